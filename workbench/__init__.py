@@ -1,0 +1,1 @@
+from workbench.feeder._load import load, feeders

@@ -1,0 +1,168 @@
+"""Compiles a Model in OpenDSS and solves it: always the same instant, as tightly as it allows."""
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from workbench._errors import ConvergenceError, InputError
+from workbench.feeder._engine import DSSException, borrow
+from workbench.feeder._model import Model
+
+TOLERANCES = (1e-8, 1e-6, 1e-5, 1e-4)
+MAX_ITERATIONS = 200
+_TIME_MODES = {1: "daily", 2: "yearly", 6: "dutycycle"}
+_CONTROLS_HUNT = 485
+_CONTROLS_OFF = -1
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What follows the model's own commands to make its solution well defined."""
+
+    commands: tuple[str, ...]
+    tolerance: float
+    instant: str
+    notes: tuple[str, ...]
+
+
+@contextmanager
+def compiled(model: Model) -> Iterator[Any]:
+    with borrow() as engine:
+        for name, content in model.files.items():
+            (engine.scratch / name).write_bytes(content)
+        compile_into(engine.dss, model)
+        yield engine.dss
+
+
+def compile_into(dss: Any, model: Model) -> None:
+    dss.Text.Command("Clear")
+    for command, origin in zip(model.commands, model.origins, strict=True):
+        try:
+            dss.Text.Command(command)
+        except DSSException as error:
+            if error.args[0] != _CONTROLS_HUNT:  # judged when the base case is solved
+                cause = " ".join(str(error.args[1]).split())
+                raise InputError(
+                    f"{origin}: OpenDSS refuses {command[:80]!r}: {cause} Correct that line."
+                ) from None
+
+
+def run(dss: Any, commands: Iterable[str]) -> None:
+    for command in commands:
+        dss.Text.Command(command)
+
+
+def each(collection: Any) -> Iterator[Any]:
+    """Makes each enabled member of an OpenDSS collection the active one in turn."""
+    more = collection.First()
+    while more:
+        yield collection
+        more = collection.Next()
+
+
+def volts(dss: Any) -> np.ndarray:
+    """Node voltages by OpenDSS's node number; entry 0 is ground."""
+    return np.concatenate(([0j], dss.Circuit.YNodeVArray().view(complex)))
+
+
+def try_solve(dss: Any) -> str:
+    """Solves, and returns what went wrong: nothing if it converged."""
+    try:
+        dss.Text.Command("Solve")
+    except DSSException as error:
+        if error.args[0] == _CONTROLS_HUNT:
+            return "its regulators or capacitor controls never settle. Widen their bands"
+        return f"OpenDSS says: {' '.join(str(error.args[1]).split())}. Look for isolated parts"
+    if dss.Solution.Converged() and np.isfinite(dss.Circuit.YNodeVArray()).all():
+        return ""
+    return (
+        f"no solution in {MAX_ITERATIONS} iterations. The load may be more than the feeder can "
+        "carry: reduce it, or check the units of the impedances, loads and base voltage"
+    )
+
+
+def solve(dss: Any, name: str) -> None:
+    if cause := try_solve(dss):
+        raise ConvergenceError(f"The power flow of {name} does not converge: {cause}.")
+
+
+def settle(model: Model) -> Setup:
+    """The tightest set-up under which the model's base case converges."""
+    for tolerance in TOLERANCES:
+        with compiled(model) as dss:
+            setup = _setup(dss, tolerance)
+            run(dss, setup.commands)
+            if tolerance == TOLERANCES[-1]:
+                solve(dss, model.name)
+            elif try_solve(dss):
+                continue
+            break
+    return setup
+
+
+def _setup(dss: Any, tolerance: float) -> Setup:
+    solution, commands, notes = dss.Solution, [], []
+    mode, controls = int(solution.Mode()), int(solution.ControlMode())
+    instant = "snapshot"
+    if mode in _TIME_MODES:
+        instant = f"{_TIME_MODES[mode]} mode, hour {solution.DblHour():g}"
+        notes.append(f"The model follows its load shapes: every solve is of {instant}.")
+        commands.append(f"Set Number=1 StepSize=0 Hour={solution.Hour()} Sec={solution.Seconds()}")
+    elif mode:
+        notes.append(f"The model ends in {solution.ModeID()} mode; a snapshot is solved instead.")
+        commands.append("Set Mode=Snapshot")
+    commands.append(
+        f"Set ControlMode={'Off' if controls == _CONTROLS_OFF else 'Static'} Tolerance={tolerance} "
+        f"MaxIterations={MAX_ITERATIONS} MaxControlIter={max(solution.MaxControlIterations(), 100)}"
+    )
+    if tolerance > TOLERANCES[0]:
+        notes.append(f"OpenDSS converges only to {tolerance:g} pu here, not {TOLERANCES[0]:g}.")
+    if bases := _missing_bases(dss):
+        listed = " ".join(f"{kv:.6g}" for kv in bases)
+        notes.append(f"Voltage bases were taken from the sources and transformers: {listed} kV.")
+        commands += [f"Set VoltageBases=[{listed}]", "CalcVoltageBases"]
+    return Setup(tuple(commands), tolerance, instant, tuple(notes))
+
+
+def _missing_bases(dss: Any) -> list[float]:
+    """Line-to-line bases for a model that leaves some bus without one; else nothing."""
+    dss.Text.Command("MakeBusList")
+    given = []
+    for index in range(dss.Circuit.NumBuses()):
+        dss.Circuit.SetActiveBusi(index)
+        given.append(dss.Bus.kVBase() * math.sqrt(3))
+    if all(given):
+        return []
+    bases = [
+        source.BasekV() * (math.sqrt(3) if source.Phases() == 1 else 1)
+        for source in each(dss.Vsources)
+    ]
+    for transformer in each(dss.Transformers):
+        for winding, grounded in enumerate(grounded_windings(dss), 1):
+            transformer.Wdg(winding)
+            to_neutral = grounded and dss.CktElement.NumPhases() == 1
+            bases.append(transformer.kV() * (math.sqrt(3) if to_neutral else 1))
+    distinct: list[float] = []
+    for kv in [*filter(None, given), *bases]:
+        if not any(math.isclose(kv, other, rel_tol=0.01) for other in distinct):
+            distinct.append(kv)
+    return distinct
+
+
+def grounded_windings(dss: Any) -> list[bool]:
+    """For each winding of the active transformer: does it end on ground or a neutral?"""
+    element = dss.CktElement
+    grounded = []
+    for winding, bus in enumerate(element.BusNames(), 1):
+        phases = element.NumPhases()
+        nodes = [*map(int, bus.split(".")[1:]), *[0] * (phases + 1)] if "." in bus else [1, 0, 0, 0]
+        dss.Transformers.Wdg(winding)
+        if phases == 1:
+            grounded.append(any(node not in (1, 2, 3) for node in nodes[:2]))
+        else:
+            grounded.append(not dss.Transformers.IsDelta() and nodes[phases] not in (1, 2, 3))
+    return grounded

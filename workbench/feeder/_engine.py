@@ -1,0 +1,65 @@
+"""OpenDSS contexts, lent to one user at a time. The only import of opendssdirect."""
+
+import faulthandler
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+# On Windows the engine raises and handles a fault as it loads, which faulthandler reports.
+_watching = faulthandler.is_enabled()
+faulthandler.disable()
+try:
+    from opendssdirect import DSSException
+    from opendssdirect.OpenDSSDirect import OpenDSSDirect
+finally:
+    if _watching:
+        with suppress(OSError, ValueError):  # a captured stderr has no descriptor
+            faulthandler.enable(2)
+
+__all__ = ["DSSException", "Engine", "borrow"]
+
+# `Clear` leaves these as the last model set them.
+_RESET = (
+    "Clear",
+    "Set DefaultBaseFrequency=60",
+    "New Circuit.blank",
+    "Set EarthModel=Deri SeasonRating=no",
+    "Clear",
+)
+
+
+@dataclass(frozen=True)
+class Engine:
+    dss: Any
+    scratch: Path
+
+
+_idle: list[Any] = []  # OpenDSS never frees a context, so each is reused
+_lock = Lock()
+
+
+@contextmanager
+def borrow() -> Iterator[Engine]:
+    """An empty context, with a scratch folder for whatever OpenDSS writes."""
+    with _lock:
+        dss = _idle.pop() if _idle else OpenDSSDirect(prefer_lists=False).NewContext()
+    # These switches are shared with the user's own use of OpenDSS, so only this one is set, and
+    # put back: without it, naming the scratch folder would move the whole process there.
+    with tempfile.TemporaryDirectory(prefix="workbench-", ignore_cleanup_errors=True) as scratch:
+        try:
+            with _lock:
+                allowed = dss.Basic.AllowChangeDir()
+                dss.Basic.AllowChangeDir(False)
+                dss.Basic.DataPath(scratch)
+                dss.Basic.AllowChangeDir(allowed)
+            for command in _RESET:
+                dss.Text.Command(command)
+            yield Engine(dss, Path(scratch))
+        finally:
+            dss.Text.Command("Clear")
+            with _lock:
+                _idle.append(dss)

@@ -1,0 +1,85 @@
+"""The figures of merit of many solved plans, and how one plan's are read from OpenDSS."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from workbench.feeder._circuit import each, volts
+from workbench.feeder._network import Network
+
+_A = np.exp(2j * np.pi / 3)
+_SEQUENCES = np.array([[1, 1], [_A, _A**2], [_A**2, _A]])  # positive and negative
+
+
+def _unasked() -> Any:
+    return field(default_factory=lambda: np.empty(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """One row per plan. What was not asked for is empty; a plan that diverged has NaN."""
+
+    converged: np.ndarray
+    voltage_pu: np.ndarray = _unasked()  # [plan, node]: the voltage by which each node is judged
+    unbalance_pct: np.ndarray = _unasked()  # [plan, three-phase bus]
+    current_a: np.ndarray = _unasked()  # [plan, watched branch, phase conductor], at the from end
+    loss_kva: np.ndarray = _unasked()  # [plan], complex
+    source_kva: np.ndarray = _unasked()  # [plan], complex
+    phase_kw: np.ndarray = _unasked()  # [plan, phase]: what the substation delivers
+    taps: np.ndarray = _unasked()  # [plan, regulator]
+
+
+class Meter:
+    """Reads the wanted figures of the plan that OpenDSS has just solved."""
+
+    def __init__(self, network: Network, want: Collection[str], watched: np.ndarray) -> None:
+        self.network, self.want = network, tuple(want)
+        nodes, branches = network.nodes, network.branches.iloc[watched]
+        self.refs, self.others = nodes.ref.to_numpy(), nodes.other_ref.to_numpy()
+        self.base_v, self.sources = nodes.service_base_v.to_numpy(), list(network.sources.dss)
+        self.exists = np.arange(3) < np.array([len(p) for p in branches.phases], dtype=int)[:, None]
+        self.conductors = (branches.offset.to_numpy(int)[:, None] + np.arange(3)) * self.exists
+
+    def read(self, dss: Any) -> dict[str, Any]:
+        node_v = volts(dss)
+        return {name: getattr(self, name)(dss, node_v) for name in self.want}
+
+    def voltage_pu(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
+        return np.abs(node_v[self.refs] - node_v[self.others]) / self.base_v
+
+    def unbalance_pct(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
+        sequences = np.abs(node_v[self.network.trios] @ _SEQUENCES)
+        # The larger is the forward one, also where a transformer reverses the rotation.
+        return 100 * sequences.min(axis=1) / np.maximum(sequences.max(axis=1), 1e-30)
+
+    def current_a(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
+        if not self.exists.size:
+            return np.zeros((0, 3))
+        return np.abs(dss.PDElements.AllCurrents().view(complex)[self.conductors]) * self.exists
+
+    def loss_kva(self, dss: Any, node_v: np.ndarray) -> complex:
+        return complex(*dss.Circuit.Losses()) / 1000
+
+    def source_kva(self, dss: Any, node_v: np.ndarray) -> complex:
+        return sum(_delivered(dss, source, 0)[1].sum() for source in self.sources)
+
+    def phase_kw(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
+        total = np.zeros(3)
+        for element, terminal in self.network.head:
+            for node, kva in zip(*_delivered(dss, element, terminal), strict=True):
+                if 1 <= node <= 3:
+                    total[node - 1] += kva.real
+        return total
+
+    def taps(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
+        return np.array([control.TapNumber() for control in each(dss.RegControls)], dtype=float)
+
+
+def _delivered(dss: Any, name: str, terminal: int) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes of an element's terminal, and the kVA that it gives to each."""
+    dss.Circuit.SetActiveElement(name)
+    shape = (-1, dss.CktElement.NumConductors())
+    nodes, kva = dss.CktElement.NodeOrder(), dss.CktElement.Powers().view(complex)
+    return nodes.reshape(shape)[terminal], -kva.reshape(shape)[terminal]

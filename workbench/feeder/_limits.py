@@ -1,0 +1,199 @@
+"""Operating limits, and how far plans are from them.
+
+A limit that the feeder already breaks is not a plan's fault: there, a plan may not make it worse.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from workbench._errors import InputError, within
+from workbench.feeder._figures import Figures
+from workbench.feeder._flow import MAX_UNBALANCE_PCT, ROUNDING_PU, VMAX_PU, VMIN_PU, Flow
+from workbench.feeder._network import Network
+
+Ampacity = float | Mapping[str, float] | None
+_COLUMNS = ["limit", "where", "value", "bound", "excess", "unit", "before", "status"]
+
+
+@dataclass(frozen=True)
+class _Kind:
+    figure: str
+    unit: str
+    sign: int  # 1 for an upper limit, -1 for a lower one
+    scale: float  # an excess of this size counts as one, when limits are added together
+    rounding: float
+    unchanged: float  # a violation that grows by less than this is not worse
+
+
+_KINDS = {
+    "undervoltage": _Kind("voltage_pu", "pu", -1, 0.01, ROUNDING_PU, 5e-5),
+    "overvoltage": _Kind("voltage_pu", "pu", 1, 0.01, ROUNDING_PU, 5e-5),
+    "unbalance": _Kind("unbalance_pct", "%", 1, 1.0, 0.0, 0.005),
+    "overload": _Kind("current_a", "%", 1, 10.0, 0.0, 0.05),
+    "reverse flow": _Kind("source_kva", "kW", -1, 100.0, 0.0, 0.005),
+    "reverse flow on a phase": _Kind("phase_kw", "kW", -1, 100.0, 0.0, 0.005),
+}
+
+
+@dataclass(frozen=True)
+class Limits:
+    """None switches a limit off. Those in `must_clear` hold even where the feeder broke them."""
+
+    vmin_pu: float = VMIN_PU
+    vmax_pu: float = VMAX_PU
+    max_unbalance_pct: float | None = MAX_UNBALANCE_PCT
+    max_loading_pct: float | None = 100.0
+    ampacity_a: Ampacity = None
+    allow_export: bool = True
+    export_per_phase: bool = False
+    must_clear: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if within("vmin_pu", self.vmin_pu, 0, 2) >= within("vmax_pu", self.vmax_pu, 0, 2):
+            raise InputError(
+                f"vmin_pu={self.vmin_pu} is not below vmax_pu={self.vmax_pu}, so no voltage can "
+                "meet both. Lower the first or raise the second."
+            )
+        for option in ("max_unbalance_pct", "max_loading_pct"):
+            if getattr(self, option) is not None:
+                within(option, getattr(self, option), 0)
+        if self.export_per_phase and self.allow_export:
+            raise InputError("export_per_phase=True limits export: set allow_export=False too.")
+
+    def active(self) -> dict[str, float]:
+        bounds = {
+            "undervoltage": self.vmin_pu,
+            "overvoltage": self.vmax_pu,
+            "unbalance": self.max_unbalance_pct,
+            "overload": self.max_loading_pct,
+            "reverse flow": None if self.allow_export else 0.0,
+            "reverse flow on a phase": 0.0 if self.export_per_phase else None,
+        }
+        return {name: bound for name, bound in bounds.items() if bound is not None}
+
+
+class Bounds:
+    """Limits applied to one feeder's base case: the most that a plan may reach, place by place."""
+
+    def __init__(self, limits: Limits, network: Network, before: Flow) -> None:
+        ratings = _ratings(limits.ampacity_a, network).dropna()
+        self.limits = limits.active()
+        if ratings.empty:
+            self.limits.pop("overload", None)
+        self.watched = (
+            ratings.index.to_numpy(int) if "overload" in self.limits else np.empty(0, int)
+        )
+        self.rating_a = pd.Series(ratings.to_numpy(), network.branches.branch[ratings.index])
+        self.want = {_KINDS[name].figure for name in self.limits}
+        self.must_clear = limits.must_clear
+        self.before = self._measure(before)
+        self.ceilings = {name: self._ceiling(name, self.before[name]) for name in self.limits}
+
+    def _ceiling(self, name: str, before: pd.Series) -> np.ndarray:
+        kind = _KINDS[name]
+        ceiling, was = kind.sign * self.limits[name] + kind.rounding, kind.sign * before.to_numpy()
+        return np.where(
+            (was > ceiling) & (name not in self.must_clear), was + kind.unchanged, ceiling
+        )
+
+    def _measure(self, flow: Flow) -> dict[str, pd.Series]:
+        nodes = flow.nodes
+        voltage = pd.Series(
+            nodes.service_pu.to_numpy(), nodes.bus + "." + nodes.across.str.rstrip("G")
+        )
+        loading = 100 * flow.branches.set_index("branch").current_a / self.rating_a
+        measured = {
+            "undervoltage": voltage,
+            "overvoltage": voltage,
+            "unbalance": flow.buses.set_index("bus").unbalance_pct.dropna(),
+            "overload": loading.reindex(self.rating_a.index),
+            "reverse flow": pd.Series([flow.source_kw], ["the source"]),
+            "reverse flow on a phase": pd.Series(flow.phase_kw, ["phase A", "phase B", "phase C"]),
+        }
+        return {name: measured[name] for name in self.limits}
+
+    def excess(self, figures: Figures, name: str) -> np.ndarray:
+        """[plan, place]: how far past this limit, in its own unit; negative when inside it."""
+        values = getattr(figures, _KINDS[name].figure)
+        if name == "overload":
+            values = values.max(axis=2) * (100 / self.rating_a.to_numpy())
+        elif name == "reverse flow":
+            values = values.real[:, None]
+        return (
+            values - self.ceilings[name] if _KINDS[name].sign > 0 else -self.ceilings[name] - values
+        )
+
+    def margins(self, figures: Figures) -> np.ndarray:
+        """[plan, every place of every limit]: the excesses on one scale."""
+        return np.hstack([self.excess(figures, name) / _KINDS[name].scale for name in self.limits])
+
+    def worst(self, figures: Figures) -> np.ndarray:
+        """[plan]: the greatest scaled excess. Zero or less is feasible; divergence is infinite."""
+        each = [
+            self.excess(figures, name).max(axis=1, initial=-np.inf) / _KINDS[name].scale
+            for name in self.limits
+        ]
+        return np.where(figures.converged, np.max(each, axis=0), np.inf)
+
+    def place(self, column: int) -> tuple[str, str]:
+        """The limit and the place of a column of `margins`."""
+        return [(name, where) for name in self.limits for where in self.before[name].index][column]
+
+    def violations(self, after: Flow) -> pd.DataFrame:
+        """Each limit that `after` breaks; `status` is existing, remains, worsened or caused."""
+        rows: list[tuple[Any, ...]] = []
+        for name, now in self._measure(after).items():
+            kind, bound = _KINDS[name], self.limits[name]
+            before = self.before[name]
+            if not now.index.equals(before.index):  # a node that lost its supply reads zero
+                now = now.reindex(before.index.union(now.index, sort=False), fill_value=0.0)
+                before = before.reindex(now.index)
+            excess, was = kind.sign * (now - bound), kind.sign * (before - bound)
+            for where in excess.index[excess > kind.rounding]:
+                if not was[where] > kind.rounding:
+                    status = "caused"
+                elif excess[where] > was[where] + kind.unchanged:
+                    status = "worsened"
+                else:
+                    status = "remains" if name in self.must_clear else "existing"
+                rows.append(
+                    (
+                        name,
+                        where,
+                        now[where],
+                        bound,
+                        excess[where],
+                        kind.unit,
+                        before[where],
+                        status,
+                    )
+                )
+        return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def blocking(violations: pd.DataFrame) -> str:
+    """Which limits a plan fails, where and by how much; empty if it fails none."""
+    sentences = []
+    for name, rows in violations[violations.status != "existing"].groupby("limit", sort=False):
+        worst = rows.loc[rows.excess.idxmax()]
+        others = f", and at {len(rows) - 1} more" if len(rows) > 1 else ""
+        sentences.append(
+            f"{name} at {worst['where']}: {worst.value:.5g} {worst.unit}, which is "
+            f"{worst.excess:.3g} past the limit of {worst.bound:g}{others}"
+        )
+    return "; ".join(sentences)
+
+
+def _ratings(ampacity_a: Ampacity, network: Network) -> pd.Series:
+    branches = network.branches
+    ratings = branches.rating_a.astype(float)
+    if isinstance(ampacity_a, Mapping):
+        for name, amperes in ampacity_a.items():
+            ratings[network.branch(name)] = within(f"ampacity_a[{name!r}]", amperes, 1e-3)
+    elif ampacity_a is not None:
+        ratings[(branches.kind == "line") & ratings.isna()] = within("ampacity_a", ampacity_a, 1e-3)
+    return ratings

@@ -1,0 +1,76 @@
+"""A circuit compiled once and edited in place, to solve one plan after another."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from workbench.feeder import _circuit
+from workbench.feeder._circuit import each
+from workbench.feeder._feeder import Feeder
+from workbench.feeder._figures import Meter
+from workbench.feeder._knobs import Knob
+
+_LOST_PU = 0.01
+
+
+class Session:
+    """Every plan starts from the base case's taps and capacitor states, whatever came before."""
+
+    def __init__(self, feeder: Feeder, knobs: Sequence[Knob], meter: Meter) -> None:
+        self.feeder, self.knobs, self.meter = feeder, knobs, meter
+        self.rest = np.array([knob.rest for knob in knobs], dtype=float)
+        self._stack = ExitStack()
+        self._open()
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def _open(self) -> None:
+        self.close()
+        dss = self.dss = self._stack.enter_context(self.feeder._solved())
+        self.values, self.created = self.rest.copy(), np.zeros(len(self.knobs), dtype=bool)
+        self.taps = [control.TapNumber() for control in each(dss.RegControls)]
+        self.banks = {
+            name: self._bank_state(name) for name in [c.Capacitor() for c in each(dss.CapControls)]
+        }
+        self.protected = bool(dss.Fuses.Count() + dss.Reclosers.Count() + dss.Relays.Count())
+
+    def _bank_state(self, name: str) -> tuple[list[int], bool]:
+        self.dss.Capacitors.Name(name)
+        return list(self.dss.Capacitors.States()), self.dss.CktElement.IsOpen(1, 0)
+
+    def _restore_controls(self) -> None:
+        dss = self.dss
+        for control, tap in zip(each(dss.RegControls), self.taps, strict=True):
+            if control.TapNumber() != tap:
+                control.TapNumber(tap)
+        for name, (states, is_open) in self.banks.items():
+            if self._bank_state(name) != (states, is_open):
+                action = "Open" if is_open else "Close"
+                listed = " ".join(map(str, states))
+                element = f'"Capacitor.{name}"'
+                _circuit.run(dss, [f"Edit {element} states=[{listed}]", f"{action} {element} 1"])
+
+    def solve(self, values: np.ndarray) -> dict[str, Any] | None:
+        """This plan's figures, or None if it does not converge."""
+        network = self.meter.network
+        for index in np.flatnonzero(values != self.values):
+            knob, name, value = self.knobs[index], f"{network.prefix}{index}", float(values[index])
+            fresh = not self.created[index]  # made on first use, so idle knobs cost nothing
+            _circuit.run(
+                self.dss, knob.create(network, name, value) if fresh else knob.turn(name, value)
+            )
+            self.values[index], self.created[index] = value, True
+        self._restore_controls()
+        if _circuit.try_solve(self.dss):
+            self._open()  # a diverged state would spoil the next plan
+            return None
+        figures = self.meter.read(self.dss)
+        if (
+            self.protected
+            and self.meter.voltage_pu(self.dss, _circuit.volts(self.dss)).min() < _LOST_PU
+        ):
+            self._open()  # a fuse or recloser has operated
+        return figures
