@@ -1,1 +1,28 @@
-from workbench.feeder._load import load, feeders
+"""A workbench for planning electric distribution feeders, on OpenDSS."""
+
+from workbench._errors import ConvergenceError, InputError
+from workbench.feeder._feeder import Feeder
+from workbench.feeder._flow import Flow
+from workbench.feeder._load import feeders, from_tables, load
+from workbench.search._swarm import SwarmSettings
+from workbench.studies._compensation import compensate
+from workbench.studies._hosting import hosting_capacity
+from workbench.studies._power_summation import power_summation
+from workbench.studies._result import Result
+from workbench.theses._reproduce import reproduce
+
+__all__ = [
+    "ConvergenceError",
+    "Feeder",
+    "Flow",
+    "InputError",
+    "Result",
+    "SwarmSettings",
+    "compensate",
+    "feeders",
+    "from_tables",
+    "hosting_capacity",
+    "load",
+    "power_summation",
+    "reproduce",
+]

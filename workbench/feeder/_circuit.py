@@ -69,6 +69,12 @@ def volts(dss: Any) -> np.ndarray:
     return np.concatenate(([0j], dss.Circuit.YNodeVArray().view(complex)))
 
 
+def start_from(dss: Any, node_v: np.ndarray) -> None:
+    """Puts voltages read by `volts` back, for the next solve to start from."""
+    memory = dss._api_util.ffi.buffer(dss.YMatrix.VVector(), 16 * (dss.Circuit.NumNodes() + 1))
+    np.frombuffer(memory, dtype=complex)[:] = node_v
+
+
 def try_solve(dss: Any) -> str:
     """Solves, and returns what went wrong: nothing if it converged."""
     try:

@@ -12,7 +12,7 @@ from workbench._errors import InputError, nearest, one_of, whole, within
 from workbench.feeder import _circuit
 from workbench.feeder._checks import check
 from workbench.feeder._flow import Flow, read_flow
-from workbench.feeder._knobs import Bank, LoadScale, all_phases, commands_for
+from workbench.feeder._knobs import Bank, LoadScale, Tap, all_phases, commands_for
 from workbench.feeder._model import Model
 from workbench.feeder._network import Network, read_network
 from workbench.feeder._script import read_commands
@@ -34,6 +34,7 @@ class Feeder:
 
     def __init__(self, model: Model) -> None:
         self._model = model
+        self._memo: dict[str, Any] = {}  # what other layers derive from it, such as its matrix
         with _circuit.compiled(model):  # so that a faulty line is reported now
             pass
 
@@ -140,7 +141,7 @@ class Feeder:
                 raise InputError(f"There is no regulator {name!r}. {nearest(name, known)}")
             step = whole(f"taps[{name!r}]", tap, -16)
             within(f"taps[{name!r}]", step, -16, 16)
-            commands.append(f'Edit "RegControl.{key}" tapnum={step} maxtapchange=0')
+            commands += Tap(f"regcontrol.{key}", known[key], held=True).turn("", step)
         return commands
 
 

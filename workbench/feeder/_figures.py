@@ -30,6 +30,9 @@ class Figures:
     phase_kw: np.ndarray = _unasked()  # [plan, phase]: what the substation delivers
     taps: np.ndarray = _unasked()  # [plan, regulator]
 
+    def rows(self, plans: Any) -> "Figures":
+        return Figures(**{name: all_[plans] for name, all_ in vars(self).items() if len(all_)})
+
 
 class Meter:
     """Reads the wanted figures of the plan that OpenDSS has just solved."""
@@ -39,6 +42,7 @@ class Meter:
         nodes, branches = network.nodes, network.branches.iloc[watched]
         self.refs, self.others = nodes.ref.to_numpy(), nodes.other_ref.to_numpy()
         self.base_v, self.sources = nodes.service_base_v.to_numpy(), list(network.sources.dss)
+        self.watched = list(branches.dss)
         self.exists = np.arange(3) < np.array([len(p) for p in branches.phases], dtype=int)[:, None]
         self.conductors = (branches.offset.to_numpy(int)[:, None] + np.arange(3)) * self.exists
 

@@ -85,6 +85,14 @@ class Plant(Shunt):
     temperature_c: float = 25.0
     temperature_curve: Curve = ()
     efficiency_curve: Curve = ()
+    control: str = ""
+
+    @property
+    def traits(self) -> tuple[object, ...]:
+        """All that shapes its output, wherever it stands."""
+        return tuple(
+            value for name, value in vars(self).items() if name not in Shunt.__annotations__
+        )
 
     def _size(self, kw: float) -> str:
         kw = max(kw, 1e-9)  # OpenDSS divides by the rating
@@ -134,6 +142,14 @@ class SeriesCapacitor:
     z_ohm: np.ndarray
     c_nf: np.ndarray
     rest = 0.0
+
+    @property
+    def line_ohm(self) -> complex:
+        """The line's own positive-sequence impedance."""
+        live = [index for index, phase in enumerate(self.phases) if phase != "N"]
+        z_ohm, count = self.z_ohm[np.ix_(live, live)], len(live)
+        mutual = (z_ohm.sum() - z_ohm.trace()) / max(count * (count - 1), 1)
+        return complex(z_ohm.trace() / count - mutual)
 
     def create(self, network: Network, name: str, ohm: float) -> list[str]:
         return self.turn(name, ohm)
@@ -205,7 +221,44 @@ class LoadScale:
         return {"action": "load scale", "scale": scale}
 
 
-Knob = Bank | Plant | SeriesCapacitor | Setpoint | LoadScale
+@dataclass(frozen=True)
+class LoadSize:
+    """A factor on one load."""
+
+    element: str
+    kw: float
+    kvar: float
+    rest = 1.0
+
+    def create(self, network: Network, name: str, scale: float) -> list[str]:
+        return self.turn(name, scale)
+
+    def turn(self, name: str, scale: float) -> list[str]:
+        return [f'Edit "{self.element}" kw={self.kw * scale!r} kvar={self.kvar * scale!r}']
+
+    def action(self, scale: float) -> dict[str, Any]:
+        return {"action": "load size", "scale": scale}
+
+
+@dataclass(frozen=True)
+class Tap:
+    """The tap from which a regulator starts, or at which it is held."""
+
+    element: str
+    rest: float
+    held: bool = False
+
+    def create(self, network: Network, name: str, tap: float) -> list[str]:
+        return self.turn(name, tap)
+
+    def turn(self, name: str, tap: float) -> list[str]:
+        return [f'Edit "{self.element}" tapnum={round(tap)}{" maxtapchange=0" * self.held}']
+
+    def action(self, tap: float) -> dict[str, Any]:
+        return {"action": "tap", "tap": tap}
+
+
+Knob = Bank | Plant | SeriesCapacitor | Setpoint | LoadScale | LoadSize | Tap
 Plan = list[tuple[Knob, float]]
 
 

@@ -4,7 +4,7 @@ A limit that the feeder already breaks is not a plan's fault: there, a plan may 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -63,6 +63,12 @@ class Limits:
                 within(option, getattr(self, option), 0)
         if self.export_per_phase and self.allow_export:
             raise InputError("export_per_phase=True limits export: set allow_export=False too.")
+
+    @classmethod
+    def among(cls, options: Mapping[str, Any], must_clear: tuple[str, ...] = ()) -> "Limits":
+        """The limits among a study's options."""
+        given = {field.name: options[field.name] for field in fields(cls) if field.name in options}
+        return cls(**given, must_clear=must_clear)
 
     def active(self) -> dict[str, float]:
         bounds = {
@@ -127,6 +133,11 @@ class Bounds:
             values - self.ceilings[name] if _KINDS[name].sign > 0 else -self.ceilings[name] - values
         )
 
+    def broken(self, figures: Figures, plan: int) -> str:
+        """The limit that one plan is furthest past, and where; empty if it is past none."""
+        margins = self.margins(figures.rows([plan]))[0]
+        return "{} at {}".format(*self.place(int(margins.argmax()))) if margins.max() > 0 else ""
+
     def margins(self, figures: Figures) -> np.ndarray:
         """[plan, every place of every limit]: the excesses on one scale."""
         return np.hstack([self.excess(figures, name) / _KINDS[name].scale for name in self.limits])
@@ -141,7 +152,11 @@ class Bounds:
 
     def place(self, column: int) -> tuple[str, str]:
         """The limit and the place of a column of `margins`."""
-        return [(name, where) for name in self.limits for where in self.before[name].index][column]
+        for name, places in self.before.items():
+            if column < len(places):
+                return name, places.index[column]
+            column -= len(places)
+        raise IndexError(column)
 
     def violations(self, after: Flow) -> pd.DataFrame:
         """Each limit that `after` breaks; `status` is existing, remains, worsened or caused."""

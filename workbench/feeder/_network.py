@@ -66,6 +66,13 @@ class Network:
         by_element = dict(zip(self.branches.dss, names, strict=True))
         return names.index(_match("branch", by_element.get(str(name).lower(), name), names))
 
+    def path_to(self, bus: str) -> list[str]:
+        """The buses from the source to this one."""
+        path = [bus]
+        while parent := self.records[path[-1]].parent:
+            path.append(parent)
+        return path[::-1]
+
     def sites(self) -> list[str]:
         """Where equipment goes by default: live medium-voltage buses, other than the sources."""
         buses = self.buses[(self.buses.phases != "") & ~self.buses.is_source]

@@ -1,0 +1,1 @@
+"""Many plans for one feeder, solved at once."""

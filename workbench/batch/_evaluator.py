@@ -1,0 +1,106 @@
+"""The one interface through which studies solve their candidates."""
+
+import copy
+from collections.abc import Collection, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from workbench._errors import InputError, one_of
+from workbench.feeder._controls import NotCovered
+from workbench.feeder._feeder import Feeder
+from workbench.feeder._figures import Figures, Meter
+from workbench.feeder._knobs import Knob
+from workbench.feeder._session import Session
+
+
+class Evaluator:
+    """Takes a value for each knob, one row per plan, and returns the figures in `want`.
+
+    `watched` are the branches whose currents are wanted; `fixed` is set for every plan.
+    solver: "auto" is the batch solver wherever it applies; or insist on "batch" or "opendss".
+    """
+
+    def __init__(
+        self,
+        feeder: Feeder,
+        knobs: Sequence[Knob],
+        want: Collection[str],
+        watched: Sequence[int] | np.ndarray = (),
+        solver: str = "auto",
+        fixed: Sequence[tuple[Knob, float]] = (),
+    ) -> None:
+        one_of("solver", solver, ("auto", "batch", "opendss"))
+        self.feeder, self.width = feeder, len(knobs)
+        self.knobs = [*knobs, *(knob for knob, _ in fixed)]
+        self.fixed = np.array([value for _, value in fixed], dtype=float)
+        self.meter = Meter(feeder._base.network, sorted(want), np.asarray(watched, dtype=int))
+        self.counts = np.zeros(3, dtype=int)  # plans solved, diverged, and referred to OpenDSS
+        self._session: Session | None = None
+        self._batch, self._gap = None, ""
+        if solver != "opendss":
+            from workbench.batch._solver import Solver  # numba takes a while to import
+
+            try:
+                self._batch = Solver(feeder, self.knobs, self.meter)
+            except NotCovered as cause:
+                self._gap = f"the batch solver does not cover {cause}"
+                if solver == "batch":
+                    raise InputError(f'Use solver="auto": {self._gap}.') from None
+
+    @property
+    def is_batch(self) -> bool:
+        return self._batch is not None
+
+    def __call__(self, values: np.ndarray) -> Figures:
+        values = np.ascontiguousarray(np.atleast_2d(values), dtype=float)
+        if values.shape[1] != self.width:
+            raise ValueError(f"{values.shape[1]} values for {self.width} knobs")
+        if len(self.fixed):
+            values = np.hstack(
+                [values, np.broadcast_to(self.fixed, (len(values), len(self.fixed)))]
+            )
+        if self._batch is None:
+            figures, referred = self._in_opendss(values), np.empty(0)
+        else:
+            figures, referred = self._batch(values)
+            if len(referred):
+                for name, rows in vars(self._in_opendss(values[referred])).items():
+                    if len(rows):
+                        getattr(figures, name)[referred] = rows
+        self.counts += len(values), len(values) - np.count_nonzero(figures.converged), len(referred)
+        return figures
+
+    def _in_opendss(self, values: np.ndarray) -> Figures:
+        if self._session is None:
+            self._session = Session(self.feeder, self.knobs, self.meter)
+        return self._session.solve_all(values)
+
+    def report(self, *notes: str) -> dict[str, Any]:
+        """A result's fields on how its candidates were solved."""
+        solved, diverged, referred = self.counts.tolist()
+        if self._gap:
+            notes += (f"OpenDSS solved every candidate, because {self._gap}.",)
+        if referred:
+            notes += (
+                f"OpenDSS solved {referred} candidates that set off a fuse or a capacitor control.",
+            )
+        solver = "batch" if self.is_batch else "OpenDSS"
+        return {"solver": solver, "candidates": solved, "diverged": diverged, "notes": notes}
+
+    def fresh(self) -> Self:
+        """A copy with no past, so that a run is the same in whichever process it is made."""
+        twin = copy.copy(self)
+        twin.counts = np.zeros(3, dtype=int)
+        return twin
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        session, self._session = self._session, None
+        if session is not None:
+            session.close()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_session": None}

@@ -1,0 +1,97 @@
+"""The batch solver for one study's knobs, offered only once it has matched OpenDSS on the feeder."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from workbench.batch import _kernel, _layout, _wiring
+from workbench.batch._matrix import Matrix
+from workbench.feeder._controls import NotCovered
+from workbench.feeder._electrical import read_electrical
+from workbench.feeder._feeder import Feeder
+from workbench.feeder._figures import Figures, Meter
+from workbench.feeder._knobs import Knob
+
+_AGREEMENT_PU = 5e-6
+_PATIENCE, _PATIENCE_PER_REGULATOR, _ENDLESS = 30, 15, 10**6
+
+
+class Solver:
+    """Raises NotCovered, naming the cause, if the feeder or a knob needs OpenDSS."""
+
+    def __init__(
+        self, feeder: Feeder, knobs: Sequence[Knob], meter: Meter, trial: Matrix | None = None
+    ) -> None:
+        matrix = trial or _matrix(feeder)
+        self.want, self.grid, self.tolerance = meter.want, matrix.grid, feeder._base.setup.tolerance
+        self.devices = _wiring.devices(feeder, matrix, knobs, regulating=trial is None)
+        self.probes = _wiring.probes(matrix, meter, guarded=trial is None)
+        moving = np.count_nonzero(self.devices.regulators["max_steps"])
+        self.patience = _PATIENCE + _PATIENCE_PER_REGULATOR * moving
+
+    def __call__(self, values: np.ndarray) -> tuple[Figures, np.ndarray]:
+        """The figures, and the plans that set off a control which only OpenDSS can follow."""
+        count, probes, want = len(values), self.probes, self.want
+        sums = 5 if "phase_kw" in want else 2 * bool({"loss_kva", "source_kva"} & set(want))
+        widths = (len(probes.pairs), len(probes.trios), len(probes.current.start) - 1, 2 * sums)
+        taps = np.empty((count, len(self.devices.regulators) * ("taps" in want)))
+        out = _layout.Readings(
+            np.empty(count, np.int8), *(np.empty((count, n)) for n in widths), taps
+        )
+        plans, problem = np.arange(count), (self.grid, self.devices, probes, values)
+        for patience in (self.patience, _ENDLESS):  # the slow ones wait, and then go together
+            _kernel.solve(*problem, plans, self.tolerance, patience, out)
+            plans = np.flatnonzero(out.status == _layout.UNFINISHED)
+            if not len(plans):
+                break
+        solved = out.status == _layout.SOLVED
+        if not solved.all():
+            for table in out[1:]:
+                table[~solved] = np.nan
+        kva = out.kva.view(complex)
+        readers = {
+            "voltage_pu": lambda: out.voltage_pu,
+            "unbalance_pct": lambda: out.unbalance_pct,
+            "current_a": lambda: out.current_a.reshape(count, widths[2] // 3, 3),
+            "loss_kva": lambda: -kva[:, _layout.SOURCE] - kva[:, _layout.NOT_LOSS],
+            "source_kva": lambda: -kva[:, _layout.SOURCE],
+            "phase_kw": lambda: -kva[:, _layout.PHASE_A :].real,
+            "taps": lambda: np.rint(out.taps),
+        }
+        figures = Figures(solved, **{name: readers[name]() for name in want})
+        return figures, np.flatnonzero(out.status == _layout.TRIPPED)
+
+
+def _matrix(feeder: Feeder) -> Matrix:
+    if "matrix" not in feeder._memo:
+        try:
+            feeder._memo["matrix"] = _proven_matrix(feeder)
+        except NotCovered as cause:
+            feeder._memo["matrix"] = str(cause)
+    if isinstance(found := feeder._memo["matrix"], str):
+        raise NotCovered(found)
+    return found
+
+
+def _proven_matrix(feeder: Feeder) -> Matrix:
+    base, circuit = feeder._base, read_electrical(feeder)
+    meter = Meter(base.network, ["voltage_pu"], np.empty(0, int))
+    allowed_pu = max(_AGREEMENT_PU, 2 * base.setup.tolerance)
+    sources = dict(zip(base.network.sources.dss, base.network.sources.pu, strict=True))
+    cause = ""
+    for whole_loads in (False, True):  # where loads are what grounds a node, Y needs them whole
+        try:
+            matrix = Matrix(circuit, sources, whole_loads)
+        except NotCovered as error:
+            cause = str(error)
+            continue
+        solver, gaps = Solver(feeder, [base.load_scale], meter, matrix), []
+        for scale, volts in ((1.0, circuit.volts), circuit.lighter):
+            # From OpenDSS's own solution, since loads that jump at their vminpu allow others.
+            solver.grid = matrix.starting_from(volts)
+            found_pu = solver(np.array([[scale]]))[0].voltage_pu
+            gaps.append(np.abs(found_pu - meter.voltage_pu(None, volts)).max())
+        if (gap_pu := np.max(gaps)) <= allowed_pu:
+            return matrix
+        cause = f"this model, on which it differs from OpenDSS by {gap_pu:.1g} pu"
+    raise NotCovered(cause)

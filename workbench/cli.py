@@ -1,0 +1,150 @@
+"""The `workbench` command."""
+
+import argparse
+import os
+import subprocess
+import sys
+from collections.abc import Sequence
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+import workbench as wb
+from workbench._paths import NOTEBOOKS
+from workbench.theses._reproduce import THESES
+
+__all__ = ["main"]
+
+_SERVER_CONFIG = Path(__file__).with_name("_server_config.py")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns 0, 1 if a ledger row fails, or 2 for bad input."""
+    options = _parser().parse_args(arguments)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")  # a legacy console cannot print every name
+    try:
+        return int(options.run(options))
+    except BrokenPipeError:  # as in `workbench reproduce | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (wb.InputError, wb.ConvergenceError, OSError) as error:
+        print(f"workbench: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="workbench", description=wb.__doc__)
+    try:
+        parser.add_argument("--version", action="version", version=version("feeder-workbench"))
+    except PackageNotFoundError:
+        parser.add_argument("--version", action="version", version="not installed")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    lab = commands.add_parser(
+        "lab", help="copy the notebooks to a folder and open JupyterLab there"
+    )
+    lab.add_argument(
+        "folder", nargs="?", type=Path, default=Path("workbench-notebooks"), metavar="DIR"
+    )
+    lab.add_argument("--port", type=int, help="by default the first free one from 8888")
+    lab.add_argument("--no-browser", action="store_true", help="print the address instead")
+    lab.set_defaults(run=_lab)
+
+    reproduce = commands.add_parser("reproduce", help="set each published value beside ours")
+    reproduce.add_argument(
+        "thesis", nargs="?", metavar="THESIS", help=f"{', '.join(THESES)}; by default all"
+    )
+    reproduce.add_argument("--full", action="store_true", help="run each thesis's whole protocol")
+    reproduce.set_defaults(run=_reproduce)
+
+    solve = commands.add_parser("solve", help="solve and check a feeder")
+    solve.add_argument("feeder", metavar="FEEDER", help="a bundled name, or a path")
+    solve.set_defaults(run=_solve)
+    return parser
+
+
+def _copy_notebooks(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    for notebook in sorted(NOTEBOOKS.glob("*.ipynb")):
+        copy, content = folder / notebook.name, notebook.read_bytes()
+        try:
+            with copy.open("xb") as file:
+                file.write(content)
+        except FileExistsError:
+            if not copy.is_file() or copy.read_bytes() != content:
+                print(f"Kept your {copy}. Rename it to get a fresh copy.")
+
+
+def _lab(options: argparse.Namespace) -> int:
+    folder = options.folder.expanduser()
+    try:
+        _copy_notebooks(folder)
+    except OSError as error:
+        raise wb.InputError(
+            f"Cannot use {folder}: {error.strerror}. Name a folder that you can write to."
+        ) from None
+    command = [
+        sys.executable,
+        "-m",
+        "jupyterlab",
+        "--ServerApp.ip=127.0.0.1",
+        "--ServerApp.root_dir=.",
+    ]
+    command.append(f"--config={_SERVER_CONFIG}")
+    command += ["--no-browser"] * options.no_browser + [f"--port={options.port}"] * bool(
+        options.port
+    )
+    if getattr(os, "geteuid", lambda: 1)() == 0:
+        command.append("--allow-root")  # as in a container
+    return _serve(command, folder)
+
+
+def _serve(command: list[str], folder: Path) -> int:
+    if os.name == "posix":  # so that the server itself gets Ctrl-C and every other signal
+        sys.stdout.flush()
+        os.chdir(folder)
+        os.execv(command[0], command)
+    return subprocess.call(command, cwd=folder)
+
+
+def _reproduce(options: argparse.Namespace) -> int:
+    ledger = wb.reproduce(options.thesis, full=options.full, progress=True)
+    width = ledger["item"].str.len().max()
+    for thesis, rows in ledger.groupby("thesis", sort=False):
+        print(f"{thesis:{width}} {'published':>12} {'ours':>12}  {'verdict':13}  note")
+        for row in rows.itertuples():
+            print(
+                f"{row.item:{width}} {row.published:12.8g} {row.ours:12.7g}  {row.verdict:13}  {row.note}"
+            )
+        print()
+    for thesis, rows in ledger.groupby("thesis", sort=False):
+        print(
+            f"{thesis}: "
+            + ", ".join(f"{n} {verdict}" for verdict, n in rows.verdict.value_counts().items())
+        )
+    for item in ledger.attrs["failed"]:
+        print(f"Should match, and does not: {item}", file=sys.stderr)
+    return int(bool(ledger.attrs["failed"]))
+
+
+def _solve(options: argparse.Namespace) -> int:
+    feeder = wb.load(options.feeder)
+    flow = feeder.solve()
+    print(f"{feeder.name}: {len(flow.buses)} buses, {len(flow.nodes)} live phase nodes")
+    print(
+        f"Source     {flow.source_kw:.2f} kW, {flow.source_kvar:.2f} kvar, power factor {flow.source_pf:.3f}"
+    )
+    print(f"Loss       {flow.loss_kw:.2f} kW")
+    print(f"Voltage    {flow.vmin_pu:.4f} to {flow.vmax_pu:.4f} pu")
+    print(f"Unbalance  up to {flow.max_unbalance_pct:.2f} %\n")
+    for finding in feeder.check().itertuples():
+        print(
+            f"{finding.level}: {finding.what}\n    where: {finding.where}\n    remedy: {finding.remedy}"
+        )
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

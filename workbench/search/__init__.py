@@ -1,0 +1,1 @@
+"""Genetic and swarm searches, repeats and progress. Knows no electricity."""

@@ -1,0 +1,123 @@
+"""Global-best particle swarm on pyswarms, with its side effects held in."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from threading import RLock
+from typing import Any
+
+import numpy as np
+
+from workbench._errors import InputError, whole, within
+from workbench.search._progress import Progress, Watcher
+
+_lock = RLock()
+_WORST = 1e300  # pyswarms cannot rank infinite costs
+
+
+@dataclass(frozen=True)
+class SwarmSettings:
+    """The size and coefficients of a swarm. Inertia falls in a line from its first value."""
+
+    particles: int = 50
+    generations: int = 50
+    c1: float = 2.0
+    c2: float = 2.0
+    inertia: tuple[float, float] = (0.9, 0.4)
+    max_speed: float | None = None  # per generation, in the variables' unit
+
+    def __post_init__(self) -> None:
+        for name in ("particles", "generations"):
+            object.__setattr__(self, name, whole(name, getattr(self, name)))
+        if np.shape(self.inertia) != (2,):
+            raise InputError(f"inertia={self.inertia!r} cannot be used. Give (first, last).")
+        for name, value in (
+            ("c1", self.c1),
+            ("c2", self.c2),
+            *(("inertia", w) for w in self.inertia),
+        ):
+            within(name, value, 0)
+        if self.max_speed is not None:
+            within("max_speed", self.max_speed, 1e-12)
+
+
+@dataclass(frozen=True)
+class SwarmRun:
+    best: np.ndarray
+    score: float
+    history: list[float]  # the best score after each generation
+    trail: np.ndarray  # [generation, particle, variable]
+    stopped: bool
+
+
+@contextmanager
+def _contained(stream: np.random.RandomState) -> Iterator[None]:
+    """pyswarms draws from NumPy's global state and rewires logging: lend it its own of both."""
+    with _lock:
+        users_state, users_config = np.random.get_state(), os.environ.get("LOG_CFG")  # noqa: NPY002
+        os.environ["LOG_CFG"] = str(Path(__file__).with_name("_quiet.yaml"))
+        np.random.set_state(stream.get_state())  # noqa: NPY002
+        try:
+            yield
+        finally:
+            stream.set_state(np.random.get_state())  # noqa: NPY002
+            np.random.set_state(users_state)  # noqa: NPY002
+            del os.environ["LOG_CFG"]
+            if users_config is not None:
+                os.environ["LOG_CFG"] = users_config
+
+
+def fly(
+    score: Callable[[np.ndarray], np.ndarray],
+    low: np.ndarray,
+    high: np.ndarray,
+    settings: SwarmSettings,
+    seed: np.random.SeedSequence,
+    watcher: Watcher = False,
+) -> SwarmRun:
+    """Maximises `score`, which takes all the particles at once, within `low` to `high`."""
+    stream = np.random.RandomState(np.random.MT19937(seed))
+    free = high > low  # pyswarms gives NaN where the bounds are equal
+    speed = settings.max_speed or float(np.max(high - low))
+    bounds, clamp, shape = (
+        (low[free], high[free]),
+        (-speed, speed),
+        (settings.particles, free.sum()),
+    )
+    with _contained(stream):
+        from pyswarms import backend
+        from pyswarms.backend.handlers import BoundaryHandler, VelocityHandler
+        from pyswarms.backend.topology import Star
+
+        star, walls, brakes = Star(), BoundaryHandler("nearest"), VelocityHandler("unmodified")
+    swarm: Any = backend.Swarm(stream.uniform(*bounds, shape), stream.uniform(*clamp, shape))
+    swarm.pbest_cost = np.full(settings.particles, np.inf)
+
+    def placed(positions: np.ndarray) -> np.ndarray:
+        full = np.broadcast_to(low, (*positions.shape[:-1], len(low))).astype(float)
+        full[..., free] = positions
+        return full
+
+    history: list[float] = []
+    trail, stopped = [], False
+    try:
+        with Progress(watcher, "Swarm", settings.generations) as progress:
+            for inertia in np.linspace(*settings.inertia, settings.generations):
+                positions = placed(swarm.position)
+                swarm.current_cost = np.nan_to_num(-score(positions), nan=_WORST, posinf=_WORST)
+                swarm.options = {"c1": settings.c1, "c2": settings.c2, "w": inertia}
+                with _contained(stream):
+                    swarm.pbest_pos, swarm.pbest_cost = backend.compute_pbest(swarm)
+                    swarm.best_pos, swarm.best_cost = star.compute_gbest(swarm)
+                    swarm.velocity = star.compute_velocity(swarm, clamp, brakes, bounds)
+                    swarm.position = star.compute_position(swarm, bounds, walls)
+                trail.append(positions)
+                history.append(-float(swarm.best_cost))
+                progress.advance(1, history, positions)
+    except KeyboardInterrupt:
+        if not history:
+            raise
+        stopped = True
+    return SwarmRun(placed(swarm.best_pos), history[-1], history, np.array(trail), stopped)

@@ -1,0 +1,1 @@
+"""The planning studies. They know no widgets and no published table."""

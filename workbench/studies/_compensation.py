@@ -1,0 +1,268 @@
+"""One shunt or series capacitor, sized to reach a voltage or a power factor."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from workbench._errors import ConvergenceError, InputError, one_of, within
+from workbench.batch._evaluator import Evaluator
+from workbench.feeder._feeder import Feeder, base_of
+from workbench.feeder._figures import Figures
+from workbench.feeder._flow import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU, Flow
+from workbench.feeder._limits import Ampacity, Bounds, Limits
+from workbench.search._progress import Progress, Watcher
+from workbench.studies import _sizing
+from workbench.studies._compensators import Compensators, series, shunt
+from workbench.studies._result import Checked, Result, check, named_buses, settings_of
+
+_CHUNK = 256  # plans whose figures are held at once
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Compensation(Result):
+    """`table` has a row for each bus tried; `bus` is the chosen one, or None."""
+
+    bus: str | None
+    kvar: float  # all phases together
+    table: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class _Target:
+    text: str
+    value: float
+    nodes: np.ndarray | None  # those of the bus whose voltage is the target
+
+    def surplus(self, voltage_pu: np.ndarray, source_kva: np.ndarray) -> np.ndarray:
+        if self.nodes is not None:
+            return voltage_pu[:, self.nodes].min(axis=1) - self.value
+        return math.acos(self.value) - np.arctan2(source_kva.imag, np.abs(source_kva.real))
+
+    def surplus_in(self, flow: Flow) -> float:
+        source_kva = np.array([complex(flow.source_kw, flow.source_kvar)])
+        return float(self.surplus(flow.nodes.service_pu.to_numpy()[None], source_kva)[0])
+
+
+def compensate(
+    feeder: Feeder,
+    *,
+    kind: str = "shunt",
+    target_pu: float | None = None,
+    target_pf: float | None = None,
+    target_bus: str | None = None,
+    at: str | Sequence[str] | None = None,
+    method: str = "default",
+    step_pct: float = 1.0,
+    bank_model: str = "power",
+    vmin_pu: float = VMIN_PU,
+    vmax_pu: float = VMAX_PU,
+    max_unbalance_pct: float | None = MAX_UNBALANCE_PCT,
+    max_loading_pct: float | None = 100.0,
+    ampacity_a: Ampacity = None,
+    allow_export: bool = True,
+    solver: str = "auto",
+    progress: Watcher = None,
+) -> Compensation:
+    """Sizes a capacitor at each bus in turn, and picks the viable one with the least loss.
+
+    kind: "shunt", or "series" in the line that feeds the bus.
+    target_pu: the voltage to reach at `target_bus`, by default the lowest; 0.95 if no target is set.
+    target_pf: instead, the lagging power factor to reach at the source.
+    at: the bus or buses to try; by default the medium-voltage ones.
+    method: "default" finds the exact size; "thesis" grows it by `step_pct` a step, as in
+        Pereyra Zamora (1998).
+    bank_model: a shunt bank holds constant "power", as in the thesis, or "impedance".
+    """
+    settings = settings_of(locals())
+    one_of("kind", kind, ("shunt", "series"))
+    one_of("method", method, ("default", "thesis"))
+    one_of("bank_model", bank_model, ("power", "impedance"))
+    factor = 1 + within("step_pct", step_pct, 0.05, 100) / 100
+    base = base_of(feeder)
+    target, bus = _target(feeder, target_pu, target_pf, target_bus)
+    limits = Limits.among(settings, must_clear=("undervoltage",) if target_pf is None else ())
+    bounds = Bounds(limits, base.network, base.flow)
+    buses = None if at is None else list(dict.fromkeys(named_buses(base.network, "at", at)))
+    devices = (
+        shunt(feeder, buses, bus, bank_model) if kind == "shunt" else series(feeder, buses, bus)
+    )
+    count, at_zero = len(devices.knobs), target.surplus_in(base.flow)
+    aimed = ["source_kva"] if target.nodes is None else ["voltage_pu"]
+
+    work = count * (25 if method == "default" else 300)  # about this many power flows
+    with (
+        Evaluator(feeder, devices.knobs, aimed, solver=solver) as solve,
+        Progress(progress, "Sizing", work) as bar,
+    ):
+
+        def surplus(sites: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+            found = []
+            for start in range(0, len(sites), _CHUNK):
+                part = slice(start, start + _CHUNK)
+                figures = solve(_one_each(sites[part], sizes[part], count))
+                found.append(target.surplus(figures.voltage_pu, figures.source_kva))
+                bar.advance(len(found[-1]))
+            return np.concatenate(found)
+
+        steps = None
+        if at_zero >= 0:
+            sizes = np.zeros(count)
+        elif method == "thesis":
+            sizes, steps = _sizing.stepped(surplus, devices.start, devices.most, factor)
+        else:
+            sizes = _sizing.exact(surplus, at_zero, devices.most)
+
+    table = _table(feeder, devices, bounds, sizes, solver)
+    if steps is not None:
+        table.insert(1, "steps", pd.array(steps, dtype="Int64"))
+    site, checked = _choose(feeder, devices, bounds, target, sizes, table)
+    feasible = not checked.blocking and target.surplus_in(checked.after) >= 0
+    if site is not None and at_zero < 0:
+        feasible = feasible and bool(table.viable[site])
+    chosen = None if site is None or at_zero >= 0 else table.iloc[site]
+    return Compensation(
+        **checked.fields(devices.columns),
+        summary=_summary(kind, target, chosen, checked, feasible, at_zero),
+        feasible=feasible,
+        bus=None if chosen is None else chosen.bus,
+        kvar=0.0 if chosen is None else float(chosen.kvar),
+        table=table,
+        settings=settings,
+        **solve.report(*devices.notes),
+    )
+
+
+def _target(
+    feeder: Feeder, pu: float | None, pf: float | None, bus: str | None
+) -> tuple[_Target, str]:
+    """The target, and the bus that the feeder's length is measured to."""
+    nodes = feeder._base.flow.nodes
+    lowest = nodes.bus[nodes.service_pu.idxmin()]
+    if pf is not None:
+        if pu is not None or bus is not None:
+            raise InputError(
+                "One capacitor meets one target. Give target_pf or target_pu, not both."
+            )
+        value = within("target_pf", pf, 0.01, 1)
+        return _Target(f"a power factor of {value:g} at the source", value, None), lowest
+    value = within("target_pu", 0.95 if pu is None else pu, 0.5, 1.5)
+    bus = lowest if bus is None else feeder._base.network.bus(bus)
+    return _Target(f"{value:g} pu at bus {bus}", value, np.flatnonzero(nodes.bus == bus)), bus
+
+
+def _one_each(sites: np.ndarray, sizes: np.ndarray, count: int) -> np.ndarray:
+    plans = np.zeros((len(sites), count))
+    plans[np.arange(len(sites)), sites] = sizes
+    return plans
+
+
+def _table(
+    feeder: Feeder, devices: Compensators, bounds: Bounds, sizes: np.ndarray, solver: str
+) -> pd.DataFrame:
+    before = feeder._base.flow
+    rows: list[dict[str, Any]] = [
+        {"bus": knob.bus, "viable": False, "reason": "target out of reach"}
+        for knob in devices.knobs
+    ]
+    want = {*bounds.want, "loss_kva", "source_kva", *(["current_a"] if devices.branches else [])}
+    reached, own = np.flatnonzero(np.isfinite(sizes)), len(bounds.watched)
+    with Evaluator(
+        feeder, devices.knobs, want, [*bounds.watched, *devices.branches], solver
+    ) as solve:
+        for start in range(0, len(reached), _CHUNK):
+            sites = reached[start : start + _CHUNK]
+            figures = solve(_one_each(sites, sizes[sites], len(sizes)))
+            judged = replace(figures, current_a=figures.current_a[:, :own]) if own else figures
+            for plan in np.flatnonzero(figures.converged):
+                site = sites[plan]
+                rows[site] |= devices.describe(site, sizes[site], figures.rows([plan]), own)
+                rows[site] |= _outcome(before, bounds, judged, plan)
+    figures_of_merit = [
+        *("loss_kw", "loss_kvar", "loss_reduction_pct", "source_kw", "source_kvar", "source_kva"),
+        *("source_pf", "relief_kva", "vmin_pu", "vmax_pu", "viable", "reason"),
+    ]
+    return pd.DataFrame(rows, columns=["bus", *devices.sizes, "degree_pct", *figures_of_merit])
+
+
+def _outcome(before: Flow, bounds: Bounds, figures: Figures, plan: int) -> dict[str, Any]:
+    loss, source = figures.loss_kva[plan], figures.source_kva[plan]
+    leading = source.imag < min(before.source_kvar, 0) - 1e-4 * before.source_kva
+    reasons = ["leading power factor"] * int(leading) + [bounds.broken(figures, plan)]
+    return {
+        "loss_kw": loss.real,
+        "loss_kvar": loss.imag,
+        "loss_reduction_pct": 100 * (1 - loss.real / before.loss_kw) if before.loss_kw else 0.0,
+        "source_kw": source.real,
+        "source_kvar": source.imag,
+        "source_kva": abs(source),
+        "source_pf": abs(source.real) / abs(source) if source else 1.0,
+        "relief_kva": before.source_kva - abs(source),
+        "vmin_pu": figures.voltage_pu[plan].min(),
+        "vmax_pu": figures.voltage_pu[plan].max(),
+        "viable": not any(reasons),
+        "reason": "; ".join(filter(None, reasons)),
+    }
+
+
+def _choose(
+    feeder: Feeder,
+    devices: Compensators,
+    bounds: Bounds,
+    target: _Target,
+    sizes: np.ndarray,
+    table: pd.DataFrame,
+) -> tuple[int | None, Checked]:
+    """The viable site of least loss that OpenDSS confirms; else the least loss, to show why not."""
+    fallback = None
+    for site in (
+        table.dropna(subset="loss_kw")
+        .sort_values(["viable", "loss_kw"], ascending=[False, True])
+        .index
+    ):
+        if fallback is not None and not table.viable[site]:
+            break
+        checked = None
+        with suppress(ConvergenceError):
+            for rounding in (0, 1e-6, 1e-5, 1e-4, 1e-3):  # two solvers differ in the last digits
+                checked = check(
+                    feeder, bounds, [(devices.knobs[site], sizes[site] * (1 + rounding))]
+                )
+                if target.surplus_in(checked.after) >= 0:
+                    break
+        if checked and not checked.blocking and target.surplus_in(checked.after) >= 0:
+            return site, checked
+        if table.viable[site]:
+            table.loc[site, ["viable", "reason"]] = False, "not confirmed by OpenDSS"
+        fallback = fallback or (checked and (site, checked))
+    return fallback or (None, check(feeder, bounds, []))
+
+
+def _summary(
+    kind: str, target: _Target, row: Any, checked: Checked, feasible: bool, at_zero: float
+) -> str:
+    if at_zero >= 0:
+        but = f" It still has {checked.blocking}." if checked.blocking else ""
+        return f"The feeder already has {target.text} or more: no capacitor is needed.{but}"
+    if row is None:
+        short = (
+            f"{-at_zero:.4f} pu short"
+            if target.nodes is not None
+            else f"at {checked.after.source_pf:.3f}"
+        )
+        return (
+            f"No {kind} capacitor at the buses tried reaches {target.text}; the feeder is {short}. "
+            "Lower the target, or try other buses."
+        )
+    ohm = f" ({row.ohm:.4g} Ω)" if kind == "series" else ""
+    plan = f"{row.kvar:.2f} kvar{ohm} in {kind} at bus {row.bus} gives {target.text}"
+    if feasible:
+        before_kw = checked.feeder._base.flow.loss_kw
+        return f"{plan}; the loss goes from {before_kw:.2f} to {checked.after.loss_kw:.2f} kW."
+    leading = f"a leading power factor ({-checked.after.source_kvar:.0f} kvar exported)"
+    causes = [leading * ("leading" in row.reason), checked.blocking]
+    return f"No bus is viable. {plan}, but with {'; '.join(filter(None, causes)) or row.reason}."

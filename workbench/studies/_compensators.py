@@ -1,0 +1,119 @@
+"""The capacitors that a compensation study can try, shunt or series, and how each is rated."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from workbench._errors import InputError
+from workbench.feeder._feeder import Feeder
+from workbench.feeder._figures import Figures
+from workbench.feeder._knobs import Bank, all_phases, series_capacitor
+from workbench.feeder._network import Network
+
+_MOST_SITES = 150  # beyond this, neighbouring buses give the same answer
+
+
+@dataclass(frozen=True)
+class Compensators:
+    knobs: list[Any]
+    start: np.ndarray  # the size from which the thesis steps
+    most: np.ndarray  # past this size the target is out of reach
+    full: np.ndarray  # the size that counts as 100 % compensation
+    columns: tuple[str, ...]  # of the plan
+    sizes: tuple[str, ...]  # the table's columns for size
+    branches: list[int]  # whose currents rate series capacitors
+    nodes: list[np.ndarray]  # whose voltages rate shunt ones
+    notes: tuple[str, ...]
+
+    def describe(self, site: int, size: float, figures: Figures, skipped: int) -> dict[str, float]:
+        """`figures` holds the one plan, with `skipped` other branches watched first."""
+        degree = {"degree_pct": 100 * size / self.full[site] if self.full[site] > 0 else np.nan}
+        if self.branches:
+            kvar = size * (figures.current_a[0, skipped + site] ** 2).sum() / 1000
+            return {"kvar": kvar, "ohm": size, **degree}
+        knob = self.knobs[site]
+        rated = size * len(knob.ports())
+        squared_pu = (figures.voltage_pu[0, self.nodes[site]] ** 2).mean()
+        if knob.model == "power":
+            return {"kvar": rated, "nameplate_kvar": rated / squared_pu, **degree}
+        return {"kvar": rated * squared_pu, "nameplate_kvar": rated, **degree}
+
+
+def shunt(feeder: Feeder, buses: list[str] | None, far_bus: str, model: str) -> Compensators:
+    network, flow = feeder._base.network, feeder._base.flow
+    buses, notes = (
+        (buses, ()) if buses else _thinned(network, network.sites(), far_bus, _MOST_SITES)
+    )
+    if not buses:
+        raise InputError(f"{feeder.name} has no bus but its source. Add a line and a load.")
+    knobs = [Bank(*all_phases(network, bus), model) for bus in buses]
+    units = np.array([len(knob.ports()) for knob in knobs])
+    own_kvar = network.buses.load_kvar[buses].to_numpy()
+    return Compensators(
+        knobs,
+        start=np.where(own_kvar > 0, own_kvar, 1.0) / units,
+        most=50 * max(flow.source_kva, 10) / units,
+        full=flow.source_kvar / units,
+        columns=("bus", "phases", "connection", "kvar"),
+        sizes=("kvar", "nameplate_kvar"),
+        branches=[],
+        nodes=[np.flatnonzero(network.nodes.bus == bus) for bus in buses],
+        notes=notes,
+    )
+
+
+def series(feeder: Feeder, buses: list[str] | None, far_bus: str) -> Compensators:
+    network, flow = feeder._base.network, feeder._base.flow
+    lines = network.branches[(network.branches.kind == "line") & ~network.branches.switch]
+    on_line = set(network.buses.index[network.buses.feeding.isin(lines.index)])
+    notes: tuple[str, ...] = ()
+    if buses is None:
+        sites = [bus for bus in network.sites() if bus in on_line]
+        # Each trial rebuilds OpenDSS's matrix, so a large feeder gets fewer.
+        most = int(np.clip(60_000 / len(network.nodes), 8, _MOST_SITES))
+        buses, notes = _thinned(network, sites, far_bus, most)
+    if not buses or not on_line.issuperset(buses):
+        which = f"bus {min(set(buses) - on_line)}" if buses else "any bus"
+        raise InputError(
+            f"A series capacitor goes in a line, and none feeds {which}. Choose another."
+        )
+    path = [bus for bus in network.path_to(far_bus) if bus in on_line]
+    with feeder._solved() as dss:
+        made = {bus: series_capacitor(dss, network, bus) for bus in {*buses, *path}}
+    knobs, base_kv = [made[bus] for bus in buses], network.buses.base_kv
+    branches = list(network.buses.feeding[buses])
+    own_ohm = np.array([knob.line_ohm.imag for knob in knobs])
+    kv = base_kv[buses].to_numpy()
+    whole_pu = sum(made[bus].line_ohm.imag / base_kv[bus] ** 2 for bus in path)
+    return Compensators(
+        knobs,
+        start=np.where(own_ohm > 1e-6, own_ohm, 1e-3),
+        # The reactance across which today's current would drop the whole phase voltage.
+        most=1000 * kv / np.sqrt(3) / np.maximum(flow.branches.current_a[branches].to_numpy(), 0.1),
+        full=whole_pu * kv**2,
+        columns=("bus", "branch", "phases", "ohm"),
+        sizes=("kvar", "ohm"),
+        branches=branches,
+        nodes=[],
+        notes=notes,
+    )
+
+
+def _thinned(
+    network: Network, sites: list[str], far_bus: str, most: int
+) -> tuple[list[str], tuple[str, ...]]:
+    """All the sites, or `most` of them: mainly along the way to `far_bus`, the rest spread out."""
+    if len(sites) <= most:
+        return sites, ()
+    allowed = set(sites)
+    kept = set(_spread([bus for bus in network.path_to(far_bus) if bus in allowed], most * 3 // 4))
+    others = [bus for bus in sites if bus not in kept and network.records[bus].phases == "ABC"]
+    kept |= set(_spread(others, most - len(kept)))
+    note = f"{len(kept)} of {len(sites)} buses were tried, most on the way to bus {far_bus}; at= names others."
+    return [bus for bus in sites if bus in kept], (note,)
+
+
+def _spread(names: list[str], count: int) -> list[str]:
+    places = np.linspace(len(names) - 1, 0, min(count, len(names)))
+    return [names[round(place)] for place in places]

@@ -1,0 +1,129 @@
+"""The greatest total of PV within limits: rays through the feasible region, then refinement."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import linprog
+
+from workbench.batch._evaluator import Evaluator
+from workbench.feeder._limits import Bounds
+
+PRECISION_KW = 0.005
+_SCAN = np.geomspace(2e-4, 1, 48)
+_CHUNK = 128
+
+
+class Region:
+    """The plans that keep every limit. It remembers the best that it has been asked about."""
+
+    def __init__(
+        self, solve: Evaluator, bounds: Bounds, max_kw: np.ndarray, tell: Callable[[float], None]
+    ) -> None:
+        self.solve, self.bounds, self.max_kw, self.tell = solve, bounds, max_kw, tell
+        self.best = np.zeros(len(max_kw))
+
+    def holds(self, plans: np.ndarray) -> np.ndarray:
+        flat = plans.reshape(-1, len(self.max_kw))
+        inside = np.zeros(len(flat), dtype=bool)
+        for start in range(0, len(flat), _CHUNK):
+            part = flat[start : start + _CHUNK]
+            kept = inside[start : start + _CHUNK] = self.bounds.worst(self.solve(part)) <= 0
+            self.best = max([self.best, *part[kept]], key=np.sum)
+            self.tell(float(self.best.sum()))
+        return inside.reshape(plans.shape[:-1])
+
+    def along(self, shares: np.ndarray, totals_kw: np.ndarray) -> np.ndarray:
+        """[ray, step, plant]: a plant that is full stays full while the others grow."""
+        return np.minimum(shares[:, None] * totals_kw[..., None], self.max_kw)
+
+    def reach(self, shares: np.ndarray, scan_kw: np.ndarray, keep: int) -> np.ndarray:
+        """The last feasible plan on each of the `keep` best rays; `scan_kw` is [ray, step]."""
+        inside = self.holds(self.along(shares, scan_kw))
+        rays, last = np.arange(len(shares)), scan_kw.shape[1] - 1 - inside[:, ::-1].argmax(axis=1)
+        low = np.where(inside.any(axis=1), scan_kw[rays, last], 0)
+        beyond = np.minimum(last + 1, scan_kw.shape[1] - 1)
+        high = np.where(inside.any(axis=1), scan_kw[rays, beyond], scan_kw[:, 0])
+        while True:
+            least, most = (self.along(shares, kw[:, None])[:, 0] for kw in (low, high))
+            order = np.argsort(-least.sum(axis=1), kind="stable")[:keep]
+            hopeful = most.sum(axis=1) >= least[order[-1]].sum()
+            going = np.flatnonzero(hopeful & (high - low > PRECISION_KW))
+            if not len(going):
+                return least[order]
+            middle = (low[going] + high[going]) / 2
+            kept = self.holds(self.along(shares[going], middle[:, None]))[:, 0]
+            low[going[kept]], high[going[~kept]] = middle[kept], middle[~kept]
+
+
+def maximise(region: Region) -> None:
+    """Leaves the answer in `region.best`. Nothing here is random from one call to the next."""
+    count, rng = len(region.max_kw), np.random.default_rng(0)
+    shares = np.eye(count)
+    if count == 2:
+        shares = np.linspace([1, 0], [0, 1], 17)
+    elif count > 2:
+        shares = np.vstack([shares, np.full(count, 1 / count), rng.dirichlet(np.ones(count), 16)])
+    full_kw = np.where(shares > 0, region.max_kw / np.maximum(shares, 1e-3), 0).max(axis=1)
+    starts = region.reach(shares, full_kw[:, None] * _SCAN, keep=3)
+    if count == 1 or not region.best.any():
+        return
+    for start in starts[starts.any(axis=1)]:
+        _climb(region, start)
+    for spread in (0.1, 0.03, 0.01, 0.003):  # regulators' steps make ledges that slopes do not show
+        total = region.best.sum()
+        shares = np.maximum(region.best / total + rng.normal(0, spread, (12, count)), 0) + 1e-12
+        scan_kw = np.tile(total * (1 + spread * np.array([1e-4, 0.1, 0.3, 1, 3])), (12, 1))
+        shares /= shares.sum(axis=1, keepdims=True)
+        if (ahead := region.holds(region.along(shares, scan_kw)).any(axis=1)).any():
+            _climb(region, region.reach(shares[ahead], scan_kw[ahead], keep=1)[0])
+
+
+def _climb(region: Region, plan: np.ndarray) -> None:
+    """Successive linear programmes, each within a radius that shrinks when it does not help."""
+    radius, count = plan.sum() / 4, len(plan)
+    for _ in range(40):
+        step_kw = max(1e-4 * plan.sum(), 0.01)
+        figures = region.solve(
+            np.vstack([plan, plan - step_kw * np.diag(np.where(plan > step_kw, 1, -1))])
+        )
+        if radius < 0.05 or not figures.converged.all():
+            return
+        margins = region.bounds.margins(figures)
+        slopes = (margins[0] - margins[1:]).T / (step_kw * np.where(plan > step_kw, 1, -1))
+        near = margins[0] + radius * np.abs(slopes).sum(axis=1) > 0
+        box = np.column_stack(
+            [np.maximum(-plan, -radius), np.minimum(region.max_kw - plan, radius)]
+        )
+        scale = np.maximum(np.abs(slopes[near]).max(axis=1), 1e-30)
+        room = np.maximum(-margins[0, near], 0) / scale
+        move = linprog(-np.ones(count), slopes[near] / scale[:, None], room, bounds=box).x
+        if move is None or move.sum() < PRECISION_KW:
+            return
+        aim = np.maximum(plan + move, 0)
+        scan_kw = plan.sum() + move.sum() * np.array([[0, 0.5, 1, 1.5]])
+        shares = aim[None] / aim.sum()
+        ahead = region.holds(region.along(shares, scan_kw)).any()
+        if (
+            ahead
+            and (found := region.reach(shares, scan_kw, keep=1)[0]).sum()
+            > plan.sum() + PRECISION_KW
+        ):
+            plan = found
+        else:
+            radius /= 4
+
+
+def increment(region: Region, step_kw: float) -> tuple[np.ndarray, np.ndarray | None]:
+    """Adds a step to every plant until a limit breaks: the last plan that held, and the next."""
+    held = np.zeros(len(region.max_kw))
+    try:
+        for first in range(1, int(region.max_kw.max() / step_kw) + 2, _CHUNK):
+            plans = np.minimum(step_kw * np.arange(first, first + _CHUNK)[:, None], region.max_kw)
+            if not (inside := region.holds(plans)).all():
+                broke = int(inside.argmin())
+                held = plans[broke - 1] if broke else held
+                return held, plans[broke]
+            held = plans[-1]
+        return held, None
+    finally:
+        region.best = held  # feasible plans past the first violation do not count

@@ -1,0 +1,105 @@
+"""What every study returns, and the OpenDSS check of a final plan."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from workbench._errors import InputError
+from workbench._record import Record, views
+from workbench.feeder._feeder import Feeder
+from workbench.feeder._flow import Flow
+from workbench.feeder._knobs import Plan, commands_for
+from workbench.feeder._limits import Bounds, blocking
+from workbench.feeder._network import Network
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Record):
+    """A study's answer. `before`, `after`, `violations` and `feasible` come from OpenDSS."""
+
+    summary: str  # the answer in a sentence; with no feasible plan, what blocks
+    plan: pd.DataFrame
+    before: Flow
+    after: Flow
+    feasible: bool
+    violations: pd.DataFrame
+    settings: dict[str, Any]
+    seed: int | None = None
+    solver: str  # what ranked the candidates: "batch" or "OpenDSS"
+    candidates: int  # power flows solved in the search
+    diverged: int
+    stopped: bool = False
+    notes: tuple[str, ...] = ()
+    _commands: tuple[str, ...]
+
+    def plot(self) -> "Figure":
+        return views().plot(self)
+
+    def to_dss(self) -> str:
+        """Commands that, run after the feeder's own model in OpenDSS, give `after`."""
+        return "\n".join(self._commands) + "\n"
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.summary}>"
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A plan as a freshly compiled OpenDSS solves it."""
+
+    feeder: Feeder
+    actions: list[dict[str, Any]]
+    commands: list[str]
+    after: Flow
+    violations: pd.DataFrame
+
+    @property
+    def blocking(self) -> str:
+        return blocking(self.violations)
+
+    def fields(self, columns: Sequence[str]) -> dict[str, Any]:
+        return {
+            "plan": pd.DataFrame(self.actions, columns=["action", *columns]),
+            "before": self.feeder._base.flow,
+            "after": self.after,
+            "violations": self.violations,
+            "_commands": self.feeder._script_for(self.commands),
+        }
+
+
+def check(feeder: Feeder, bounds: Bounds, plan: Plan) -> Checked:
+    plan = [(knob, float(value)) for knob, value in plan if value != knob.rest]
+    commands = commands_for(feeder._base.network, plan)
+    after = feeder._solve_with(commands) if commands else feeder._base.flow
+    actions = [knob.action(value) for knob, value in plan]
+    return Checked(feeder, actions, commands, after, bounds.violations(after))
+
+
+def settings_of(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """A study's `locals()` on entry, less what does not shape the answer."""
+    left_out = ("feeder", "progress", "workers")
+    return {name: _plain(value) for name, value in arguments.items() if name not in left_out}
+
+
+def _plain(value: Any) -> Any:
+    """A copy, so that the user's later edits to a list do not reach the result."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
+        return value.tolist()
+    return [_plain(item) for item in value] if isinstance(value, list | tuple | range) else value
+
+
+def named_buses(network: Network, option: str, names: Any) -> list[str]:
+    """One bus or several, as the feeder spells them."""
+    several = isinstance(names, Iterable) and not isinstance(names, str)
+    buses = [network.bus(name) for name in (names if several else [names])]
+    if not buses:
+        raise InputError(f"{option} is empty. Name at least one bus, or leave the option out.")
+    return buses

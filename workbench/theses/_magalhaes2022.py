@@ -1,0 +1,67 @@
+"""Magalhães (2022): PV hosting capacity of 49 pairs of buses on IEEE 13."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from workbench.feeder._load import load
+from workbench.search._progress import Progress
+from workbench.studies._hosting import hosting_capacity
+from workbench.theses._ledger import HIGHER, Ledger, last_digit, published
+
+# He limits voltage and the three-phase export, and leaves unbalance and current to future work.
+LIMITS: dict[str, Any] = {
+    "vmax_pu": 1.10,
+    "allow_export": False,
+    "max_unbalance_pct": None,
+    "max_loading_pct": None,
+}
+_ONE_STEP_KW = 2.0
+_DEAD_BAND_KW = 3.5  # what other taps inside the regulators' band do to a total
+_BASE_CAUSES = {"source_kvar": "Unknown: the model is inferred, and 0.13 kvar is left unexplained."}
+_INCREMENTAL_CAUSES = {"23": "Unknown. Case 34 has the same two buses, and prints our total."}
+
+
+def fill(ledger: Ledger, progress: Progress, full: bool) -> None:
+    feeder = load("magalhaes13")
+    for row in published("magalhaes2022_base").itertuples():
+        ours, cause = getattr(feeder.solve(), row.quantity), _BASE_CAUSES.get(row.quantity, "")
+        item = ("Table 4.3", "base case", row.quantity)
+        ledger.add(item, row.published, ours, last_digit(row.published), cause=cause)
+    cases = published("magalhaes2022")
+    for row in cases.itertuples():
+        options = {"buses": [row.bus_1, row.bus_2], "progress": False, **LIMITS}
+        case = f"case {row.case} ({row.bus_1}, {row.bus_2})"
+        ledger.add(
+            ("Table 4.4", case, "total_kw"),
+            row.incremental_kw,
+            hosting_capacity(feeder, method="incremental", **options).first_violation_kw
+            or math.nan,
+            _ONE_STEP_KW,
+            cause=_INCREMENTAL_CAUSES.get(row.case, ""),
+            note="The first total that breaks a limit, as the thesis reports it.",
+        )
+        total_kw = float(row.swarm_1_kw) + float(row.swarm_2_kw)
+        ledger.add(
+            ("Table 4.5", case, "swarm_kw"),
+            total_kw,
+            hosting_capacity(feeder, method="swarm", seed=int(row.case), **options).total_kw,
+            _DEAD_BAND_KW,
+            better=HIGHER,
+            cause="One run of a swarm can settle on the wrong bus, as four of the thesis's did.",
+        )
+        best_kw = hosting_capacity(feeder, **options).total_kw
+        ledger.add(
+            ("Table 4.5", case, "optimum_kw"), total_kw, best_kw, _DEAD_BAND_KW, better=HIGHER
+        )
+        progress.advance(1 / len(cases))
+
+
+def printed_for(feeder_name: str, buses: list[str]) -> pd.DataFrame | None:
+    """The thesis's results for this pair of buses, in either order, if it has any."""
+    cases = published("magalhaes2022")
+    rows = cases[
+        [sorted(pair) == sorted(buses) for pair in zip(cases.bus_1, cases.bus_2, strict=True)]
+    ]
+    return rows if feeder_name == "magalhaes13" and len(rows) else None

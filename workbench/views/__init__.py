@@ -1,0 +1,9 @@
+"""Figures and interactive panels. Nothing here computes: each panel calls a study."""
+
+from workbench.views._ledger import side_by_side
+from workbench.views._panels.compensation import compensation_panel
+from workbench.views._panels.flow import flow_panel
+from workbench.views._panels.hosting import hosting_panel
+from workbench.views._profile import profiles
+
+__all__ = ["compensation_panel", "flow_panel", "hosting_panel", "profiles", "side_by_side"]

@@ -1,0 +1,95 @@
+"""Results as HTML. Every value is escaped: names come from users' files."""
+
+import math
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from workbench.feeder._flow import Flow
+from workbench.studies._result import Result
+
+_CELL = "padding:1px 8px;line-height:1.45;text-align:right;white-space:nowrap"
+_FIGURES = {
+    "Loss (kW)": ("loss_kw", ".2f"),
+    "Source (kW)": ("source_kw", ".1f"),
+    "Source (kvar)": ("source_kvar", ".1f"),
+    "Power factor": ("source_pf", ".3f"),
+    "Lowest (pu)": ("vmin_pu", ".4f"),
+    "Highest (pu)": ("vmax_pu", ".4f"),
+    "Unbalance (%)": ("max_unbalance_pct", ".2f"),
+}
+
+
+def paragraph(text: str, style: str = "") -> str:
+    # Jupyter typesets what lies between two dollar signs, unless each is in an element of its own.
+    safe = escape(text).replace("$", "<span>$</span>")
+    return f'<p style="margin:4px 0;line-height:1.4;{style}">{safe}</p>'
+
+
+def _cell(value: Any) -> str:
+    if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return (
+            f"{value:,.0f}"
+            if abs(value) >= 1e4
+            else f"{value:.4f}"
+            if 0 < abs(value) < 2
+            else f"{value:.2f}"
+        )
+    return escape(str(value))
+
+
+def table(frame: pd.DataFrame, caption: str = "", most: int = 20) -> str:
+    if frame.empty:
+        return ""
+    head = "".join(f'<th style="{_CELL}">{escape(str(name))}</th>' for name in frame.columns)
+    body = "".join(
+        "<tr>" + "".join(f'<td style="{_CELL}">{_cell(value)}</td>' for value in row) + "</tr>"
+        for row in frame.head(most).astype(object).itertuples(index=False)
+    )
+    rest = paragraph(f"… and {len(frame) - most} more rows.") if len(frame) > most else ""
+    title = paragraph(caption, "font-weight:600") if caption else ""
+    return (
+        f'{title}<div style="overflow-x:auto"><table style="border-collapse:collapse;margin:2px 0 6px">'
+        f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>{rest}"
+    )
+
+
+def figures(flows: dict[str, Flow]) -> str:
+    rows = [
+        {"": name}
+        | {title: format(getattr(flow, key), form) for title, (key, form) in _FIGURES.items()}
+        for name, flow in flows.items()
+    ]
+    return table(pd.DataFrame(rows))
+
+
+def flow_html(flow: Flow) -> str:
+    counts = flow.nodes.prodist.value_counts()
+    classes = ", ".join(
+        f"{counts.get(name, 0)} {name}" for name in ("adequate", "precarious", "critical")
+    )
+    notes = "".join(paragraph(note, "opacity:.75") for note in flow.notes)
+    return figures({flow.name: flow}) + paragraph(f"Nodes by PRODIST class: {classes}.") + notes
+
+
+def result_html(result: Result, most: int = 20) -> str:
+    state = "Stopped early. " * result.stopped + ("" if result.feasible else "Not feasible. ")
+    violations = result.violations
+    own = violations[violations.status != "existing"].sort_values("excess", ascending=False)
+    existing = violations.limit[violations.status == "existing"].value_counts()
+    notes = list(result.notes)
+    if len(existing):
+        listed = ", ".join(f"{limit} at {count}" for limit, count in existing.items())
+        notes.append(f"Places already past a limit, and no worse with the plan: {listed}.")
+    return (
+        paragraph(state + result.summary, "font-weight:600")
+        + figures({"Before": result.before, "After": result.after})
+        + table(result.plan.dropna(axis=1, how="all"), "Plan", most)
+        + table(own, "Limits that the plan does not meet", max(most // 4, 5))
+        + "".join(paragraph(note, "opacity:.75") for note in notes)
+    )

@@ -1,0 +1,154 @@
+"""The one-line map."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, Normalize
+
+from workbench._errors import InputError, one_of
+from workbench.feeder._flow import Flow
+from workbench.views._style import GREY, INK, ORANGE, RED, Figure, figure, label, legend
+
+_COLOURINGS = {
+    "voltage": ("vmin_pu", "Lowest phase voltage (pu)"),
+    "loading": ("loading_pct", "Loading (%)"),
+    "current": ("current_a", "Current (A)"),
+    "loss": ("loss_kw", "Loss (kW)"),
+}
+_MARKS = {"capacitor": ("^", ORANGE), "series capacitor": ("D", ORANGE), "pv": ("*", ORANGE)}
+SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.92, 128))).with_extremes(bad=GREY)
+
+
+def points(flow: Flow, buses: Iterable[str]) -> np.ndarray:
+    return flow.buses.set_index("bus")[["x", "y"]].reindex(list(buses)).to_numpy()
+
+
+def spans(flow: Flow, branches: pd.DataFrame) -> Any:
+    return np.stack([points(flow, branches.from_bus), points(flow, branches.to_bus)], axis=1)
+
+
+def draw_network(axes: Axes, flow: Flow, values: Any = None, caption: str = "") -> None:
+    """The branches, grey or coloured by `values`, with the sources and the open branches."""
+    buses, branches = flow.buses, flow.branches
+    lines, closed = spans(flow, branches), branches.closed.to_numpy()
+    widths = np.where(branches.phases.str.len() > 2, 2.4, 1.2) * (1 if len(buses) < 400 else 0.6)
+    drawn = LineCollection(lines[closed], linewidths=widths[closed], capstyle="round")
+    if values is None:
+        drawn.set_color("#bbbbbb")
+    else:
+        shown = np.asarray(values, dtype=float)[closed]
+        known = shown[np.isfinite(shown)] if np.isfinite(shown).any() else np.zeros(1)
+        drawn.set(
+            array=np.ma.masked_invalid(shown), cmap=SHADES, norm=Normalize(known.min(), known.max())
+        )
+        colour_bar(axes, drawn, caption)
+    axes.add_collection(drawn)
+    if not closed.all():
+        axes.add_collection(
+            LineCollection(
+                lines[~closed], colors=GREY, linestyles=":", linewidths=1.2, label="open"
+            )
+        )
+    sources = buses[buses.is_source]
+    axes.plot(sources.x, sources.y, "s", color=INK, ms=7, label="source")
+    if len(buses) <= 40:
+        axes.plot(buses.x, buses.y, ".", color=INK, ms=3)
+        _name_buses(axes, buses)
+    axes.autoscale_view()
+    axes.margins(0.07, 0.1)
+    axes.set_axis_off()
+
+
+def colour_bar(axes: Axes, drawn: Any, caption: str) -> None:
+    figure_: Any = axes.figure
+    bar = figure_.colorbar(
+        drawn, cax=axes.inset_axes((0.1, -0.04, 0.8, 0.03)), orientation="horizontal"
+    )
+    bar.ax.tick_params(labelsize=8, pad=1)
+    bar.ax.locator_params(nbins=6)
+    bar.ax.xaxis.get_major_formatter().set_useOffset(False)
+    bar.set_label(caption, size=9, labelpad=1)
+
+
+def _name_buses(axes: Axes, buses: pd.DataFrame) -> None:
+    places = buses[["x", "y"]].to_numpy()
+    scaled = places / np.maximum(np.nanmax(places, axis=0) - np.nanmin(places, axis=0), 1e-12)
+    named: list[np.ndarray] = []
+    for bus, place, at in zip(buses.bus, places, scaled, strict=True):
+        room = (0.018 * min(len(bus), 10) + 0.01, 0.045)
+        if np.isfinite(at).all() and not any((np.abs(at - other) < room).all() for other in named):
+            named.append(at)
+            axes.annotate(
+                bus[:10], place, (2, 3), textcoords="offset points", size=7.5, parse_math=False
+            )
+
+
+def mark_plan(axes: Axes, flow: Flow, plan: pd.DataFrame) -> None:
+    if not {"action", "bus"} <= set(plan.columns):
+        return
+    for action, (marker, color) in _MARKS.items():
+        rows = plan[plan.action == action]
+        rows = rows[rows.kw > 0] if action == "pv" else rows
+        if len(rows):
+            size = 15 if marker == "*" else 9
+            name = "PV" if action == "pv" else action
+            axes.plot(
+                *points(flow, rows.bus).T, marker, ms=size, mfc=color, mec=INK, label=name, zorder=5
+            )
+
+
+def mark_switching(axes: Axes, flow: Flow, plan: pd.DataFrame) -> None:
+    for action, marker, name in (("open", "X", "opened"), ("close", "o", "closed")):
+        if "branch" in plan and len(names := plan.branch[plan.action == action]):
+            middles = spans(flow, flow.branches[flow.branches.branch.isin(names)]).mean(axis=1)
+            face = RED if action == "open" else "white"
+            axes.plot(*middles.T, marker, ms=8, mfc=face, mec=INK, label=name, zorder=5)
+
+
+def map_legend(axes: Axes) -> None:
+    legend(
+        axes,
+        loc="lower right",
+        bbox_to_anchor=(1.03, 0.93),
+        ncols=4,
+        columnspacing=0.6,
+        handletextpad=0.1,
+        handlelength=1.4,
+        frameon=False,
+        borderpad=0,
+        fontsize=8,
+    )
+
+
+def draw_map(
+    axes: Axes, flow: Flow, color: str = "voltage", plan: Any = None, title: str = "Map"
+) -> None:
+    one_of("color", color, _COLOURINGS)
+    if plan is not None and not (isinstance(plan, pd.DataFrame) and "action" in plan):
+        raise InputError("plan must be a result's table of actions. Pass result.plan.")
+    branches = flow.branches
+    if color == "loading" and branches.loading_pct[branches.kind == "line"].isna().all():
+        color, title = "current", f"{title} (lines have no ratings)"
+    column, caption = _COLOURINGS[color]
+    if color == "voltage":
+        lowest = flow.buses.set_index("bus").vmin_pu.where(lambda pu: pu > 0.5)
+        values = np.fmin(lowest[branches.from_bus].to_numpy(), lowest[branches.to_bus].to_numpy())
+    else:
+        values = branches[column]
+    draw_network(axes, flow, values, caption)
+    if plan is not None:
+        mark_plan(axes, flow, plan)
+        mark_switching(axes, flow, plan)
+    label(axes, title)
+    map_legend(axes)
+
+
+def one_line(flow: Flow, color: str, plan: pd.DataFrame | None) -> Figure:
+    made, (axes,) = figure(height_in=4.6, left=0.03)
+    draw_map(axes, flow, color, plan, flow.name)
+    return made

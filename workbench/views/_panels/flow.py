@@ -1,0 +1,53 @@
+"""The power-flow panel: move the load and a capacitor."""
+
+from typing import Any
+
+import pandas as pd
+
+from workbench.feeder._flow import Flow
+from workbench.views._html import figures, flow_html
+from workbench.views._map import draw_map
+from workbench.views._panels import controls
+from workbench.views._panels.chooser import Chooser, Source
+from workbench.views._panels.frame import Call, Panel
+from workbench.views._profile import draw_profile
+from workbench.views._style import Figure, figure
+
+
+def flow_panel(feeder: Source = "ieee13") -> Panel:
+    """Sliders for the load and for one capacitor; the profile and the map follow them."""
+    chooser = Chooser(feeder)
+    own = {
+        "load_scale": controls.slider("Load (× nominal)", 1.0, 0.1, 2.0, 0.05),
+        "color": controls.choice("Colour the map by", ["voltage", "loading", "current", "loss"]),
+        "kvar": controls.slider("Capacitor (kvar a phase)", 0, 0, 1000, 25),
+        "bus": controls.choice("Capacitor at bus"),
+    }
+
+    def refit() -> None:
+        sites, buses = (
+            chooser.feeder._base.network.sites(),
+            chooser.feeder.solve().buses.set_index("bus"),
+        )
+        controls.offer(own["bus"], sites, buses.vmin_pu[sites].idxmin() if sites else None)
+
+    def plan(values: dict[str, Any]) -> Call:
+        base, bus, kvar, scale = chooser.feeder, values["bus"], values["kvar"], values["load_scale"]
+        added = f".with_capacitor({bus!r}, kvar={kvar})" * bool(kvar)
+
+        def run(_: Any) -> Flow:
+            return (base.with_capacitor(bus, kvar=kvar) if kvar else base).solve(load_scale=scale)
+
+        def show(flow: Flow) -> tuple[Figure, str]:
+            made, (left, right) = figure(2, wspace=0.06)
+            changed = bool(kvar) or scale != 1
+            draw_profile(left, flow, base.solve() if changed else None)
+            banks = pd.DataFrame({"action": "capacitor", "bus": [bus] * bool(kvar)})
+            draw_map(right, flow, values["color"], banks)
+            return made, figures(
+                {"Base case": base.solve(), "Now": flow}
+            ) if changed else flow_html(flow)
+
+        return Call(f"{chooser.code}{added}.solve(load_scale={scale})", run, show)
+
+    return Panel("Power flow", chooser, own, plan, live=True, refit=refit)

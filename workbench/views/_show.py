@@ -1,0 +1,33 @@
+"""What a result's own `plot` and HTML methods call."""
+
+from typing import Any
+
+from workbench.feeder._flow import Flow
+from workbench.studies._compensation import Compensation
+from workbench.studies._hosting import Hosting
+from workbench.views import _compensation, _hosting
+from workbench.views._html import flow_html, result_html
+from workbench.views._map import draw_map, one_line
+from workbench.views._profile import draw_profile, profile
+from workbench.views._style import Figure, drawing, figure
+
+__all__ = ["html", "one_line", "plot", "profile"]
+
+
+def _flow(flow: Flow) -> Figure:
+    made, (left, right) = figure(2, wspace=0.06)
+    draw_profile(left, flow)
+    draw_map(right, flow)
+    return made
+
+
+_PLOTS: dict[type, Any] = {Flow: _flow, Compensation: _compensation.plot, Hosting: _hosting.plot}
+
+
+def plot(record: Any) -> Figure:
+    with drawing:
+        return _PLOTS[type(record)](record)
+
+
+def html(record: Any) -> str:
+    return flow_html(record) if isinstance(record, Flow) else result_html(record)
