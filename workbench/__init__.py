@@ -4,20 +4,26 @@ from workbench._errors import ConvergenceError, InputError
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._flow import Flow
 from workbench.feeder._load import feeders, from_tables, load
+from workbench.search._genetic import GeneticSettings
 from workbench.search._swarm import SwarmSettings
 from workbench.studies._compensation import compensate
 from workbench.studies._hosting import hosting_capacity
 from workbench.studies._power_summation import power_summation
 from workbench.studies._result import Result
+from workbench.studies._sites import BankCosts
+from workbench.studies._unbalance.study import balance_voltages
 from workbench.theses._reproduce import reproduce
 
 __all__ = [
+    "BankCosts",
     "ConvergenceError",
     "Feeder",
     "Flow",
+    "GeneticSettings",
     "InputError",
     "Result",
     "SwarmSettings",
+    "balance_voltages",
     "compensate",
     "feeders",
     "from_tables",

@@ -6,12 +6,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from workbench._errors import InputError, one_of
+from workbench._errors import InputError, one_of, whole
 from workbench.feeder._controls import NotCovered
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._figures import Figures, Meter
 from workbench.feeder._knobs import Knob
 from workbench.feeder._session import Session
+
+
+_BATCH_NODE_SOLVES, _OPENDSS_NODE_SOLVES = 2e8, 5e6  # each is some tens of seconds
 
 
 class Evaluator:
@@ -75,6 +78,17 @@ class Evaluator:
         if self._session is None:
             self._session = Session(self.feeder, self.knobs, self.meter)
         return self._session.solve_all(values)
+
+    def affordable(self, most: int, asked: int | None, probe: np.ndarray) -> int:
+        """How many plans a search gets: those `asked` for, or up to `most` as the feeder's size allows.
+
+        `probe` holds a few typical plans, to see whether they have to go to OpenDSS.
+        """
+        if asked is not None:
+            return whole("max_candidates", asked, 100)
+        self(probe)
+        work = _BATCH_NODE_SOLVES if self.is_batch and not self.counts[2] else _OPENDSS_NODE_SOLVES
+        return int(np.clip(work / (len(self.meter.refs) + 100), 300, most))
 
     def report(self, *notes: str) -> dict[str, Any]:
         """A result's fields on how its candidates were solved."""

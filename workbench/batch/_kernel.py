@@ -259,6 +259,10 @@ def _measure(
         )
         ratio = if_above(one, two, two, one) / if_above(one, two, one, two)
         _report(100 * sqrt(ratio), out.unbalance_pct, plans, bus, work)
+        if out.negative_pct.shape[1]:
+            real, imag = re * re - x * x + im * im - y * y, 2 * (im * x - re * y)
+            _report(100 * real / one, out.negative_pct, plans, 2 * bus, work)
+            _report(100 * imag / one, out.negative_pct, plans, 2 * bus + 1, work)
     for row in range(len(probes.current.start) - 1):
         re, im = _dot(probes.current, row, state)
         _report(sqrt(re * re + im * im), out.current_a, plans, row, work)

@@ -97,6 +97,7 @@ class Readings(NamedTuple):
     status: np.ndarray
     voltage_pu: np.ndarray
     unbalance_pct: np.ndarray
+    negative_pct: np.ndarray
     current_a: np.ndarray
     kva: np.ndarray  # [plan, sum]: absorbed
     taps: np.ndarray

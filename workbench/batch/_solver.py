@@ -33,7 +33,8 @@ class Solver:
         """The figures, and the plans that set off a control which only OpenDSS can follow."""
         count, probes, want = len(values), self.probes, self.want
         sums = 5 if "phase_kw" in want else 2 * bool({"loss_kva", "source_kva"} & set(want))
-        widths = (len(probes.pairs), len(probes.trios), len(probes.current.start) - 1, 2 * sums)
+        trios, currents = len(probes.trios), len(probes.current.start) - 1
+        widths = (len(probes.pairs), trios, 2 * trios * ("negative_pct" in want), currents, 2 * sums)
         taps = np.empty((count, len(self.devices.regulators) * ("taps" in want)))
         out = _layout.Readings(
             np.empty(count, np.int8), *(np.empty((count, n)) for n in widths), taps
@@ -52,7 +53,8 @@ class Solver:
         readers = {
             "voltage_pu": lambda: out.voltage_pu,
             "unbalance_pct": lambda: out.unbalance_pct,
-            "current_a": lambda: out.current_a.reshape(count, widths[2] // 3, 3),
+            "negative_pct": lambda: out.negative_pct.view(complex),
+            "current_a": lambda: out.current_a.reshape(count, currents // 3, 3),
             "loss_kva": lambda: -kva[:, _layout.SOURCE] - kva[:, _layout.NOT_LOSS],
             "source_kva": lambda: -kva[:, _layout.SOURCE],
             "phase_kw": lambda: -kva[:, _layout.PHASE_A :].real,

@@ -24,6 +24,7 @@ class Figures:
     converged: np.ndarray
     voltage_pu: np.ndarray = _unasked()  # [plan, node]: the voltage by which each node is judged
     unbalance_pct: np.ndarray = _unasked()  # [plan, three-phase bus]
+    negative_pct: np.ndarray = _unasked()  # the same, as the complex V2/V1
     current_a: np.ndarray = _unasked()  # [plan, watched branch, phase conductor], at the from end
     loss_kva: np.ndarray = _unasked()  # [plan], complex
     source_kva: np.ndarray = _unasked()  # [plan], complex
@@ -57,6 +58,10 @@ class Meter:
         sequences = np.abs(node_v[self.network.trios] @ _SEQUENCES)
         # The larger is the forward one, also where a transformer reverses the rotation.
         return 100 * sequences.min(axis=1) / np.maximum(sequences.max(axis=1), 1e-30)
+
+    def negative_pct(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
+        positive, negative = (node_v[self.network.trios] @ _SEQUENCES).T
+        return 100 * negative / np.where(positive == 0, 1, positive)
 
     def current_a(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
         if not self.exists.size:

@@ -95,9 +95,19 @@ class Bounds:
         )
         self.rating_a = pd.Series(ratings.to_numpy(), network.branches.branch[ratings.index])
         self.want = {_KINDS[name].figure for name in self.limits}
-        self.must_clear = limits.must_clear
         self.before = self._measure(before)
+        self.must_clear = [name for name in limits.must_clear if self._clearable(name, network)]
+        self._percent_per_a = 100 / self.rating_a.to_numpy()
         self.ceilings = {name: self._ceiling(name, self.before[name]) for name in self.limits}
+
+    def _clearable(self, name: str, network: Network) -> bool:
+        """A limit that is broken only behind service transformers is not the feeder's to mend."""
+        medium = network.buses.base_kv > 1
+        if name not in self.limits or not medium.any():
+            return True
+        kind, buses = _KINDS[name], network.three_phase if name == "unbalance" else network.nodes.bus
+        broken = kind.sign * (self.before[name].to_numpy() - self.limits[name]) > kind.rounding
+        return bool((broken & medium[buses].to_numpy()).any())
 
     def _ceiling(self, name: str, before: pd.Series) -> np.ndarray:
         kind = _KINDS[name]
@@ -126,7 +136,7 @@ class Bounds:
         """[plan, place]: how far past this limit, in its own unit; negative when inside it."""
         values = getattr(figures, _KINDS[name].figure)
         if name == "overload":
-            values = values.max(axis=2) * (100 / self.rating_a.to_numpy())
+            values = np.maximum(np.maximum(values[..., 0], values[..., 1]), values[..., 2]) * self._percent_per_a
         elif name == "reverse flow":
             values = values.real[:, None]
         return (

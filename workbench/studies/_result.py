@@ -14,6 +14,7 @@ from workbench.feeder._flow import Flow
 from workbench.feeder._knobs import Plan, commands_for
 from workbench.feeder._limits import Bounds, blocking
 from workbench.feeder._network import Network
+from workbench.search._diary import GeneticRun
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -83,7 +84,7 @@ def check(feeder: Feeder, bounds: Bounds, plan: Plan) -> Checked:
 
 def settings_of(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """A study's `locals()` on entry, less what does not shape the answer."""
-    left_out = ("feeder", "progress", "workers")
+    left_out = ("feeder", "progress", "workers", "toolbox")
     return {name: _plain(value) for name, value in arguments.items() if name not in left_out}
 
 
@@ -94,6 +95,12 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
         return value.tolist()
     return [_plain(item) for item in value] if isinstance(value, list | tuple | range) else value
+
+
+def logbooks(runs: Sequence[GeneticRun]) -> pd.DataFrame:
+    """DEAP's logbook of each run in one table, with the best value so far."""
+    tables = [pd.DataFrame(list(run.logbook)).assign(best=run.history[: len(run.logbook)]) for run in runs]
+    return pd.concat(tables, keys=range(1, len(runs) + 1), names=["run"]).reset_index(0).reset_index(drop=True)
 
 
 def named_buses(network: Network, option: str, names: Any) -> list[str]:

@@ -93,7 +93,7 @@ def mark_plan(axes: Axes, flow: Flow, plan: pd.DataFrame) -> None:
         return
     for action, (marker, color) in _MARKS.items():
         rows = plan[plan.action == action]
-        rows = rows[rows.kw > 0] if action == "pv" else rows
+        rows = rows[rows.kw > 0] if action == "pv" and "kw" in rows else rows
         if len(rows):
             size = 15 if marker == "*" else 9
             name = "PV" if action == "pv" else action

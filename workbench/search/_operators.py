@@ -1,0 +1,111 @@
+"""Genetic operators that work on the whole population, and adapters for DEAP's own.
+
+A population is an integer array, one row of genes per individual. No operator changes its input.
+"""
+
+import random
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from threading import RLock
+from typing import Any
+
+import numpy as np
+from deap import base
+
+Random = np.random.Generator
+_lock = RLock()
+
+
+class Score(base.Fitness):  # type: ignore[misc]  # deap.creator's classes do not reach workers
+    weights: tuple[float, ...] = (1.0,)
+
+
+class Individual(list[Any]):
+    """Genes as a list, which DEAP can slice and compare; it corrupts NumPy rows when it does."""
+
+    def __init__(self, genes: Any = (), fitness: Any = None) -> None:
+        super().__init__(genes)
+        self.fitness = fitness
+
+
+def roulette_tournament(scores: np.ndarray, count: int, rng: Random, size: int = 2) -> np.ndarray:
+    """Each parent is the best of `size` drawn in proportion to their scores."""
+    wheel = np.cumsum(scores - min(scores.min(), 0))
+    if not wheel[-1] > 0:
+        return tournament(scores, count, rng, size)
+    drawn = np.searchsorted(wheel, rng.random((count, size)) * wheel[-1], side="right")
+    return drawn[np.arange(count), scores[drawn].argmax(axis=1)]
+
+
+def tournament(scores: np.ndarray, count: int, rng: Random, size: int = 2) -> np.ndarray:
+    drawn = rng.integers(len(scores), size=(count, size))
+    return drawn[np.arange(count), scores[drawn].argmax(axis=1)]
+
+
+def uniform_crossover(mothers: np.ndarray, fathers: np.ndarray, rng: Random) -> np.ndarray:
+    coins = np.unpackbits(np.frombuffer(rng.bytes(mothers.size // 8 + 1), np.uint8))
+    return mothers + coins[: mothers.size].reshape(mothers.shape) * (fathers - mothers)
+
+
+def _struck(genes: np.ndarray, rate: float, rng: Random) -> np.ndarray:
+    """Flat positions, each with probability `rate`; far quicker than a draw for every gene."""
+    return rng.choice(genes.size, rng.binomial(genes.size, rate), replace=False, shuffle=False)
+
+
+def flip_bits(genes: np.ndarray, rate: float, rng: Random) -> np.ndarray:
+    mutants = genes.copy()
+    mutants.ravel()[_struck(genes, rate, rng)] ^= 1
+    return mutants
+
+
+def redraw(genes: np.ndarray, rate: float, rng: Random, choices: Any = 2) -> np.ndarray:
+    """A struck gene takes any of its `choices` values."""
+    mutants, places = genes.copy(), _struck(genes, rate, rng)
+    mutants.ravel()[places] = rng.integers(np.broadcast_to(choices, genes.shape[1])[places % genes.shape[1]])
+    return mutants
+
+
+@contextmanager
+def _seeded(rng: Random) -> Iterator[None]:
+    """DEAP's operators draw from the `random` module: lend them a state that follows the seed."""
+    with _lock:
+        users_state = random.getstate()
+        random.seed(int(rng.integers(2**62)))
+        try:
+            yield
+        finally:
+            random.setstate(users_state)
+
+
+def deap_select(operator: Callable[..., Any], **options: Any) -> Callable[..., np.ndarray]:
+    """A selection from `deap.tools`, to register as "select"."""
+
+    def select(scores: np.ndarray, count: int, rng: Random) -> np.ndarray:
+        people = [Individual([row], Score((score,))) for row, score in enumerate(scores.tolist())]
+        with _seeded(rng):
+            return np.array([chosen[0] for chosen in operator(people, count, **options)])
+
+    return select
+
+
+def deap_mate(operator: Callable[..., Any], **options: Any) -> Callable[..., np.ndarray]:
+    """A crossover from `deap.tools`, to register as "mate"."""
+
+    def mate(mothers: np.ndarray, fathers: np.ndarray, rng: Random) -> np.ndarray:
+        with _seeded(rng):
+            pairs = zip(mothers.tolist(), fathers.tolist(), strict=True)
+            children = [operator(mother, father, **options)[0] for mother, father in pairs]
+        return np.array(children, dtype=mothers.dtype).reshape(mothers.shape)
+
+    return mate
+
+
+def deap_mutate(operator: Callable[..., Any], **options: Any) -> Callable[..., np.ndarray]:
+    """A mutation from `deap.tools`, to register as "mutate". The rate becomes its `indpb`."""
+
+    def mutate(genes: np.ndarray, rate: float, rng: Random) -> np.ndarray:
+        with _seeded(rng):
+            mutants = [operator(row, **{"indpb": rate} | options)[0] for row in genes.tolist()]
+        return np.array(mutants, dtype=genes.dtype).reshape(genes.shape)
+
+    return mutate

@@ -1,0 +1,1 @@
+"""Capacitors against voltage unbalance, after Santos (2015)."""
