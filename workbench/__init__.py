@@ -7,7 +7,9 @@ from workbench.feeder._load import feeders, from_tables, load
 from workbench.search._genetic import GeneticSettings
 from workbench.search._swarm import SwarmSettings
 from workbench.studies._compensation import compensate
+from workbench.studies._economics.study import allocate_capacitors, reactive_range, screen_nodes
 from workbench.studies._hosting import hosting_capacity
+from workbench.studies._levels import LoadLevel
 from workbench.studies._power_summation import power_summation
 from workbench.studies._result import Result
 from workbench.studies._sites import BankCosts
@@ -21,8 +23,10 @@ __all__ = [
     "Flow",
     "GeneticSettings",
     "InputError",
+    "LoadLevel",
     "Result",
     "SwarmSettings",
+    "allocate_capacitors",
     "balance_voltages",
     "compensate",
     "feeders",
@@ -30,5 +34,7 @@ __all__ = [
     "hosting_capacity",
     "load",
     "power_summation",
+    "reactive_range",
     "reproduce",
+    "screen_nodes",
 ]

@@ -13,7 +13,6 @@ from workbench.feeder._figures import Figures, Meter
 from workbench.feeder._knobs import Knob
 from workbench.feeder._session import Session
 
-
 _BATCH_NODE_SOLVES, _OPENDSS_NODE_SOLVES = 2e8, 5e6  # each is some tens of seconds
 
 
@@ -79,7 +78,9 @@ class Evaluator:
             self._session = Session(self.feeder, self.knobs, self.meter)
         return self._session.solve_all(values)
 
-    def affordable(self, most: int, asked: int | None, probe: np.ndarray) -> int:
+    def affordable(
+        self, most: int, asked: int | None, probe: np.ndarray, solves_each: int = 1
+    ) -> int:
         """How many plans a search gets: those `asked` for, or up to `most` as the feeder's size allows.
 
         `probe` holds a few typical plans, to see whether they have to go to OpenDSS.
@@ -88,7 +89,7 @@ class Evaluator:
             return whole("max_candidates", asked, 100)
         self(probe)
         work = _BATCH_NODE_SOLVES if self.is_batch and not self.counts[2] else _OPENDSS_NODE_SOLVES
-        return int(np.clip(work / (len(self.meter.refs) + 100), 300, most))
+        return int(np.clip(work / (len(self.meter.refs) + 100) / solves_each, 300, most))
 
     def report(self, *notes: str) -> dict[str, Any]:
         """A result's fields on how its candidates were solved."""

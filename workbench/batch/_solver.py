@@ -34,7 +34,13 @@ class Solver:
         count, probes, want = len(values), self.probes, self.want
         sums = 5 if "phase_kw" in want else 2 * bool({"loss_kva", "source_kva"} & set(want))
         trios, currents = len(probes.trios), len(probes.current.start) - 1
-        widths = (len(probes.pairs), trios, 2 * trios * ("negative_pct" in want), currents, 2 * sums)
+        widths = (
+            len(probes.pairs),
+            trios,
+            2 * trios * ("negative_pct" in want),
+            currents,
+            2 * sums,
+        )
         taps = np.empty((count, len(self.devices.regulators) * ("taps" in want)))
         out = _layout.Readings(
             np.empty(count, np.int8), *(np.empty((count, n)) for n in widths), taps

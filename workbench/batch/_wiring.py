@@ -151,7 +151,9 @@ def probes(matrix: Matrix, meter: Meter, guarded: bool = True) -> Probes:
     return Probes(
         _integers(matrix.state[np.column_stack([meter.refs, meter.others])[judged]], 2),
         1 / meter.base_v[judged],
-        _integers(matrix.state[network.trios] if {"unbalance_pct", "negative_pct"} & set(want) else [], 3),
+        _integers(
+            matrix.state[network.trios] if {"unbalance_pct", "negative_pct"} & set(want) else [], 3
+        ),
         matrix.currents(watched),
         matrix.currents([conductor for conductor, _ in powers]),
         _integers([(matrix.at(conductor), total) for conductor, total in powers], 2),

@@ -27,6 +27,7 @@ class Setup:
     tolerance: float
     instant: str
     notes: tuple[str, ...]
+    taps: dict[str, int]  # where the model leaves them
 
 
 @contextmanager
@@ -131,7 +132,8 @@ def _setup(dss: Any, tolerance: float) -> Setup:
         listed = " ".join(f"{kv:.6g}" for kv in bases)
         notes.append(f"Voltage bases were taken from the sources and transformers: {listed} kV.")
         commands += [f"Set VoltageBases=[{listed}]", "CalcVoltageBases"]
-    return Setup(tuple(commands), tolerance, instant, tuple(notes))
+    taps = {control.Name(): control.TapNumber() for control in each(dss.RegControls)}
+    return Setup(tuple(commands), tolerance, instant, tuple(notes), taps)
 
 
 def _missing_bases(dss: Any) -> list[float]:

@@ -12,7 +12,7 @@ from workbench._errors import InputError, nearest, one_of, whole, within
 from workbench.feeder import _circuit
 from workbench.feeder._checks import check
 from workbench.feeder._flow import Flow, read_flow
-from workbench.feeder._knobs import Bank, LoadScale, Tap, all_phases, commands_for
+from workbench.feeder._knobs import Bank, Knob, LoadScale, Plan, Tap, all_phases, commands_for
 from workbench.feeder._model import Model
 from workbench.feeder._network import Network, read_network
 from workbench.feeder._script import read_commands
@@ -48,7 +48,7 @@ class Feeder:
         Regulators act, from the base case's taps; those named in `taps` are held there instead.
         Raises ConvergenceError if there is no solution.
         """
-        commands = [] if taps is None else self._holding(taps)
+        commands = commands_for(self._base.network, self._held(taps or {}))
         if (scale := within("load_scale", load_scale, 0)) != 1:
             commands += self._base.load_scale.turn("", scale)
         return self._solve_with(commands) if commands else self._base.flow
@@ -134,15 +134,14 @@ class Feeder:
     def _followed_by(self, commands: Sequence[str]) -> "Feeder":
         return Feeder(self._model.extended(self._script_for(commands)[:-1], "An added device"))
 
-    def _holding(self, taps: Mapping[str, int]) -> list[str]:
-        known, commands = self._base.flow.taps, []
+    def _held(self, taps: Mapping[str, int]) -> Plan:
+        known, plan = self._base.flow.taps, list[tuple[Knob, float]]()
         for name, tap in taps.items():
             if (key := str(name).lower()) not in known:
                 raise InputError(f"There is no regulator {name!r}. {nearest(name, known)}")
-            step = whole(f"taps[{name!r}]", tap, -16)
-            within(f"taps[{name!r}]", step, -16, 16)
-            commands += Tap(f"regcontrol.{key}", known[key], held=True).turn("", step)
-        return commands
+            step = whole(f"taps[{name!r}]", within(f"taps[{name!r}]", tap, -16, 16), -16)
+            plan.append((Tap(f"regcontrol.{key}", known[key], held=True), step))
+        return plan
 
 
 def base_of(feeder: Feeder) -> Base:

@@ -105,7 +105,10 @@ class Bounds:
         medium = network.buses.base_kv > 1
         if name not in self.limits or not medium.any():
             return True
-        kind, buses = _KINDS[name], network.three_phase if name == "unbalance" else network.nodes.bus
+        kind, buses = (
+            _KINDS[name],
+            network.three_phase if name == "unbalance" else network.nodes.bus,
+        )
         broken = kind.sign * (self.before[name].to_numpy() - self.limits[name]) > kind.rounding
         return bool((broken & medium[buses].to_numpy()).any())
 
@@ -136,7 +139,10 @@ class Bounds:
         """[plan, place]: how far past this limit, in its own unit; negative when inside it."""
         values = getattr(figures, _KINDS[name].figure)
         if name == "overload":
-            values = np.maximum(np.maximum(values[..., 0], values[..., 1]), values[..., 2]) * self._percent_per_a
+            values = (
+                np.maximum(np.maximum(values[..., 0], values[..., 1]), values[..., 2])
+                * self._percent_per_a
+            )
         elif name == "reverse flow":
             values = values.real[:, None]
         return (

@@ -143,7 +143,8 @@ def _read_buses(dss: Any, model: Model, grounded: set[str]) -> tuple[Any, Any, l
         if bus not in grounded and live:  # here one phase may rest at ground potential
             live = {p: ref for p, ref in refs.items() if ref}
         dead += [f"{bus}.{p}" for p, ref in refs.items() if ref and p not in live]
-        line_to_line = bus not in grounded and len(live) > 1
+        floating = bus not in grounded and len(live) > 1
+        line_to_line = floating and not model.judged_to_ground
         for phase, ref in live.items():
             other = (_NEXT[phase] if _NEXT[phase] in live else _NEXT[_NEXT[phase]]) * line_to_line
             service_v = base_v * (math.sqrt(3) if line_to_line else 1)
@@ -152,9 +153,7 @@ def _read_buses(dss: Any, model: Model, grounded: set[str]) -> tuple[Any, Any, l
             )
         own = (dss.Bus.X(), dss.Bus.Y()) if dss.Bus.Coorddefined() else (math.nan, math.nan)
         x, y = model.coordinates.get(name, own)
-        buses.append(
-            (bus, name, base_v * math.sqrt(3) / 1000, "".join(live), not line_to_line, x, y)
-        )
+        buses.append((bus, name, base_v * math.sqrt(3) / 1000, "".join(live), not floating, x, y))
     bus_columns = ["bus", "dss", "base_kv", "phases", "grounded", "x", "y"]
     node_columns = ["bus", "phase", "ref", "base_v", "across", "other_ref", "service_base_v"]
     table = pd.DataFrame(buses, columns=bus_columns).set_index("bus")

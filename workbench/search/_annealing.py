@@ -43,19 +43,26 @@ def anneal(
             for generation, temperature in enumerate(np.geomspace(*temperatures, generations), 1):
                 children = toolbox.mutate(genes, 1 / genes.shape[1], rng)
                 if len(rows := np.flatnonzero(rng.random(count) < _CROSSED)):
-                    children[rows] = toolbox.mate(genes[rows], genes[rng.integers(count, size=len(rows))], rng)
+                    children[rows] = toolbox.mate(
+                        genes[rows], genes[rng.integers(count, size=len(rows))], rng
+                    )
                 children = toolbox.repair(children, rng)
                 found = evaluate(children)
                 kept = found - scores > temperature * np.log(1 - rng.random(count))
                 genes[kept], scores[kept] = children[kept], found[kept]
                 if generation % max(generations // _SELECTIONS, 1) == 0:
-                    worst, better = np.argsort(scores)[: count // 4], toolbox.select(scores, count // 4, rng)
+                    worst, better = (
+                        np.argsort(scores)[: count // 4],
+                        toolbox.select(scores, count // 4, rng),
+                    )
                     genes[worst], scores[worst] = genes[better], scores[better]
 
             polished = None
             while polished != diary.hall[0] and (left := int(candidates - progress.done)):
                 polished = diary.hall[0]  # local search: every single move from the best
-                moves = toolbox.repair(rng.permutation(toolbox.neighbours(np.array(polished)))[:left], rng)
+                moves = toolbox.repair(
+                    rng.permutation(toolbox.neighbours(np.array(polished)))[:left], rng
+                )
                 for start in range(0, len(moves), count):
                     evaluate(moves[start : start + count])
             progress.advance(candidates, diary.history)

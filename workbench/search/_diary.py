@@ -36,7 +36,11 @@ class _Ranked(Score):
 
 class Diary:
     def __init__(self, kept: int) -> None:
-        self.hall, self.logbook, self.history = tools.HallOfFame(kept), tools.Logbook(), list[float]()
+        self.hall, self.logbook, self.history = (
+            tools.HallOfFame(kept),
+            tools.Logbook(),
+            list[float](),
+        )
         self.logbook.header = ["gen", "max", "mean", "feasible"]
         self.statistics = tools.Statistics()
         self.statistics.register("max", lambda scores: float(scores[0].max()))
@@ -44,7 +48,9 @@ class Diary:
         self._shown = np.nan
 
     def note(self, genes: np.ndarray, scored: Scored) -> None:
-        best = int(np.where(scored.feasible == scored.feasible.any(), scored.score, -np.inf).argmax())
+        best = int(
+            np.where(scored.feasible == scored.feasible.any(), scored.score, -np.inf).argmax()
+        )
         rank, hall = _Ranked((float(scored.feasible[best]), float(scored.score[best]))), self.hall
         if scored.feasible[best] and (not hall or rank > hall[0].fitness):
             self._shown = float(scored.shown[best])
@@ -52,19 +58,25 @@ class Diary:
             hall.update([Individual(genes[best].tolist(), rank)])
         self.history.append(self._shown)
         feasible = int(np.count_nonzero(scored.feasible))
-        self.logbook.record(gen=len(self.history), feasible=feasible, **self.statistics.compile([scored.score]))
+        self.logbook.record(
+            gen=len(self.history), feasible=feasible, **self.statistics.compile([scored.score])
+        )
 
     def run(self, stopped: bool) -> GeneticRun:
         if not self.hall:
             raise KeyboardInterrupt
         feasible, score = self.hall[0].fitness.values
-        return GeneticRun(np.array(list(self.hall)), score, bool(feasible), self.history, self.logbook, stopped)
+        return GeneticRun(
+            np.array(list(self.hall)), score, bool(feasible), self.history, self.logbook, stopped
+        )
 
 
 def toolbox_of(users: Any = None, **operators: Any) -> Any:
     """A DEAP toolbox of these operators, with any that the user has registered in their place."""
     if users is not None and not any(hasattr(users, name) for name in _SWAPPABLE):
-        raise InputError('toolbox has nothing to swap in. Register "select", "mate" or "mutate" in it.')
+        raise InputError(
+            'toolbox has nothing to swap in. Register "select", "mate" or "mutate" in it.'
+        )
     toolbox = base.Toolbox()
     swapped = {name: getattr(users, name) for name in _SWAPPABLE if hasattr(users, name)}
     for name, operator in (operators | swapped).items():

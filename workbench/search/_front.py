@@ -68,5 +68,9 @@ def _survivors(genes: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, np.nda
         hopeful += left[rank].tolist()
         left = np.delete(left, rank)
     people = [Individual([row], _TwoCosts(tuple(costs[row]))) for row in hopeful]
-    rows = [person[0] for person in tools.selNSGA2(people, _PARENTS, nd="log")] if len(people) > 1 else hopeful
+    rows = (
+        [person[0] for person in tools.selNSGA2(people, _PARENTS, nd="log")]
+        if len(people) > 1
+        else hopeful
+    )
     return genes[rows], costs[rows]

@@ -61,7 +61,9 @@ def evolve(
     """
     rng, diary, champion = np.random.default_rng(seed), Diary(kept=10), None
     try:
-        with Progress(watcher, "Genetic search", settings.chained * settings.generations) as progress:
+        with Progress(
+            watcher, "Genetic search", settings.chained * settings.generations
+        ) as progress:
             for _ in range(settings.chained):
                 genes = toolbox.populate(settings.individuals, rng)
                 if champion is not None:
@@ -73,32 +75,51 @@ def evolve(
 
 
 def _one_link(
-    toolbox: Any, settings: GeneticSettings, genes: np.ndarray, rng: Random, diary: Diary, progress: Progress
+    toolbox: Any,
+    settings: GeneticSettings,
+    genes: np.ndarray,
+    rng: Random,
+    diary: Diary,
+    progress: Progress,
 ) -> np.ndarray:
     valid, record, stalled = genes[0].copy(), -np.inf, 0
     elite = max(round(settings.elite * len(genes)), 1)
-    rates = (np.linspace(*pair, settings.generations) for pair in (settings.crossover, settings.mutation))
+    rates = (
+        np.linspace(*pair, settings.generations) for pair in (settings.crossover, settings.mutation)
+    )
     for left, crossover, mutation in zip(range(settings.generations, 0, -1), *rates, strict=True):
         scored: Scored = toolbox.evaluate(genes)
         diary.note(genes, scored)
         order = np.argsort(-scored.score, kind="stable")
         best = order[0]
-        record, stalled = (scored.score[best], 0) if scored.score[best] > record else (record, stalled + 1)
+        record, stalled = (
+            (scored.score[best], 0) if scored.score[best] > record else (record, stalled + 1)
+        )
         ended = left == 1 or stalled == settings.stop_after
         progress.advance(left if ended else 1, diary.history)
         if ended:
             break
         if stalled == settings.kick_after and not scored.feasible[best]:
-            genes = _bred(toolbox, genes, scored.score, len(genes), _KICK_CROSSOVER, _KICK_MUTATION, rng)
+            genes = _bred(
+                toolbox, genes, scored.score, len(genes), _KICK_CROSSOVER, _KICK_MUTATION, rng
+            )
             genes[0], record, stalled = valid, -np.inf, 0
         else:
-            children = _bred(toolbox, genes, scored.score, len(genes) - elite, crossover, mutation, rng)
+            children = _bred(
+                toolbox, genes, scored.score, len(genes) - elite, crossover, mutation, rng
+            )
             genes = np.concatenate([genes[order[:elite]], children])
     return genes[best]
 
 
 def _bred(
-    toolbox: Any, genes: np.ndarray, scores: np.ndarray, count: int, crossover: float, mutation: float, rng: Random
+    toolbox: Any,
+    genes: np.ndarray,
+    scores: np.ndarray,
+    count: int,
+    crossover: float,
+    mutation: float,
+    rng: Random,
 ) -> np.ndarray:
     """Children by crossover or else by cloning; all may then mutate."""
     crossed = rng.binomial(count, crossover)

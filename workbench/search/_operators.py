@@ -61,7 +61,9 @@ def flip_bits(genes: np.ndarray, rate: float, rng: Random) -> np.ndarray:
 def redraw(genes: np.ndarray, rate: float, rng: Random, choices: Any = 2) -> np.ndarray:
     """A struck gene takes any of its `choices` values."""
     mutants, places = genes.copy(), _struck(genes, rate, rng)
-    mutants.ravel()[places] = rng.integers(np.broadcast_to(choices, genes.shape[1])[places % genes.shape[1]])
+    mutants.ravel()[places] = rng.integers(
+        np.broadcast_to(choices, genes.shape[1])[places % genes.shape[1]]
+    )
     return mutants
 
 

@@ -142,7 +142,9 @@ def _target(
 ) -> tuple[_Target, str]:
     """The target, and the bus that the feeder's length is measured to."""
     nodes = feeder._base.flow.nodes
-    lowest = nodes.bus[nodes.service_pu.where(nodes.service_pu > 0.5, 9).idxmin()]  # not a wrong base
+    lowest = nodes.bus[
+        nodes.service_pu.where(nodes.service_pu > 0.5, 9).idxmin()
+    ]  # not a wrong base
     if pf is not None:
         if pu is not None or bus is not None:
             raise InputError(

@@ -38,7 +38,7 @@ def _curve(option: str, points: Points) -> Curve:
     if (
         not usable
         or (np.diff(table[:, 0]) == 0).any()
-        or not (0 < table[:, 1]).all()
+        or not (table[:, 1] > 0).all()
         or table[:, 1].max() > 2
     ):
         raise InputError(

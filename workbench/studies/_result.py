@@ -1,13 +1,14 @@
 """What every study returns, and the OpenDSS check of a final plan."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from workbench._errors import InputError
+from workbench._errors import ConvergenceError, InputError
 from workbench._record import Record, views
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._flow import Flow
@@ -30,14 +31,15 @@ class Result(Record):
     after: Flow
     feasible: bool
     violations: pd.DataFrame
-    settings: dict[str, Any]
+    settings: dict[str, Any] = field(default_factory=dict)
     seed: int | None = None
-    solver: str  # what ranked the candidates: "batch" or "OpenDSS"
-    candidates: int  # power flows solved in the search
-    diverged: int
+    solver: str = "OpenDSS"  # what ranked the candidates: "batch" or "OpenDSS"
+    candidates: int = 0  # power flows solved in the search
+    diverged: int = 0
     stopped: bool = False
     notes: tuple[str, ...] = ()
     _commands: tuple[str, ...]
+    _changes: tuple[str, ...]  # the plan's own commands among them
 
     def plot(self) -> "Figure":
         return views().plot(self)
@@ -48,6 +50,9 @@ class Result(Record):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.summary}>"
+
+
+Answer = TypeVar("Answer", bound=Result)
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,7 @@ class Checked:
             "after": self.after,
             "violations": self.violations,
             "_commands": self.feeder._script_for(self.commands),
+            "_changes": tuple(self.commands),
         }
 
 
@@ -80,6 +86,17 @@ def check(feeder: Feeder, bounds: Bounds, plan: Plan) -> Checked:
     after = feeder._solve_with(commands) if commands else feeder._base.flow
     actions = [knob.action(value) for knob, value in plan]
     return Checked(feeder, actions, commands, after, bounds.violations(after))
+
+
+def first_confirmed(solved: Callable[[Any], Answer], plans: Iterable[Any], nothing: Any) -> Answer:
+    """The first plan that OpenDSS finds feasible; else the first that it solves; else `nothing`."""
+    fallback = None
+    for plan in plans:
+        with suppress(ConvergenceError):
+            if (result := solved(plan)).feasible:
+                return result
+            fallback = fallback or result
+    return fallback or solved(nothing)
 
 
 def settings_of(arguments: Mapping[str, Any]) -> dict[str, Any]:
@@ -99,8 +116,14 @@ def _plain(value: Any) -> Any:
 
 def logbooks(runs: Sequence[GeneticRun]) -> pd.DataFrame:
     """DEAP's logbook of each run in one table, with the best value so far."""
-    tables = [pd.DataFrame(list(run.logbook)).assign(best=run.history[: len(run.logbook)]) for run in runs]
-    return pd.concat(tables, keys=range(1, len(runs) + 1), names=["run"]).reset_index(0).reset_index(drop=True)
+    tables = [
+        pd.DataFrame(list(run.logbook)).assign(best=run.history[: len(run.logbook)]) for run in runs
+    ]
+    return (
+        pd.concat(tables, keys=range(1, len(runs) + 1), names=["run"])
+        .reset_index(0)
+        .reset_index(drop=True)
+    )
 
 
 def named_buses(network: Network, option: str, names: Any) -> list[str]:

@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 
 from workbench._errors import InputError, within
 from workbench.feeder._knobs import Bank, all_phases
 from workbench.feeder._network import Network
-from workbench.studies._result import named_buses
+from workbench.studies._result import Result, named_buses
 
 SIZES_KVAR = (25, 50, 100, 150, 200, 250, 300, 350, 500)
+Banks = Result | pd.DataFrame | Sequence[tuple[str, str, float]]
 _NEAR = 36
 
 
@@ -51,8 +53,25 @@ def checked_sizes(sizes_kvar: Any) -> np.ndarray:
     listed = list(sizes_kvar) if isinstance(sizes_kvar, Iterable) else [sizes_kvar]
     sizes = np.unique([0.0, *(within("sizes_kvar", size, 0) for size in listed)])
     if len(sizes) < 2:
-        raise InputError("sizes_kvar is empty. List the sizes that can be bought, such as [50, 100].")
+        raise InputError(
+            "sizes_kvar is empty. List the sizes that can be bought, such as [50, 100]."
+        )
     return sizes
+
+
+def listed_banks(option: str, banks: Any) -> list[tuple[str, str, float]]:
+    banks = banks.plan if isinstance(banks, Result) else banks
+    if isinstance(banks, pd.DataFrame) and {"bus", "phases", "kvar"} <= set(banks.columns):
+        banks = list(banks[["bus", "phases", "kvar"]].dropna().itertuples(index=False))
+    if not isinstance(banks, list | tuple) or not all(
+        isinstance(b, list | tuple) and len(b) == 3 for b in banks
+    ):
+        raise InputError(
+            f'{option} cannot be used. List (bus, phases, kvar), as in [("675", "A", 500)].'
+        )
+    return [
+        (str(bus), str(phases), within("a bank's kvar", kvar, 1e-3)) for bus, phases, kvar in banks
+    ]
 
 
 class Placed(NamedTuple):
@@ -65,7 +84,12 @@ class Sites:
     """Site 0 is nowhere, 1 to `singles` are single units, and the rest are three-phase banks."""
 
     def __init__(
-        self, network: Network, buses: Any, model: str, connection: str = "auto", option: str = "buses"
+        self,
+        network: Network,
+        buses: Any,
+        model: str,
+        connection: str = "auto",
+        option: str = "buses",
     ) -> None:
         """A name such as "675.A" among `buses` means that phase alone."""
         self.network, self.units, triples = network, list[Bank](), list[tuple[Bank, list[int]]]()
@@ -74,7 +98,9 @@ class Sites:
             whole = Bank(bus, phases, natural if connection == "auto" else connection, model)
             ports = whole.ports() if len(phases) > 1 or whole.connection == "wye" else []
             if only and (unknown := only - set(ports)):
-                raise InputError(f"Bus {bus} has no place for a bank on {min(unknown)}. It has {', '.join(ports)}.")
+                raise InputError(
+                    f"Bus {bus} has no place for a bank on {min(unknown)}. It has {', '.join(ports)}."
+                )
             ports, first = [port for port in ports if port in (only or ports)], len(self.units)
             self.units += [Bank(bus, port, whole.connection, model) for port in ports]
             if len(ports) == 3:
@@ -98,11 +124,23 @@ class Sites:
 
     def find(self, bus: str, phases: str) -> int:
         bus, wanted = self.network.bus(bus), sorted(str(phases).upper())
-        here = {site: bank.phases for site, bank in enumerate(self.banks) if bank and bank.bus == bus}
+        here = {
+            site: bank.phases for site, bank in enumerate(self.banks) if bank and bank.bus == bus
+        }
         for site, own in here.items():
             if sorted(own) == wanted:
                 return site
-        raise InputError(f"Bus {bus} takes no bank on {phases!r}. It takes: {', '.join(here.values()) or 'none'}.")
+        raise InputError(
+            f"Bus {bus} takes no bank on {phases!r}. It takes: {', '.join(here.values()) or 'none'}."
+        )
+
+    def placed(self, banks: Sequence[tuple[str, str, float]]) -> list[Placed]:
+        return [Placed(self.find(bus, phases), kvar) for bus, phases, kvar in banks]
+
+    def samples(self, kvar: float) -> np.ndarray:
+        """Eight plans of one bank each, spread over the feeder, as [plan, unit]."""
+        sites = np.linspace(1, len(self) - 1, 8, dtype=int)[:, None]
+        return self.kvar_by_unit(sites, np.full((8, 1), kvar))
 
     def kvar_by_unit(self, site: np.ndarray, kvar: np.ndarray) -> np.ndarray:
         """[plan, bank] sites and sizes, as [plan, unit] totals."""
@@ -113,12 +151,17 @@ class Sites:
 
     def arrays(self, plan: Sequence[Placed]) -> tuple[np.ndarray, ...]:
         """One plan as [1, bank] arrays of site, kvar and bought."""
-        return tuple(np.array([[bank[i] for bank in plan]], kind) for i, kind in enumerate((int, float, bool)))
+        return tuple(
+            np.array([[bank[i] for bank in plan]], kind)
+            for i, kind in enumerate((int, float, bool))
+        )
 
     @cached_property
     def near(self) -> np.ndarray:
         """[site, rank]: the closest other sites on the same phases."""
-        tree = nx.Graph((bus, parent) for bus, parent in self.network.buses.parent.items() if parent)
+        tree = nx.Graph(
+            (bus, parent) for bus, parent in self.network.buses.parent.items() if parent
+        )
         number = {(bank.bus, bank.phases): site for site, bank in enumerate(self.banks) if bank}
         table = np.zeros((len(self), _NEAR), dtype=int)
         for (bus, phases), site in number.items():
@@ -138,7 +181,11 @@ def _chosen(network: Network, names: Any, option: str) -> dict[str, set[str]]:
     listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     for name in listed or named_buses(network, option, []):
         bus, _, phases = str(name).rpartition(".")
-        if str(name) not in network.records and bus and phases.upper() in ("A", "B", "C", "AB", "BC", "CA"):
+        if (
+            str(name) not in network.records
+            and bus
+            and phases.upper() in ("A", "B", "C", "AB", "BC", "CA")
+        ):
             chosen.setdefault(network.bus(bus), set()).add(phases.upper())
         else:
             chosen[network.bus(name)] = set()

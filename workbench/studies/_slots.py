@@ -43,7 +43,11 @@ class Slots:
         self._rising = np.argsort(setpoints, axis=1, kind="stable")
 
     def split(self, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return genes[:, : self.count], genes[:, self.count : 2 * self.count], genes[:, 2 * self.count :]
+        return (
+            genes[:, : self.count],
+            genes[:, self.count : 2 * self.count],
+            genes[:, 2 * self.count :],
+        )
 
     def decode(self, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Sites and kvar as [plan, slot], and pu as [plan, source]."""
@@ -66,14 +70,28 @@ class Slots:
             genes[[slot, self.count + slot]] = bank.site, np.abs(self.sizes - bank.kvar).argmin()
         return genes
 
-    def toolbox(self, evaluate: Callable[[np.ndarray], Scored] | None, users: Any = None, **own: Any) -> Any:
-        operators = {name: getattr(self, name) for name in ("populate", "mate", "mutate", "repair", "neighbours")}
-        return toolbox_of(users, select=tournament, **operators | own, **({"evaluate": evaluate} if evaluate else {}))
+    def toolbox(
+        self, evaluate: Callable[[np.ndarray], Scored] | None, users: Any = None, **own: Any
+    ) -> Any:
+        operators = {
+            name: getattr(self, name)
+            for name in ("populate", "mate", "mutate", "repair", "neighbours")
+        }
+        return toolbox_of(
+            users,
+            select=tournament,
+            **operators | own,
+            **({"evaluate": evaluate} if evaluate else {}),
+        )
 
     def populate(self, count: int, rng: Random) -> np.ndarray:
         shape = (count, self.count)
-        site = rng.integers(self.first, self.last, shape) * (rng.random(shape) < rng.random((count, 1)))
-        level = rng.integers(self.setpoints.shape[1], size=(count, 1)).repeat(len(self.setpoints), axis=1)
+        site = rng.integers(self.first, self.last, shape) * (
+            rng.random(shape) < rng.random((count, 1))
+        )
+        level = rng.integers(self.setpoints.shape[1], size=(count, 1)).repeat(
+            len(self.setpoints), axis=1
+        )
         genes = np.hstack([site, rng.integers(len(self.sizes), size=shape), level])
         genes[0] = self.empty()
         return genes
@@ -99,7 +117,9 @@ class Slots:
         np.clip(level, 0, self.setpoints.shape[1] - 1, out=level)
         return genes
 
-    def _move(self, site: np.ndarray, size: np.ndarray, level: np.ndarray, rows: np.ndarray, rng: Random) -> None:
+    def _move(
+        self, site: np.ndarray, size: np.ndarray, level: np.ndarray, rows: np.ndarray, rng: Random
+    ) -> None:
         luck = rng.random((5, len(rows)))
         move, step = np.searchsorted(_MOVES, luck[0] * _MOVES[-1]), np.where(luck[1] < 0.5, 1, -1)
         in_use = (rng.random((2, len(rows), self.count)) + (site[rows] > 0)).argmax(axis=2)
@@ -117,10 +137,14 @@ class Slots:
         site[rows, other] = np.where(move == 3, here, site[rows, other])
         drawn = (luck[2] * 997 % 1 * len(self.sizes)).astype(int)
         resized = np.where(luck[4] < 0.7, size[rows, slot] + step, drawn)
-        size[rows, slot] = np.where((move == 4) | (move == 5), resized, np.where(here == 0, drawn, size[rows, slot]))
+        size[rows, slot] = np.where(
+            (move == 4) | (move == 5), resized, np.where(here == 0, drawn, size[rows, slot])
+        )
         size[rows, other] -= step * (move == 5) * (other != slot)
         if sources := level.shape[1]:
-            moved = (luck[3, :, None] < 0.4) | (np.arange(sources) == (luck[4, :, None] * sources).astype(int))
+            moved = (luck[3, :, None] < 0.4) | (
+                np.arange(sources) == (luck[4, :, None] * sources).astype(int)
+            )
             level[rows] += moved * ((move == 6) * step)[:, None]
 
     def repair(self, genes: np.ndarray, rng: Random) -> np.ndarray:
@@ -149,7 +173,10 @@ class Slots:
         return plans
 
     def _choices(self) -> list[Sequence[int]]:
-        sites = [[0, *range(max(first, 1), last)] for first, last in zip(self.first, self.last, strict=True)]
+        sites = [
+            [0, *range(max(first, 1), last)]
+            for first, last in zip(self.first, self.last, strict=True)
+        ]
         sizes = [range(len(self.sizes) if bought else 1) for bought in self.bought]
         return [*sites, *sizes, *[range(self.setpoints.shape[1])] * len(self.setpoints)]
 
@@ -162,6 +189,8 @@ class Slots:
         def chunks() -> Iterator[np.ndarray]:
             for start in range(0, total, 2048):
                 places = np.unravel_index(np.arange(start, min(start + 2048, total)), shape)
-                yield np.column_stack([values[at] for values, at in zip(choices, places, strict=True)])
+                yield np.column_stack(
+                    [values[at] for values, at in zip(choices, places, strict=True)]
+                )
 
         return total, chunks()

@@ -55,3 +55,9 @@ class Ledger:
 
     def missing(self, item: tuple[str, str, str], what: str, ours: float = math.nan) -> None:
         self.rows.append((self.thesis, SEPARATOR.join(item), math.nan, ours, "not checkable", what))
+
+
+def parsed_banks(text: str) -> list[tuple[str, str, float]]:
+    """From "675.A:500 692.C:500"."""
+    parts = (word.replace(":", ".").split(".") for word in text.split())
+    return [(bus, phase, float(kvar)) for bus, phase, kvar in parts]

@@ -46,7 +46,9 @@ def fill(ledger: Ledger, progress: Progress, full: bool) -> None:
         ledger.add(
             ("Table 4.5", case, "swarm_kw"),
             total_kw,
-            hosting_capacity(feeder, method="swarm", seed=int(row.case), runs=10 if full else 1, **options).total_kw,
+            hosting_capacity(
+                feeder, method="swarm", seed=int(row.case), runs=10 if full else 1, **options
+            ).total_kw,
             _DEAD_BAND_KW,
             better=HIGHER,
             cause="A run can settle on the wrong bus. The thesis does not say how many runs it made.",

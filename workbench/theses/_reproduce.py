@@ -8,7 +8,7 @@ from workbench._errors import InputError, nearest
 from workbench.search._progress import Progress, Watcher
 from workbench.theses._ledger import COLUMNS, Ledger
 
-THESES = ("pereyra1998", "magalhaes2022")
+THESES = ("pereyra1998", "magalhaes2022", "santos2015", "economic2023")
 
 
 def reproduce(

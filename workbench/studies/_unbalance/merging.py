@@ -26,11 +26,15 @@ def _at_one_bus(places: tuple[Sizes, ...], sizes: Sizes, costs: BankCosts) -> tu
     """`places` holds the sizes on each of three phases, and then the three-phase ones."""
 
     def price(options: Sequence[Sequence[float]]) -> float:
-        return sum(costs._of(kvar, place == 3) for place, banks in enumerate(options) for kvar in banks)
+        return sum(
+            costs._of(kvar, place == 3) for place, banks in enumerate(options) for kvar in banks
+        )
 
     *phases, triples = (list(_fewest(banks, sizes)) for banks in places)
     for kvar in list(phases[0]):  # rule 2: three equal units are one three-phase bank
-        if all(kvar in phase for phase in phases) and costs._of(kvar, True) < 3 * costs._of(kvar, False):
+        if all(kvar in phase for phase in phases) and costs._of(kvar, True) < 3 * costs._of(
+            kvar, False
+        ):
             triples.append(kvar)
             for phase in phases:
                 phase.remove(kvar)
@@ -39,7 +43,10 @@ def _at_one_bus(places: tuple[Sizes, ...], sizes: Sizes, costs: BankCosts) -> tu
         if any(kvar + single in sizes for phase in best[:3] for single in phase):
             rest = list(best[3])
             rest.remove(kvar)
-            split = (*(_fewest(tuple(sorted((*phase, kvar))), sizes) for phase in best[:3]), tuple(rest))
+            split = (
+                *(_fewest(tuple(sorted((*phase, kvar))), sizes) for phase in best[:3]),
+                tuple(rest),
+            )
             best = min(best, split, key=price)
     return best
 

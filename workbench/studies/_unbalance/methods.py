@@ -43,10 +43,18 @@ class Search:
                 run = self._annealed(judge, seed, watcher)
             return problem.found([Plan(*judge.slots.plan(genes)) for genes in run.hall], run)
 
-    def _annealed(self, judge: "_Judge", seed: np.random.SeedSequence, watcher: Watcher) -> GeneticRun:
+    def _annealed(
+        self, judge: "_Judge", seed: np.random.SeedSequence, watcher: Watcher
+    ) -> GeneticRun:
         problem, slopes = judge.problem, MEASUREMENTS * (judge.problem.sites.singles + 1)
         if slopes > self.candidates / 4:
-            return anneal(judge.slots.toolbox(judge, self.toolbox), self.candidates, _TEMPERATURES, seed, watcher)
+            return anneal(
+                judge.slots.toolbox(judge, self.toolbox),
+                self.candidates,
+                _TEMPERATURES,
+                seed,
+                watcher,
+            )
         guide, record = Guide(problem, judge.slots, self.candidates // MEASUREMENTS), -np.inf
 
         def evaluate(genes: np.ndarray) -> Scored:
@@ -73,9 +81,13 @@ class _Judge:
             free = min(caps["max_banks"], counted, affordable)
             free = _USUAL_BANKS if free == np.inf else min(free, _MOST_BANKS)
         kinds = (caps["max_single_banks"] > 0, caps["max_three_phase_banks"] > 0)
-        self.slots = slots = Slots(problem.sites, stock, int(free), problem.sizes, problem.setpoints, problem.fits, kinds)
+        self.slots = slots = Slots(
+            problem.sites, stock, int(free), problem.sizes, problem.setpoints, problem.fits, kinds
+        )
         dearest = np.where(slots.bought, problem.sizes[-1], slots.stock_kvar)
-        self.cost_base = max(costs._of(dearest, slots.first > problem.sites.singles, slots.bought).sum(), 1e-9)
+        self.cost_base = max(
+            costs._of(dearest, slots.first > problem.sites.singles, slots.bought).sum(), 1e-9
+        )
         if top_up or caps["target_pct"] < np.inf:
             self.weights = 1e-3, 1.0  # the cheapest that will do
         elif caps["budget"] < np.inf:
@@ -88,13 +100,23 @@ class _Judge:
         problem = self.problem
         site, kvar, pu = self.slots.decode(genes)
         figures, total = problem.measure(problem.sites.kvar_by_unit(site, kvar), pu)
-        past = np.maximum(problem.bounds.worst(figures), 10 * (total / min(problem.caps["target_pct"] + 1e-12, 1e12) - 1))
+        past = np.maximum(
+            problem.bounds.worst(figures),
+            10 * (total / min(problem.caps["target_pct"] + 1e-12, 1e12) - 1),
+        )
         total = np.nan_to_num(total, nan=10 * problem.base_pct)
-        return total, problem.cost(site, kvar, self.slots.bought), np.clip(np.nan_to_num(past, nan=1e3), 0, 1e3)
+        return (
+            total,
+            problem.cost(site, kvar, self.slots.bought),
+            np.clip(np.nan_to_num(past, nan=1e3), 0, 1e3),
+        )
 
     def __call__(self, genes: np.ndarray) -> Scored:
         total, cost, past = self._measure(genes)
-        value = self.weights[0] * total / self.problem.base_pct + self.weights[1] * cost / self.cost_base
+        value = (
+            self.weights[0] * total / self.problem.base_pct
+            + self.weights[1] * cost / self.cost_base
+        )
         # The step keeps a plan just past a limit from passing for one on it.
         penalty = _PER_VIOLATION * np.log1p(past) + 0.03 * (past > 0)
         return Scored(-np.log(value + 1e-3) - penalty, past == 0, total)

@@ -53,7 +53,9 @@ class Problem:
         one_of("bank_model", options["bank_model"], ("impedance", "power"))
         self.counted = ~network.buses.is_source[network.three_phase].to_numpy(bool)
         if not self.counted.any():
-            raise InputError(f"{feeder.name} has no three-phase bus beyond its source, so no unbalance to lower.")
+            raise InputError(
+                f"{feeder.name} has no three-phase bus beyond its source, so no unbalance to lower."
+            )
         self.must_clear = () if options["tolerate_existing"] else ("undervoltage", "unbalance")
         self.bounds = Bounds(Limits.among(options, self.must_clear), network, base.flow)
         self.sites = Sites(network, options["buses"], options["bank_model"])
@@ -61,14 +63,28 @@ class Problem:
         self.costs = costs_or(BankCosts(), options["costs"])
         self.base_pct = max(summed_unbalance_pct(base.flow), 1e-9)
         self.weights = _weights(options["weights"])
-        self.sources = [Setpoint(row.bus, row.dss, float(row.pu)) for row in network.sources.itertuples()]
+        self.sources = [
+            Setpoint(row.bus, row.dss, float(row.pu)) for row in network.sources.itertuples()
+        ]
         self.setpoints = self._setpoints(options["setpoints_pu"])
         self.caps = {
-            name: np.inf if options[name] is None else (whole if "_ban" in name or "buses" in name else within)(name, options[name], 0)
-            for name in ("budget", "max_kvar", "max_banks", "max_single_banks", "max_three_phase_banks", "max_buses", "target_pct")
+            name: np.inf
+            if options[name] is None
+            else (whole if "_ban" in name or "buses" in name else within)(name, options[name], 0)
+            for name in (
+                "budget",
+                "max_kvar",
+                "max_banks",
+                "max_single_banks",
+                "max_three_phase_banks",
+                "max_buses",
+                "target_pct",
+            )
         }
         want = {*self.bounds.want, "unbalance_pct"}
-        self.solve = Evaluator(feeder, [*self.sites.units, *self.sources], want, self.bounds.watched, options["solver"])
+        self.solve = Evaluator(
+            feeder, [*self.sites.units, *self.sources], want, self.bounds.watched, options["solver"]
+        )
 
     def fresh(self) -> Self:
         twin = copy.copy(self)
@@ -81,14 +97,22 @@ class Problem:
         if given is None or isinstance(given, Mapping):
             for bus, pu in (given or {}).items():
                 if (bus := self.sites.network.bus(bus)) not in own:
-                    raise InputError(f"setpoints_pu names {bus}, which is no source. The sources are {', '.join(own)}.")
+                    raise InputError(
+                        f"setpoints_pu names {bus}, which is no source. The sources are {', '.join(own)}."
+                    )
                 own[bus] = within("setpoints_pu", pu, 0.5, 1.5)
             return np.array([[own[source.bus]] for source in self.sources])
-        levels = sorted({round(within("setpoints_pu", pu, 0.5, 1.5), 9) for pu in np.atleast_1d(given).tolist()})
+        levels = sorted(
+            {round(within("setpoints_pu", pu, 0.5, 1.5), 9) for pu in np.atleast_1d(given).tolist()}
+        )
         if not levels:
-            raise InputError("setpoints_pu is empty. List some, or give None to leave the sources alone.")
+            raise InputError(
+                "setpoints_pu is empty. List some, or give None to leave the sources alone."
+            )
         # Each source's nearest to its own comes first: that is where a search starts.
-        return np.array([sorted(levels, key=lambda pu: abs(pu - own[source.bus])) for source in self.sources])
+        return np.array(
+            [sorted(levels, key=lambda pu: abs(pu - own[source.bus])) for source in self.sources]
+        )
 
     def measure(self, kvar_by_unit: np.ndarray, pu: np.ndarray) -> tuple[Figures, np.ndarray]:
         """The figures, and the summed unbalance in %."""
@@ -114,7 +138,11 @@ class Problem:
             "max_three_phase_banks": lambda: triple.sum(axis=1),
             "max_buses": buses,
         }
-        return {name: measure() - self.caps[name] for name, measure in measures.items() if self.caps[name] < np.inf}
+        return {
+            name: measure() - self.caps[name]
+            for name, measure in measures.items()
+            if self.caps[name] < np.inf
+        }
 
     def fits(self, site: np.ndarray, kvar: np.ndarray, bought: np.ndarray) -> np.ndarray:
         fitting = np.ones(len(site), dtype=bool)
@@ -135,13 +163,17 @@ def _stock(stock: Any) -> list[tuple[float, bool]] | None:
     if stock is None:
         return None
     shape = 'Write it as {"single": {25: 3}, "three": {50: 1}}: kvar a phase, and how many.'
-    tables = isinstance(stock, Mapping) and all(isinstance(table, Mapping) for table in stock.values())
+    tables = isinstance(stock, Mapping) and all(
+        isinstance(table, Mapping) for table in stock.values()
+    )
     if not tables or not set(stock) <= {"single", "three"}:
         raise InputError(f"stock={stock!r} cannot be used. {shape}")
     banks = [
         (within("a size in stock", kvar, 1e-3), kind == "three")
         for kind in ("single", "three")
-        for kvar, count in sorted(stock.get(kind, {}).items(), key=lambda pair: within("a size in stock", pair[0], 1e-3))
+        for kvar, count in sorted(
+            stock.get(kind, {}).items(), key=lambda pair: within("a size in stock", pair[0], 1e-3)
+        )
         for _ in range(whole("a count in stock", count, 0))
     ]
     if not banks:
@@ -151,5 +183,10 @@ def _stock(stock: Any) -> list[tuple[float, bool]] | None:
 
 def _weights(weights: Sequence[float]) -> tuple[float, ...]:
     if np.shape(weights) != (4,):
-        raise InputError("weights needs four numbers: unbalance, cost, voltages all adequate, some precarious.")
-    return (within("the weight of unbalance", weights[0], 1e-9), *(within("weights", w, 0) for w in weights[1:]))
+        raise InputError(
+            "weights needs four numbers: unbalance, cost, voltages all adequate, some precarious."
+        )
+    return (
+        within("the weight of unbalance", weights[0], 1e-9),
+        *(within("weights", w, 0) for w in weights[1:]),
+    )

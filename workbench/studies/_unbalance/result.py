@@ -1,18 +1,26 @@
 """The unbalance study's result, made from a plan that OpenDSS has checked."""
 
-from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from workbench._errors import ConvergenceError, InputError, whole
+from workbench._errors import InputError, whole
 from workbench.studies._result import Result, check
 from workbench.studies._unbalance.problem import Plan, Problem, summed_unbalance_pct
 
-_SHARED = ("settings", "seed", "solver", "candidates", "diverged", "stopped", "notes", "runs", "history", "front")
+_SHARED = (
+    "settings",
+    "seed",
+    "solver",
+    "candidates",
+    "diverged",
+    "stopped",
+    "notes",
+    "runs",
+    "history",
+    "front",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,27 +46,38 @@ class Balance(Result):
     def pick(self, row: int) -> "Balance":
         """The plan in that row of `front`."""
         if whole("row", row, 0) >= len(self._choices):
-            raise InputError(f'The front has {len(self._choices)} rows. Pick one of them, after method="front".')
+            raise InputError(
+                f'The front has {len(self._choices)} rows. Pick one of them, after method="front".'
+            )
         shared = {name: getattr(self, name) for name in _SHARED}
         return replace(self._choices[int(row)], **shared, _choices=self._choices)
 
 
 def described(problem: Problem, plan: Plan) -> str:
-    banks = (f"{problem.sites.banks[b.site].bus}.{problem.sites.banks[b.site].phases}:{b.kvar:g}" for b in plan.banks)
+    banks = (
+        f"{problem.sites.banks[b.site].bus}.{problem.sites.banks[b.site].phases}:{b.kvar:g}"
+        for b in plan.banks
+    )
     return " ".join(banks)
 
 
 def checked(problem: Problem, plan: Plan) -> Balance:
     sites = problem.sites
     knobs = [(sites.banks[bank.site], bank.kvar) for bank in plan.banks]
-    outcome = check(problem.feeder, problem.bounds, [*knobs, *zip(problem.sources, plan.pu, strict=True)])
+    outcome = check(
+        problem.feeder, problem.bounds, [*knobs, *zip(problem.sources, plan.pu, strict=True)]
+    )
     total, arrays = summed_unbalance_pct(outcome.after), sites.arrays(plan.banks)
     cost = float(problem.cost(*arrays)[0])
     blocks = [outcome.blocking] + [
-        f"{excess[0]:g} past {name}={problem.caps[name]:g}" for name, excess in problem.over(*arrays).items() if excess[0] > 0
+        f"{excess[0]:g} past {name}={problem.caps[name]:g}"
+        for name, excess in problem.over(*arrays).items()
+        if excess[0] > 0
     ]
     if total > problem.caps["target_pct"]:
-        blocks.append(f"{total - problem.caps['target_pct']:.3g} points past target_pct={problem.caps['target_pct']:g}")
+        blocks.append(
+            f"{total - problem.caps['target_pct']:.3g} points past target_pct={problem.caps['target_pct']:g}"
+        )
     fields = outcome.fields(("bus", "phases", "connection", "kvar"))
     table = fields.pop("plan").iloc[: len(plan.banks)]  # the set-points have a field of their own
     table = table.astype({"kvar": float}).assign(
@@ -66,14 +85,19 @@ def checked(problem: Problem, plan: Plan) -> Balance:
         source=np.where(arrays[2][0], "buy", "stock"),
     )
     setpoints = {source.bus: float(pu) for source, pu in zip(problem.sources, plan.pu, strict=True)}
-    count, listed = len(plan.banks), ", ".join(f"{bus} at {pu:g} pu" for bus, pu in setpoints.items())
+    count, listed = (
+        len(plan.banks),
+        ", ".join(f"{bus} at {pu:g} pu" for bus, pu in setpoints.items()),
+    )
     summary = (
         f"With {count} bank{'s' * (count != 1)} costing {cost:,.0f} and source {listed}, summed unbalance "
         f"goes from {summed_unbalance_pct(outcome.feeder._base.flow):.2f} to {total:.2f} %."
     )
     if any(blocks):
         summary += f" What blocks: {'; '.join(filter(None, blocks))}."
-        summary += " tolerate_existing=True accepts what was broken already." * ("remains" in set(outcome.violations.status))
+        summary += " tolerate_existing=True accepts what was broken already." * (
+            "remains" in set(outcome.violations.status)
+        )
     return Balance(
         **fields,
         plan=table,
@@ -83,19 +107,4 @@ def checked(problem: Problem, plan: Plan) -> Balance:
         base_unbalance_pct=summed_unbalance_pct(outcome.feeder._base.flow),
         cost=cost,
         setpoints_pu=setpoints,
-        settings={},
-        solver="OpenDSS",
-        candidates=0,
-        diverged=0,
     )
-
-
-def first_confirmed(problem: Problem, plans: Iterable[Plan]) -> Balance:
-    """The first plan that OpenDSS finds feasible; failing that, the first that it solves."""
-    fallback: Any = None
-    for plan in plans:
-        with suppress(ConvergenceError):
-            if (result := checked(problem, plan)).feasible:
-                return result
-            fallback = fallback or result
-    return fallback or checked(problem, Plan([], np.array([source.rest for source in problem.sources])))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from workbench._errors import ConvergenceError, InputError, one_of, whole, within
+from workbench._errors import ConvergenceError, one_of, whole
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._flow import CRITICAL_PU, MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
 from workbench.feeder._limits import Ampacity
@@ -16,12 +16,12 @@ from workbench.search._front import undominated
 from workbench.search._genetic import GeneticSettings, settings_or
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat
-from workbench.studies._result import logbooks, settings_of
-from workbench.studies._sites import SIZES_KVAR, BankCosts, Placed
+from workbench.studies._result import first_confirmed, logbooks, settings_of
+from workbench.studies._sites import SIZES_KVAR, BankCosts, Banks, listed_banks
 from workbench.studies._unbalance import thesis
 from workbench.studies._unbalance.methods import Search
 from workbench.studies._unbalance.problem import Found, Plan, Problem
-from workbench.studies._unbalance.result import Balance, checked, described, first_confirmed
+from workbench.studies._unbalance.result import Balance, checked, described
 
 SETPOINTS_PU = tuple(percent / 100 for percent in range(93, 106))
 
@@ -33,7 +33,7 @@ def balance_voltages(
     stock: Mapping[str, Mapping[float, int]] | None = None,
     target_pct: float | None = None,
     method: str = "default",
-    banks: Sequence[tuple[str, str, float]] | None = None,
+    banks: Banks | None = None,
     buses: Sequence[str] | None = None,
     sizes_kvar: Sequence[float] = SIZES_KVAR,
     setpoints_pu: Sequence[float] | Mapping[str, float] | None = SETPOINTS_PU,
@@ -85,23 +85,30 @@ def balance_voltages(
     one_of("stages", stages, (1, 2))
     options = dict(settings)
     if banks is not None:
-        options["buses"] = _buses_of(banks) or buses
+        given = settings["banks"] = listed_banks("banks", banks)
+        options["buses"] = [bank[0] for bank in given] or buses
         options["setpoints_pu"] = setpoints_pu if isinstance(setpoints_pu, Mapping) else None
         problem = Problem(feeder, options | {"solver": "opendss"})
-        return replace(checked(problem, _given(problem, banks)), settings=settings)
+        return replace(checked(problem, _given(problem, given)), settings=settings)
 
     problem = Problem(feeder, options)
     seed = settings["seed"] = chosen_seed(seed)
     runs = (10 if method == "thesis" else 1) if runs is None else whole("runs", runs)
     with problem.solve:
-        probe = problem.sites.kvar_by_unit(np.linspace(1, len(problem.sites) - 1, 8, dtype=int)[:, None], np.full((8, 1), problem.sizes[-1]))
-        most = problem.solve.affordable(199_000, max_candidates, np.hstack([probe, np.tile(problem.setpoints[:, 0], (8, 1))]))
+        probe = problem.sites.samples(problem.sizes[-1])
+        most = problem.solve.affordable(
+            199_000, max_candidates, np.hstack([probe, np.tile(problem.setpoints[:, 0], (8, 1))])
+        )
     if method == "thesis":
         chosen = settings_or(GeneticSettings(), genetic)
-        found, order, stopped = thesis.search(problem, chosen, toolbox, seed, runs, workers, progress)
+        found, order, stopped = thesis.search(
+            problem, chosen, toolbox, seed, runs, workers, progress
+        )
     else:
         with Progress(progress, "Balancing", runs) as bar:
-            found, stopped = repeat(Search(problem, method, most, toolbox), seed, runs, workers, bar)
+            found, stopped = repeat(
+                Search(problem, method, most, toolbox), seed, runs, workers, bar
+            )
         order = sorted(found, key=lambda run: (not run.feasible, -run.run.score))
 
     if method == "front" and order[0].feasible:
@@ -110,7 +117,7 @@ def balance_voltages(
         result = checked(problem, order[0].plans[0])  # his rules accept precarious voltages
     else:
         plans = [run.plans[0] for run in order] + order[0].plans[1:]
-        result = first_confirmed(problem, plans if order[0].feasible else plans[:1])
+        result = _confirmed(problem, plans if order[0].feasible else plans[:1])
     if stock is not None and not result.feasible and not stopped:
         result = _with_purchase(problem, result, most, seed, progress)
     problem.solve.counts += sum(run.counts for run in found)
@@ -125,43 +132,55 @@ def balance_voltages(
     )
 
 
-def _buses_of(banks: Any) -> list[str]:
-    if not isinstance(banks, list | tuple) or any(isinstance(bank, str) or np.shape(bank) != (3,) for bank in banks):
-        raise InputError('banks cannot be used. List (bus, phases, kvar), as in [("675", "A", 500)].')
-    return [bank[0] for bank in banks]
+def _confirmed(problem: Problem, plans: list[Plan]) -> Balance:
+    nothing = Plan([], np.array([source.rest for source in problem.sources]))
+    return first_confirmed(lambda plan: checked(problem, plan), plans, nothing)
 
 
-def _given(problem: Problem, banks: Sequence[tuple[str, str, float]]) -> Plan:
+def _given(problem: Problem, banks: list[tuple[str, str, float]]) -> Plan:
     """Each bank comes from stock if one of its size is left there."""
     left, placed = list(problem.stock or []), []
-    for bus, phases, kvar in banks:
-        site = problem.sites.find(bus, phases)
-        kind = (within("a bank's kvar", kvar, 1e-3), site > problem.sites.singles)
-        placed.append(Placed(site, kind[0], kind not in left))
+    for bank in problem.sites.placed(banks):
+        kind = (bank.kvar, bank.site > problem.sites.singles)
+        placed.append(bank._replace(bought=kind not in left))
         if kind in left:
             left.remove(kind)
     return Plan(placed, problem.setpoints[:, 0])
 
 
-def _with_purchase(problem: Problem, result: Balance, most: int, seed: int, progress: Watcher) -> Balance:
+def _with_purchase(
+    problem: Problem, result: Balance, most: int, seed: int, progress: Watcher
+) -> Balance:
     richer = problem.fresh()
     richer.caps = problem.caps | {"budget": np.inf}
     with suppress(KeyboardInterrupt):
-        run = Search(richer, "default", most, top_up=True)(np.random.SeedSequence([seed, 3]), progress)
+        run = Search(richer, "default", most, top_up=True)(
+            np.random.SeedSequence([seed, 3]), progress
+        )
         problem.solve.counts += run.counts
-        if run.feasible and (topped := first_confirmed(richer, run.plans)).feasible:
-            wanted = ", ".join(f"{row.kvar:g} kvar ({row.phases})" for row in topped.to_buy.itertuples())
+        if run.feasible and (topped := _confirmed(richer, run.plans)).feasible:
+            wanted = ", ".join(
+                f"{row.kvar:g} kvar ({row.phases})" for row in topped.to_buy.itertuples()
+            )
             advice = f"buying {wanted}" if wanted else "using the stock otherwise"
             summary = f"{result.summary} The limits can be met by {advice}, for {topped.cost:,.0f} in all: see with_purchase."
-            return replace(result, summary=summary, with_purchase=replace(topped, settings=dict(problem.options), seed=seed))
-        return replace(result, summary=f"{result.summary} No purchase that was tried meets the limits either.")
+            return replace(
+                result,
+                summary=summary,
+                with_purchase=replace(topped, settings=dict(problem.options), seed=seed),
+            )
+        return replace(
+            result, summary=f"{result.summary} No purchase that was tried meets the limits either."
+        )
     return result
 
 
 def _front(problem: Problem, found: list[Found]) -> Balance:
     """The plans that OpenDSS confirms, and among them the one that the weights favour."""
     plans = [plan for run in found if run.feasible for plan in run.plans]
-    most = int(np.clip(20_000 / len(problem.sites.network.nodes), 6, 40))  # each is a compile in OpenDSS
+    most = int(
+        np.clip(20_000 / len(problem.sites.network.nodes), 6, 40)
+    )  # each is a compile in OpenDSS
     plans.sort(key=lambda plan: float(problem.cost(*problem.sites.arrays(plan.banks))[0]))
     pairs = []
     for index in np.unique(np.linspace(0, len(plans) - 1, most, dtype=int)):
@@ -169,18 +188,42 @@ def _front(problem: Problem, found: list[Found]) -> Balance:
             if (result := checked(problem, plans[index])).feasible:
                 pairs.append((result, described(problem, plans[index])))
     if not pairs:
-        return first_confirmed(problem, plans[:1])
-    pairs = [pairs[row] for row in undominated(np.array([(r.cost, r.unbalance_pct) for r, _ in pairs]))]
+        return _confirmed(problem, plans[:1])
+    pairs = [
+        pairs[row] for row in undominated(np.array([(r.cost, r.unbalance_pct) for r, _ in pairs]))
+    ]
     rows = [(r.cost, r.unbalance_pct, len(r.plan), text) for r, text in pairs]
     table = pd.DataFrame(rows, columns=["cost", "unbalance_pct", "banks", "plan"])
-    value = problem.weights[0] * table.unbalance_pct / problem.base_pct + problem.weights[1] * table.cost / max(table.cost.max(), 1)
+    value = problem.weights[0] * table.unbalance_pct / problem.base_pct + problem.weights[
+        1
+    ] * table.cost / max(table.cost.max(), 1)
     return replace(pairs[int(value.argmin())][0], front=table, _choices=tuple(r for r, _ in pairs))
 
 
 def _runs(problem: Problem, found: list[Found], chosen: Found) -> pd.DataFrame:
     rows = [
-        (number, run.stage, run.unbalance_pct, run.cost, run.run.score, run.feasible, run.adequate, run is chosen, described(problem, run.plans[0]))
+        (
+            number,
+            run.stage,
+            run.unbalance_pct,
+            run.cost,
+            run.run.score,
+            run.feasible,
+            run.adequate,
+            run is chosen,
+            described(problem, run.plans[0]),
+        )
         for number, run in enumerate(found, 1)
     ]
-    columns = ["run", "stage", "unbalance_pct", "cost", "fitness", "feasible", "adequate", "chosen", "plan"]
+    columns = [
+        "run",
+        "stage",
+        "unbalance_pct",
+        "cost",
+        "fitness",
+        "feasible",
+        "adequate",
+        "chosen",
+        "plan",
+    ]
     return pd.DataFrame(rows, columns=columns)

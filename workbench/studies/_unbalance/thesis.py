@@ -40,7 +40,9 @@ _VALID = 1e-9  # among the dead, a valid code is still the better parent
 class Coding:
     """Bits for each set-point, then for each bank's site; or, with no `banks`, each site's size."""
 
-    def __init__(self, problem: Problem, banks: list[tuple[float, bool]] | None, bought: bool) -> None:
+    def __init__(
+        self, problem: Problem, banks: list[tuple[float, bool]] | None, bought: bool
+    ) -> None:
         sites = problem.sites
         self.problem, self.banks, self.bought = problem, banks, bought
         self.levels = np.sort(problem.setpoints, axis=1)
@@ -68,7 +70,9 @@ class Coding:
         """Which individuals are valid, and their codes and set-points."""
         codes = np.zeros((len(bits), len(self.widths)), dtype=np.int32)
         for place in range(self.widths.max()):
-            codes += bits[:, self.ends - 1 - place] * ((place < self.widths) << place).astype(np.int32)
+            codes += bits[:, self.ends - 1 - place] * ((place < self.widths) << place).astype(
+                np.int32
+            )
         sources = len(self.levels)
         valid = (codes[:, sources:] < self.choices).all(axis=1)
         codes = codes[valid]
@@ -131,17 +135,26 @@ class Fitness:
         for_unbalance, for_cost, adequate, precarious = problem.weights
         fitness = (
             for_unbalance * (1 - total / problem.base_pct)
-            + for_cost * (1 - problem.cost(site, kvar, np.array(coding.bought)) / max(coding.cost_base, 1e-9))
+            + for_cost
+            * (1 - problem.cost(site, kvar, np.array(coding.bought)) / max(coding.cost_base, 1e-9))
             + np.where(error > 0, precarious, adequate) * (1 - error / self.error_base)
         )
-        excesses = {name: self.hard.excess(figures, name).max(axis=1, initial=-1) for name in self.hard.limits}
-        excesses |= problem.over(site, kvar, np.array(coding.bought)) | {"no better": total - problem.base_pct}
+        excesses = {
+            name: self.hard.excess(figures, name).max(axis=1, initial=-1)
+            for name in self.hard.limits
+        }
+        excesses |= problem.over(site, kvar, np.array(coding.bought)) | {
+            "no better": total - problem.base_pct
+        }
         share = figures.converged.astype(float)
         for name, excess in excesses.items():
             np.minimum(share, _SHARES[name], out=share, where=excess > 0)
         lowest = fitness[share == 1].min() if (share == 1).any() else _IF_NONE_FEASIBLE
         score, feasible = np.zeros(len(bits)), np.zeros(len(bits), dtype=bool)
-        score[valid], feasible[valid] = np.where(share == 1, fitness, share * lowest + _VALID), share == 1
+        score[valid], feasible[valid] = (
+            np.where(share == 1, fitness, share * lowest + _VALID),
+            share == 1,
+        )
         return Scored(score, feasible, score)
 
 
@@ -159,13 +172,19 @@ class Stage:
         problem = self.problem.fresh()
         coding = Coding(problem, self.banks, bought=problem.stock is None)
         operators = {"select": roulette_tournament, "mate": uniform_crossover, "mutate": flip_bits}
-        toolbox = toolbox_of(self.toolbox, populate=coding.populate, evaluate=Fitness(problem, coding), **operators)
+        toolbox = toolbox_of(
+            self.toolbox, populate=coding.populate, evaluate=Fitness(problem, coding), **operators
+        )
         with problem.solve:
             run = evolve(toolbox, self.settings, seed, watcher)
-            return problem.found([coding.plan(bits) for bits in run.hall.astype(np.uint8)], run, self.number)
+            return problem.found(
+                [coding.plan(bits) for bits in run.hall.astype(np.uint8)], run, self.number
+            )
 
 
-def by_margins(runs: list[Found], from_stock: bool, margin_pct: float, margin_cost: float) -> list[Found]:
+def by_margins(
+    runs: list[Found], from_stock: bool, margin_pct: float, margin_cost: float
+) -> list[Found]:
     """Section 2.3.2.4: the runs in order of choice."""
     left, order = list(runs), []
     while left:
@@ -175,21 +194,35 @@ def by_margins(runs: list[Found], from_stock: bool, margin_pct: float, margin_co
             return order + sorted(left, key=lambda run: -run.run.score)
         if from_stock:
             most = min(run.unbalance_pct for run in pool) + margin_pct
-            chosen = min((r for r in pool if r.unbalance_pct <= most), key=lambda r: (r.cost, r.unbalance_pct))
+            chosen = min(
+                (r for r in pool if r.unbalance_pct <= most),
+                key=lambda r: (r.cost, r.unbalance_pct),
+            )
         else:
             most = min(run.cost for run in pool) * (1 + margin_cost)
-            chosen = min((r for r in pool if r.cost <= most), key=lambda r: (r.unbalance_pct, r.cost))
+            chosen = min(
+                (r for r in pool if r.cost <= most), key=lambda r: (r.unbalance_pct, r.cost)
+            )
         order.append(chosen)
         left = [run for run in left if run is not chosen]
     return order
 
 
 def search(
-    problem: Problem, settings: GeneticSettings, toolbox: Any, seed: int, runs: int, workers: int | None, watcher: Watcher
+    problem: Problem,
+    settings: GeneticSettings,
+    toolbox: Any,
+    seed: int,
+    runs: int,
+    workers: int | None,
+    watcher: Watcher,
 ) -> tuple[list[Found], list[Found], bool]:
     """Every run, the runs in order of choice, and whether the user stopped them."""
     options, from_stock = problem.options, problem.stock is not None
-    margins = within("margin_pct", options["margin_pct"], 0), within("margin_cost", options["margin_cost"], 0)
+    margins = (
+        within("margin_pct", options["margin_pct"], 0),
+        within("margin_cost", options["margin_cost"], 0),
+    )
     stages = 1 if from_stock or options["stages"] == 1 else 2
     with Progress(watcher, "Genetic search", runs * stages) as progress:
         first = Stage(problem, problem.stock, settings, toolbox)
@@ -198,7 +231,9 @@ def search(
         banks = [(bank.kvar, bank.site > problem.sites.singles) for bank in order[0].plans[0].banks]
         if stages == 2 and banks and not stopped:
             try:
-                more, stopped = repeat(replace(first, banks=banks, number=2), [seed, 2], runs, workers, progress)
+                more, stopped = repeat(
+                    replace(first, banks=banks, number=2), [seed, 2], runs, workers, progress
+                )
             except KeyboardInterrupt:
                 more, stopped = [], True
             found, order = found + more, by_margins([order[0], *more], False, *margins)

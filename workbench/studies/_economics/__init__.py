@@ -1,0 +1,1 @@
+"""Capacitors that pay for themselves in saved losses."""
