@@ -14,7 +14,7 @@ from workbench.studies._power_summation import power_summation
 from workbench.studies._result import Result
 from workbench.studies._sites import BankCosts
 from workbench.studies._unbalance.study import balance_voltages
-from workbench.theses._reproduce import reproduce
+from workbench.theses._reproduce import reproduce, thesis_case
 
 __all__ = [
     "BankCosts",
@@ -37,4 +37,5 @@ __all__ = [
     "reactive_range",
     "reproduce",
     "screen_nodes",
+    "thesis_case",
 ]

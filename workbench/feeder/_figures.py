@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,7 @@ _A = np.exp(2j * np.pi / 3)
 _SEQUENCES = np.array([[1, 1], [_A, _A**2], [_A**2, _A]])  # positive and negative
 
 
-def _unasked() -> Any:
-    return field(default_factory=lambda: np.empty(0))
+_unasked = partial(np.empty, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,14 +22,17 @@ class Figures:
     """One row per plan. What was not asked for is empty; a plan that diverged has NaN."""
 
     converged: np.ndarray
-    voltage_pu: np.ndarray = _unasked()  # [plan, node]: the voltage by which each node is judged
-    unbalance_pct: np.ndarray = _unasked()  # [plan, three-phase bus]
-    negative_pct: np.ndarray = _unasked()  # the same, as the complex V2/V1
-    current_a: np.ndarray = _unasked()  # [plan, watched branch, phase conductor], at the from end
-    loss_kva: np.ndarray = _unasked()  # [plan], complex
-    source_kva: np.ndarray = _unasked()  # [plan], complex
-    phase_kw: np.ndarray = _unasked()  # [plan, phase]: what the substation delivers
-    taps: np.ndarray = _unasked()  # [plan, regulator]
+    # [plan, node]: the voltage by which each node is judged
+    voltage_pu: np.ndarray = field(default_factory=_unasked)
+    unbalance_pct: np.ndarray = field(default_factory=_unasked)  # [plan, three-phase bus]
+    negative_pct: np.ndarray = field(default_factory=_unasked)  # the same, as the complex V2/V1
+    # [plan, watched branch, phase conductor], at the from end
+    current_a: np.ndarray = field(default_factory=_unasked)
+    loss_kva: np.ndarray = field(default_factory=_unasked)  # [plan], complex
+    source_kva: np.ndarray = field(default_factory=_unasked)  # [plan], complex
+    # [plan, phase]: what the substation delivers
+    phase_kw: np.ndarray = field(default_factory=_unasked)
+    taps: np.ndarray = field(default_factory=_unasked)  # [plan, regulator]
 
     def rows(self, plans: Any) -> "Figures":
         return Figures(**{name: all_[plans] for name, all_ in vars(self).items() if len(all_)})

@@ -7,6 +7,7 @@ import hashlib
 import math
 import re
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 from workbench._errors import InputError
@@ -73,15 +74,8 @@ class _Reader:
             listed = ", ".join(sorted(self.skipped))
             notes += (f"Commands that do not describe the network were skipped: {listed}.",)
         commands, origins = tuple(self.commands), tuple(self.origins)
-        return Model(
-            self.start.name,
-            commands,
-            origins,
-            self.files,
-            self.start.labels,
-            self.coordinates,
-            notes,
-        )
+        read = {"files": self.files, "coordinates": self.coordinates, "notes": notes}
+        return replace(self.start, commands=commands, origins=origins, **read)  # type: ignore[arg-type]
 
     def read_file(self, path: Path) -> Path:
         if path in self.open_files:

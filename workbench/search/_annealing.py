@@ -12,6 +12,7 @@ from workbench.search._progress import Progress, Watcher
 
 _SELECTIONS = 14  # in a run
 _MOST_LINEAGES = 112
+_INSIDE = 0.25  # the share of lineages that the weight of a penalty aims to keep feasible
 _CROSSED = 0.04  # of each generation
 
 
@@ -36,10 +37,10 @@ def anneal(
                 scored: Scored = toolbox.evaluate(genes)
                 diary.note(genes, scored)
                 progress.advance(len(genes), diary.history)
-                return scored.score
+                return np.column_stack(np.broadcast_arrays(scored.score, scored.penalty))
 
             genes = toolbox.repair(toolbox.populate(count, rng), rng)
-            scores = evaluate(genes)
+            held, weight = evaluate(genes), 0.1
             for generation, temperature in enumerate(np.geomspace(*temperatures, generations), 1):
                 children = toolbox.mutate(genes, 1 / genes.shape[1], rng)
                 if len(rows := np.flatnonzero(rng.random(count) < _CROSSED)):
@@ -47,15 +48,16 @@ def anneal(
                         genes[rows], genes[rng.integers(count, size=len(rows))], rng
                     )
                 children = toolbox.repair(children, rng)
-                found = evaluate(children)
-                kept = found - scores > temperature * np.log(1 - rng.random(count))
-                genes[kept], scores[kept] = children[kept], found[kept]
+                found, mix = evaluate(children), np.array([1, 1 - weight])
+                kept = (found - held) @ mix > temperature * np.log(1 - rng.random(count))
+                genes[kept], held[kept] = children[kept], found[kept]
+                # The best plans lie on a limit, so keep lineages on both sides of it.
+                inside = np.count_nonzero(held[:, 1] == 0) > _INSIDE * count
+                weight = min(max(weight * np.exp((-1) ** inside * 30 / generations), 1e-3), 10)
                 if generation % max(generations // _SELECTIONS, 1) == 0:
-                    worst, better = (
-                        np.argsort(scores)[: count // 4],
-                        toolbox.select(scores, count // 4, rng),
-                    )
-                    genes[worst], scores[worst] = genes[better], scores[better]
+                    worst = np.argsort(held @ mix)[: count // 4]
+                    better = toolbox.select(held @ mix, count // 4, rng)
+                    genes[worst], held[worst] = genes[better], held[better]
 
             polished = None
             while polished != diary.hall[0] and (left := int(candidates - progress.done)):

@@ -18,6 +18,7 @@ class Scored(NamedTuple):
     score: np.ndarray
     feasible: np.ndarray
     shown: np.ndarray  # the figure that a convergence plot follows
+    penalty: Any = 0.0  # the part taken off `score` that an annealed search may weigh anew
 
 
 @dataclass(frozen=True)

@@ -114,7 +114,8 @@ class Sites:
         self.members = np.array([[nowhere] * 3, *singles, *(units for _, units in triples)])
         number = {bus: index for index, bus in enumerate(dict.fromkeys(u.bus for u in self.units))}
         self.bus_of = np.array([-1, *(number[bank.bus] for bank in self.banks[1:])])
-
+        phases = ["", *(bank.phases for bank in self.banks[1:])]
+        self.phase_of = np.unique(phases, return_inverse=True)[1]
         self.at_bus: dict[str, list[int]] = {bus: [] for bus in number}  # its three-phase site last
         for site, bank in enumerate(self.banks[1:], 1):
             self.at_bus[bank.bus].append(site)

@@ -86,7 +86,7 @@ def case(name: str) -> tuple[Feeder, dict[str, Any]]:
         "levels": levels,
         "buses": [bus for bus in buses.bus[~buses.is_source] if bus not in barred.split()],
     }
-    return feeder, options | ({"voltage_to": "ground"} if name == "IEEE 37" else {})
+    return feeder, options | {"voltage_to": "ground"}
 
 
 def published_plan(name: str) -> list[tuple[str, str, float]]:
@@ -117,16 +117,18 @@ def figures(result: Allocation) -> dict[str, float]:
     return ours
 
 
-def fill(ledger: Ledger, progress: Progress, full: bool) -> None:
+def fill(ledger: Ledger, progress: Progress) -> None:
     for name, rows in published("economic2023").groupby("feeder", sort=False):
         feeder, options = case(name)
         options |= {"seed": 1, "progress": False}
         theirs = allocate_capacitors(feeder, banks=published_plan(name), **options)
-        ours, span = figures(theirs), reactive_range(feeder, **options).kvar
-        ours |= {"qmin_kvar": span["Qmin"], "qmax_kvar": span["Qmax"]}
+        ours = figures(theirs)
+        if ledger.searches:
+            span = reactive_range(feeder, **options).kvar
+            ours |= {"qmin_kvar": span["Qmin"], "qmax_kvar": span["Qmax"]}
         ours["candidate_nodes"] = feeder.solve().nodes.bus.isin(options["buses"]).sum()
         inferred = f"Price and load multipliers {CASES[name][1]} are inferred, {CASES[name][3]}."
-        for row in rows.itertuples():
+        for row in rows[rows.quantity.isin(ours)].itertuples():
             share = next((share for word, share in _TOLERANCES.items() if word in row.quantity), 0)
             cause = next(
                 (
@@ -149,7 +151,7 @@ def fill(ledger: Ledger, progress: Progress, full: bool) -> None:
                 note=inferred,
             )
         net = rows.published[rows.quantity == "plan_net"].item()
-        for method in ("default", "thesis")[: 1 + full]:
+        for method in ("default", "thesis")[: ledger.searches + ledger.full]:
             best = allocate_capacitors(feeder, method=method, workers=-1, **options)
             cause = "A genetic search does not end in the same place twice." * (method == "thesis")
             item = (name, f"net value of our {method} search", "value")

@@ -23,8 +23,8 @@ def last_digit(printed: str) -> float:
 
 
 class Ledger:
-    def __init__(self, thesis: str) -> None:
-        self.thesis = thesis
+    def __init__(self, thesis: str, full: bool = False, searches: bool = True) -> None:
+        self.thesis, self.full, self.searches = thesis, full, searches
         self.rows: list[tuple[Any, ...]] = []
         self.failed: list[str] = []
 

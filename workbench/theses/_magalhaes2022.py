@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from workbench.feeder._feeder import Feeder
 from workbench.feeder._load import load
 from workbench.search._progress import Progress
 from workbench.studies._hosting import hosting_capacity
@@ -17,13 +18,21 @@ LIMITS: dict[str, Any] = {
     "max_unbalance_pct": None,
     "max_loading_pct": None,
 }
+CASES = {
+    f"case {row.case}": (row.bus_1, row.bus_2) for row in published("magalhaes2022").itertuples()
+}
 _ONE_STEP_KW = 2.0
 _DEAD_BAND_KW = 3.5  # what other taps inside the regulators' band do to a total
 _BASE_CAUSES = {"source_kvar": "Unknown: the model is inferred, and 0.13 kvar is left unexplained."}
 _INCREMENTAL_CAUSES = {"23": "Unknown. Case 34 has the same two buses, and prints our total."}
 
 
-def fill(ledger: Ledger, progress: Progress, full: bool) -> None:
+def case(name: str) -> tuple[Feeder, dict[str, Any]]:
+    return load("magalhaes13"), {"buses": list(CASES[name]), **LIMITS}
+
+
+def fill(ledger: Ledger, progress: Progress) -> None:
+    full = ledger.full
     feeder = load("magalhaes13")
     for row in published("magalhaes2022_base").itertuples():
         ours, cause = getattr(feeder.solve(), row.quantity), _BASE_CAUSES.get(row.quantity, "")
@@ -43,17 +52,17 @@ def fill(ledger: Ledger, progress: Progress, full: bool) -> None:
             note="The first total that breaks a limit, as the thesis reports it.",
         )
         total_kw = float(row.swarm_1_kw) + float(row.swarm_2_kw)
-        ledger.add(
-            ("Table 4.5", case, "swarm_kw"),
-            total_kw,
-            hosting_capacity(
-                feeder, method="swarm", seed=int(row.case), runs=10 if full else 1, **options
-            ).total_kw,
-            _DEAD_BAND_KW,
-            better=HIGHER,
-            cause="A run can settle on the wrong bus. The thesis does not say how many runs it made.",
-            note="The best of ten runs." if full else "One run.",
-        )
+        if ledger.searches:
+            effort = {"seed": int(row.case), "runs": 10 if full else 1}
+            ledger.add(
+                ("Table 4.5", case, "swarm_kw"),
+                total_kw,
+                hosting_capacity(feeder, method="swarm", **effort, **options).total_kw,
+                _DEAD_BAND_KW,
+                better=HIGHER,
+                cause="A run can settle on the wrong bus. The thesis does not say how many it made.",
+                note="The best of ten runs." if full else "One run.",
+            )
         best_kw = hosting_capacity(feeder, **options).total_kw
         ledger.add(
             ("Table 4.5", case, "optimum_kw"), total_kw, best_kw, _DEAD_BAND_KW, better=HIGHER

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from workbench.feeder._feeder import Feeder
 from workbench.feeder._flow import Flow
 from workbench.feeder._load import load
 from workbench.search._progress import Progress
@@ -19,7 +20,11 @@ CASES: dict[str, tuple[str, dict[str, Any]]] = {
 _THREEFOLD = 'The row "Banco Cap." is three times a size that is already the three-phase total.'
 
 
-def fill(ledger: Ledger, progress: Progress, full: bool) -> None:
+def case(name: str) -> tuple[Feeder, dict[str, Any]]:
+    return load(CASES[name][0]), dict(CASES[name][1])
+
+
+def fill(ledger: Ledger, progress: Progress) -> None:
     cells = published("pereyra1998")
     for table, rows in cells.groupby("table"):
         name, options = CASES.get(table, ("pereyra17", {}))

@@ -1,10 +1,12 @@
 """Computes the ledger."""
 
 from importlib import import_module
+from typing import Any
 
 import pandas as pd
 
 from workbench._errors import InputError, nearest
+from workbench.feeder._feeder import Feeder
 from workbench.search._progress import Progress, Watcher
 from workbench.theses._ledger import COLUMNS, Ledger
 
@@ -12,19 +14,32 @@ THESES = ("pereyra1998", "magalhaes2022", "santos2015", "economic2023")
 
 
 def reproduce(
-    thesis: str | None = None, *, full: bool = False, progress: Watcher = None
+    thesis: str | None = None, *, full: bool = False, searches: bool = True, progress: Watcher = None
 ) -> pd.DataFrame:
     """Runs a thesis's cases, or those of all, and sets each published value beside ours.
 
     full: run a thesis's whole protocol of repeats, where it has one.
+    searches: False leaves out the random searches, and recomputes the rest.
     `ledger.attrs["failed"]` lists the rows that should match and do not.
     """
-    if thesis is not None and thesis not in THESES:
-        raise InputError(f"There is no thesis {thesis!r}. {nearest(thesis, THESES)}")
-    ledgers = [Ledger(name) for name in THESES if thesis in (None, name)]
+    ledgers = [Ledger(name, full, searches or full) for name in (THESES if thesis is None else [thesis])]
     with Progress(progress, "Reproducing", len(ledgers)) as bar:
         for ledger in ledgers:
-            import_module(f"workbench.theses._{ledger.thesis}").fill(ledger, bar, full)
+            _module(ledger.thesis).fill(ledger, bar)
     table = pd.DataFrame([row for ledger in ledgers for row in ledger.rows], columns=COLUMNS)
     table.attrs["failed"] = [item for ledger in ledgers for item in ledger.failed]
     return table
+
+
+def thesis_case(thesis: str, case: str) -> tuple[Feeder, dict[str, Any]]:
+    """The feeder of one of a thesis's cases, and the options that make its study the thesis's."""
+    module = _module(thesis)
+    if case not in module.CASES:
+        raise InputError(f"{thesis} has no case {case!r}. {nearest(case, module.CASES)}")
+    return module.case(case)
+
+
+def _module(thesis: str) -> Any:
+    if thesis not in THESES:
+        raise InputError(f"There is no thesis {thesis!r}. {nearest(thesis, THESES)}")
+    return import_module(f"workbench.theses._{thesis}")

@@ -50,8 +50,11 @@ def as_options(row: Any) -> dict[str, Any]:
     return {"banks": parsed_banks(row.banks), "setpoints_pu": setpoints}
 
 
-def fill(ledger: Ledger, progress: Progress, full: bool) -> None:
+def fill(ledger: Ledger, progress: Progress) -> None:
     _printed_plans(ledger)
+    if not ledger.searches:
+        return
+    full = ledger.full
     for name, row in chosen_plans().items():
         feeder, options = case(name)
         options |= {"seed": 1, "progress": False}
@@ -75,7 +78,9 @@ def fill(ledger: Ledger, progress: Progress, full: bool) -> None:
         )
         again = balance_voltages(feeder, method="thesis", **options, **effort)
         how = "His whole protocol." if full else "One short run; --full makes his ten."
-        for quantity, tolerance in (("unbalance_pct", _POINTS), ("cost", 0.005)):
+        tolerances = {"unbalance_pct": _POINTS, "cost": 0.005}
+        no_worse = all(getattr(again, q) <= float(getattr(row, q)) + t for q, t in tolerances.items())
+        for quantity, tolerance in tolerances.items():
             ours = getattr(again, quantity) if again.feasible else math.nan
             item = ("Thesis method", name, quantity)
             ledger.add(
@@ -83,7 +88,7 @@ def fill(ledger: Ledger, progress: Progress, full: bool) -> None:
                 getattr(row, quantity),
                 ours,
                 tolerance,
-                better=LOWER,
+                better=LOWER * no_worse,  # a gain that the other figure pays for beats nothing
                 cause=_RANDOM,
                 note=f"{how} {note}".strip(),
             )

@@ -5,7 +5,9 @@ from typing import Any
 from workbench.feeder._flow import Flow
 from workbench.studies._compensation import Compensation
 from workbench.studies._hosting import Hosting
-from workbench.views import _compensation, _hosting
+from workbench.studies._economics.result import Allocation
+from workbench.studies._unbalance.result import Balance
+from workbench.views import _compensation, _economics, _hosting, _unbalance
 from workbench.views._html import flow_html, result_html
 from workbench.views._map import draw_map, one_line
 from workbench.views._profile import draw_profile, profile
@@ -21,7 +23,7 @@ def _flow(flow: Flow) -> Figure:
     return made
 
 
-_PLOTS: dict[type, Any] = {Flow: _flow, Compensation: _compensation.plot, Hosting: _hosting.plot}
+_PLOTS: dict[type, Any] = {Flow: _flow, Compensation: _compensation.plot, Hosting: _hosting.plot, Balance: _unbalance.plot, Allocation: _economics.plot}
 
 
 def plot(record: Any) -> Figure:

@@ -6,6 +6,8 @@ from typing import Any
 
 import matplotlib.figure
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import EngFormatter
 
 # Okabe and Ito's palette, which needs no full colour vision.
 BLUE, ORANGE, GREEN, RED, SKY, PURPLE = (
@@ -76,6 +78,10 @@ def name_ticks(axes: Axes, names: list[str], most: int = 18) -> None:
     axes.set_xticks(
         places, shown, rotation=90 * upright, fontsize=8 if upright else 9, parse_math=False
     )
+
+
+def money_ticks(axis: Axis) -> None:
+    axis.set_major_formatter(EngFormatter(sep=""))
 
 
 def nothing(axes: Axes, why: str) -> None:

@@ -17,7 +17,8 @@ from workbench.studies._slots import Slots
 
 _USUAL_BANKS = 14
 _TEMPERATURES = (1.2, 0.03)  # in units of about one small bank's cost
-_PER_VIOLATION = 8.0  # such units for 0.01 pu or the like
+_REGROUPED = 0.15
+_PER_VIOLATION = 40.0  # such units for 0.01 pu or the like
 
 
 @dataclass(frozen=True)
@@ -68,9 +69,8 @@ class Search:
             for state, own in zip(problem.states, figures, strict=True):
                 past += np.clip(state.bounds.worst(own), 0, 1e3)
             net = np.nan_to_num(savings) - cost
-            return Scored(
-                net / unit - _PER_VIOLATION * past * (1 + past) - 0.1 * (past > 0), past == 0, net
-            )
+            penalty = _PER_VIOLATION * past * (1 + past) + 0.1 * (past > 0)
+            return Scored(net / unit - penalty, past == 0, net, penalty)
 
         def populate(size: int, rng: Random) -> np.ndarray:
             genes = slots.populate(size, rng)
@@ -79,6 +79,11 @@ class Search:
             )  # small banks mostly
             genes[1] = slots.encode(self.start)
             return genes
+
+        def mutate(genes: np.ndarray, rate: float, rng: Random) -> np.ndarray:
+            mutants, rows = slots.mutate(genes, rate, rng), rng.random(len(genes)) < _REGROUPED
+            mutants[rows] = _regrouped(slots, genes[rows], rng)
+            return mutants
 
         def plan(genes: np.ndarray) -> list[Scheduled]:
             site, kvar, on = (table[0].tolist() for table in decode(genes[None]))
@@ -89,9 +94,28 @@ class Search:
             )
 
         with problem.opened():
-            toolbox = slots.toolbox(evaluate, self.toolbox, populate=populate)
+            toolbox = slots.toolbox(evaluate, self.toolbox, populate=populate, mutate=mutate)
             run = anneal(toolbox, self.candidates, _TEMPERATURES, seed, watcher)
             return problem.found([plan(genes) for genes in run.hall], run)
+
+
+def _regrouped(slots: Slots, genes: np.ndarray, rng: Random) -> np.ndarray:
+    """Two banks on a phase become one, or one becomes two: the kvar, and so the voltage, holds."""
+    site, size, _ = slots.split(genes)
+    kvar, rows, sites = slots.decode(genes)[1], np.arange(len(genes)), slots.sites
+    one = (rng.random(site.shape) + (site > 0)).argmax(axis=1)
+    here = site[rows, one]
+    joining = rng.random(len(genes)) < 0.6
+    alike = sites.phase_of[site] == sites.phase_of[here, None]
+    wanted = np.where(joining[:, None], alike, site == 0) & (np.arange(slots.count) != one[:, None])
+    other = (rng.random(site.shape) + wanted).argmax(axis=1)
+    part = np.where(joining, -kvar[rows, other], kvar[rows, one] * rng.uniform(0.1, 0.6, len(rows)))
+    near = sites.near[here, rng.integers(sites.near.shape[1], size=len(rows))]
+    site[rows, other] = np.where(joining, 0, near)
+    size[rows, other] = np.abs(slots.sizes - part[:, None]).argmin(axis=1)
+    left = kvar[rows, one] - np.where(joining, part, slots.sizes[size[rows, other]])
+    size[rows, one] = np.abs(slots.sizes - left[:, None]).argmin(axis=1)
+    return genes
 
 
 def _schedules(problem: Problem) -> np.ndarray:

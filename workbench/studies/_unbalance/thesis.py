@@ -108,7 +108,7 @@ class Coding:
         return merged(plan, problem.sites, tuple(problem.sizes[1:].tolist()), problem.costs)
 
     def plan(self, bits: np.ndarray) -> Plan:
-        valid, codes, pu = self.decode(np.vstack([bits, 0 * bits]))
+        _, codes, pu = self.decode(np.vstack([bits, 0 * bits]))
         _, site, kvar = self.placed(codes[:1])
         banks = zip(site[0].tolist(), kvar[0].tolist(), strict=True)
         return Plan(sorted(Placed(*bank, self.bought) for bank in banks if bank[0]), pu[0])

@@ -5,6 +5,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
+from workbench._errors import InputError
 from workbench.feeder._flow import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
 
 
@@ -57,8 +58,31 @@ def limits(vmax_pu: float = VMAX_PU) -> dict[str, Any]:
     }
 
 
+def reveal(controls: dict[str, Any], names: Iterable[str], shown: bool) -> None:
+    for name in names:
+        controls[name].layout.display = None if shown else "none"
+
+
+def numbers(control_text: str, what: str) -> list[float]:
+    """The numbers in a text box, parted by spaces or commas."""
+    try:
+        return [float(word) for word in control_text.replace(",", " ").split()]
+    except ValueError:
+        raise InputError(f"{what} is {control_text!r}. Write numbers, parted by spaces.") from None
+
+
+def genetic(individuals: int, generations: int) -> dict[str, Any]:
+    return {
+        "individuals": slider("Thesis: individuals", individuals, 10, 300, 10),
+        "generations": slider("Thesis: generations", generations, 10, 1000, 10),
+        "crossover": slider("Thesis: crossover rate", 0.6, 0.0, 1.0, 0.05),
+        "mutation": slider("Thesis: mutation rate", 0.01, 0.0, 0.1, 0.001),
+    }
+
+
 def picked(values: dict[str, Any], *names: str) -> dict[str, Any]:
     return {name: values[name] for name in names}
 
 
+GENETIC = ("individuals", "generations", "crossover", "mutation")
 LIMITS = ("vmin_pu", "vmax_pu", "max_unbalance_pct")

@@ -17,6 +17,7 @@ from workbench.views._panels.chooser import Chooser
 from workbench.views._style import Figure, drawing
 
 _REDRAW_S = 0.7
+_CODE_STYLE = "white-space:pre-wrap;line-height:1.4;display:block"
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Call:
     show: Callable[[Any], tuple[Figure | None, str]]
     preview: Callable[[Step], Figure] | None = None
     frames: int = 0  # previews to draw even if the run is quick enough to need none
+    code_of: Callable[[Any], str] | None = None  # where the code depends on the answer
 
 
 def study_call(
@@ -62,6 +64,7 @@ class Panel(widgets.VBox):  # type: ignore[misc]
         live: bool | Callable[[dict[str, Any]], bool],
         refit: Callable[[], None] = lambda: None,
         more: Mapping[str, Any] | None = None,
+        buttons: Mapping[str, Callable[[], None]] | None = None,
     ) -> None:
         """`refit` suits the controls to a new feeder; `more` are controls folded away."""
         self.chooser, self.controls = chooser, {**controls, **(more or {})}
@@ -97,6 +100,8 @@ class Panel(widgets.VBox):  # type: ignore[misc]
             chooser,
             _flowing(controls),
         ]
+        if buttons:
+            rows.append(widgets.HBox([self._button(*pair) for pair in buttons.items()]))
         if more:
             folded = widgets.Accordion([_flowing(more)], selected_index=None)
             folded.set_title(0, "More options")
@@ -116,6 +121,17 @@ class Panel(widgets.VBox):  # type: ignore[misc]
             control.observe(self._moved, "value")
         self._moved()
         self.wait()
+
+    def _button(self, text: str, act: Callable[[], None]) -> Any:
+        def clicked(_: Any) -> None:
+            try:
+                act()
+            except Exception as error:
+                self._fail(error)
+
+        button = widgets.Button(description=text, layout={"width": "auto"})
+        button.on_click(clicked)
+        return button
 
     def __repr__(self) -> str:
         return f"[Panel: {self._title}. Run this cell in Jupyter to use it.]"
@@ -212,8 +228,9 @@ class Panel(widgets.VBox):  # type: ignore[misc]
         with drawing:
             made, self.report.value = call.show(result)
             self._draw(made)
-        self.result, self.code, self.error.value = result, call.code, ""
-        self.line.value = f'<code style="white-space:pre-wrap;line-height:1.4;display:block">{escape(call.code)}</code>'
+        code = call.code_of(result) if call.code_of else call.code
+        self.result, self.code, self.error.value = result, code, ""
+        self.line.value = f'<code style="{_CODE_STYLE}">{escape(code)}</code>'
         self.bar.value = self.bar.value if stopped else 1
         self.status.value = (
             "Stopped: this is the best so far."

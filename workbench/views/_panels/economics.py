@@ -1,0 +1,75 @@
+"""The panel of capacitors for net savings."""
+
+from typing import Any
+
+from workbench._errors import InputError
+from workbench.search._genetic import GeneticSettings
+from workbench.studies._economics.result import Allocation
+from workbench.studies._economics.study import allocate_capacitors
+from workbench.studies._levels import LoadLevel
+from workbench.views import _economics
+from workbench.views._convergence import live as convergence
+from workbench.views._html import result_html, table
+from workbench.views._panels import controls
+from workbench.views._panels.chooser import Chooser, Source
+from workbench.views._panels.frame import Call, Panel, study_call
+from workbench.views._style import Figure
+
+
+def economics_panel(feeder: Source = "economic123") -> Panel:
+    """Load levels, price and horizon in; the banks that pay for themselves out."""
+    chooser = Chooser(feeder)
+    methods = [("default search", "default"), ("thesis: three stages", "thesis")]
+    own = {
+        "scales": controls.text("Load levels (× nominal)", "0.7 1.25 1.4"),
+        "hours": controls.text("Hours a day at each (h)", "12 8 4"),
+        "price_per_kwh": controls.slider("Price (R$/kWh)", 0.20, 0.02, 1.5, 0.01),
+        "years": controls.slider("Horizon (years)", 20, 1, 40, 1),
+        "discount": controls.slider("Discount rate (%/year)", 0.0, 0.0, 25.0, 0.5),
+        "growth": controls.slider("Load growth (%/year)", 0.0, 0.0, 5.0, 0.1),
+        "method": controls.choice("Method", methods),
+        "runs": controls.slider("Runs", 1, 1, 10, 1),
+    }
+    more = {
+        **controls.limits(),
+        "sizes": controls.text("Sizes (kvar a phase)", "50 100 150 200 250 300 350 400 500"),
+        "tolerate_existing": controls.tick("Accept violations that were there"),
+        "three_phase": controls.tick("Default: try three-phase banks too"),
+        "switched": controls.tick("Default: banks may be switched"),
+        "max_candidates": controls.slider("Candidates to try", 30_000, 2000, 200_000, 2000),
+        **controls.genetic(60, 200),
+        "seed": controls.number("Seed", 1),
+    }
+
+    def plan(values: dict[str, Any]) -> Call:
+        scales = controls.numbers(values["scales"], "The list of load levels")
+        hours = controls.numbers(values["hours"], "The list of hours")
+        if len(scales) != len(hours):
+            raise InputError(f"{len(scales)} levels have {len(hours)} hours. Give one for each.")
+        options = {
+            "levels": [LoadLevel(*pair) for pair in zip(scales, hours, strict=True)],
+            "discount_rate": round(values["discount"] / 100, 6),
+            "load_growth": round(values["growth"] / 100, 6),
+            "sizes_kvar": controls.numbers(values["sizes"], "The list of sizes"),
+            **controls.picked(values, "price_per_kwh", "years", "method", "runs", "seed"),
+            **controls.picked(values, *controls.LIMITS, "tolerate_existing"),
+        }
+        if values["method"] == "thesis":
+            chosen = controls.picked(values, *controls.GENETIC)
+            options["genetic"] = GeneticSettings(**chosen, chained=1, kick_after=None, stop_after=50)
+        else:
+            options |= controls.picked(values, "three_phase", "switched", "max_candidates")
+        shown = "Best value of this stage" if values["method"] == "thesis" else _economics.NET
+        return study_call(
+            allocate_capacitors, chooser, options, show=_show, preview=lambda s: convergence(s, shown)
+        )
+
+    def ten_runs_for_the_thesis(change: Any) -> None:
+        own["runs"].value = 10 if change["new"] == "thesis" else 1
+
+    own["method"].observe(ten_runs_for_the_thesis, "value")
+    return Panel("Capacitors for net savings", chooser, own, plan, live=False, more=more)
+
+
+def _show(result: Allocation) -> tuple[Figure, str]:
+    return _economics.plot(result), result_html(result) + table(result.levels, "At each level")
