@@ -2,8 +2,10 @@
 
 from workbench.views._ledger import side_by_side
 from workbench.views._panels.compensation import compensation_panel
+from workbench.views._panels.economics import economics_panel
 from workbench.views._panels.flow import flow_panel
 from workbench.views._panels.hosting import hosting_panel
+from workbench.views._panels.unbalance import unbalance_panel
 from workbench.views._profile import profiles
 
-__all__ = ["compensation_panel", "flow_panel", "hosting_panel", "profiles", "side_by_side"]
+__all__ = ["compensation_panel", "economics_panel", "flow_panel", "hosting_panel", "profiles", "side_by_side", "unbalance_panel"]

@@ -1,0 +1,131 @@
+"""Seeded random feeders and plans, solved both ways."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import workbench as wb
+from tests.helpers import ROOT, SMALL, bundled, model, random_model
+from workbench.batch._evaluator import Evaluator
+from workbench.feeder._knobs import Bank, Plant, Setpoint, Tap, all_phases
+from workbench.studies._sites import Sites
+
+WANT = ("voltage_pu", "unbalance_pct", "current_a", "loss_kva", "source_kva", "phase_kw", "taps")
+
+
+def both_ways(feeder, knobs, plans, fixed=()):
+    watched = np.arange(len(feeder._base.network.branches))
+    for solver in ("batch", "opendss"):
+        with Evaluator(feeder, knobs, WANT, watched, solver, fixed) as solve:
+            yield solve(plans)
+
+
+def random_banks(feeder, count, seed):
+    units, rng = Sites(feeder._base.network, None, "impedance").units, np.random.default_rng(seed)
+    plans = np.zeros((count, len(units) + 1))
+    for plan in plans:
+        plan[rng.choice(len(units), 4)] = rng.choice([50, 100, 200, 300], 4)
+    plans[:, -1] = rng.uniform(0.5, 1.2, count)
+    return [*units, feeder._base.load_scale], plans
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_random_feeders_and_plans(tmp_path, seed):
+    feeder, rng = model(tmp_path, random_model(seed)), np.random.default_rng(seed)
+    network = feeder._base.network
+    bus = str(rng.choice(network.sites()))
+    ranges = {
+        Bank(*all_phases(network, bus), "impedance"): (0, 300),
+        Bank("b2", "B", "wye", "power"): (0, 300),
+        Bank("b3", "CA", "delta", "power"): (0, 300),
+        Bank("b4", "ABC", "delta", "impedance"): (0, 200),
+        Plant(*all_phases(network, bus), power_factor=-0.9): (0, 800),
+        feeder._base.load_scale: (0.2, 1.5),
+        **{Setpoint(s.bus, s.dss, s.pu): (0.97, 1.05) for s in network.sources.itertuples()},
+    }
+    plans = rng.uniform(*np.array(list(ranges.values())).T, (21, len(ranges)))
+    plans[:, :5] *= rng.random((21, 5)) < 0.7
+    ours, theirs = both_ways(feeder, list(ranges), plans)
+    assert ours.converged.all()
+    assert np.abs(ours.voltage_pu - theirs.voltage_pu).max() < 1e-5
+    for name in WANT[1:-1]:
+        assert getattr(ours, name) == pytest.approx(getattr(theirs, name), abs=2e-3), name
+
+
+@pytest.mark.parametrize("name", ["ieee13", "ieee34", "ieee37", "ieee123"])
+def test_regulators_end_on_the_taps_of_opendss(name):
+    ours, theirs = both_ways(bundled(name), *random_banks(bundled(name), 100, 1))
+    same = (ours.taps == theirs.taps).all(axis=1)
+    assert same.mean() >= 0.99
+    assert len(np.unique(ours.taps, axis=0)) > 5
+    assert np.abs(ours.voltage_pu - theirs.voltage_pu)[same].max() < 1e-5
+
+
+def test_held_taps_stay_where_they_are_held():
+    feeder = bundled("ieee13")
+    fixed = [(Tap("regcontrol.reg1", 9, held=True), 3), (Tap("regcontrol.reg3", 9), 0)]
+    ours, theirs = both_ways(feeder, *random_banks(feeder, 20, 2), fixed)
+    assert (ours.taps[:, 0] == 3).all()
+    assert (ours.taps == theirs.taps).all()
+    assert np.abs(ours.voltage_pu - theirs.voltage_pu).max() < 1e-5
+
+
+def test_a_plan_gives_the_same_bits_in_any_company():
+    knobs, plans = random_banks(bundled("ieee34"), 40, 3)
+    solve = Evaluator(bundled("ieee34"), knobs, ["voltage_pu"], solver="batch")
+    assert (solve(plans).voltage_pu[17] == solve(plans[17]).voltage_pu[0]).all()
+
+
+def test_only_what_is_asked_is_computed():
+    figures = Evaluator(bundled("ieee13"), [Bank("675", "A")], ["loss_kva"])(np.ones((2, 1)))
+    assert figures.loss_kva.shape == (2,)
+    assert figures.voltage_pu.size == figures.current_a.size == 0
+
+
+def test_what_is_not_covered_goes_to_opendss_and_the_result_says_so(tmp_path):
+    feeder = model(tmp_path, SMALL + "New Storage.battery bus1=end kv=12.47 kwrated=100")
+    result = wb.compensate(feeder, target_pu=0.98)
+    assert result.solver == "OpenDSS"
+    assert "does not cover storage.battery" in result.notes[0]
+    assert wb.compensate(model(tmp_path), target_pu=0.98).solver == "batch"
+    with pytest.raises(wb.InputError, match=r"storage\.battery"):
+        wb.compensate(feeder, solver="batch")
+
+
+def test_a_plan_that_sets_off_a_capacitor_control_goes_to_opendss(tmp_path):
+    control = (
+        "New Capacitor.c bus1=end kv=12.47 kvar=600\n"
+        "New CapControl.c capacitor=c element=Line.two type=kvar on=500 off=-200"
+    )
+    feeder, plans = model(tmp_path, SMALL + control), np.array([[10.0], [250.0]])
+    with Evaluator(feeder, [Bank("end", "ABC")], ["loss_kva"], solver="batch") as solve:
+        ours = solve(plans).loss_kva
+    assert "OpenDSS solved 1 candidates" in solve.report()["notes"][0]
+    _, theirs = both_ways(feeder, [Bank("end", "ABC")], plans)
+    assert ours == pytest.approx(theirs.loss_kva, abs=1e-3)
+
+
+def test_compiled_code_is_cached_when_the_package_cannot_be_written(tmp_path):
+    site, home = tmp_path / "site", tmp_path / "home"
+    skipped = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(ROOT / "workbench", site / "workbench", ignore=skipped)
+    shutil.copytree(ROOT / "data", site / "data")
+    (site / "workbench/batch/__pycache__").touch()  # a file in its place stops even root
+    program = (
+        "import workbench as wb\n"
+        "from workbench.batch._kernel import solve\n"
+        "wb.compensate(wb.load('pereyra14'), at='5', solver='batch')\n"
+        "print(solve.stats.cache_path, sum(solve.stats.cache_hits.values()))"
+    )
+    env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+    env |= dict.fromkeys(("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"), str(home))
+    runs = [
+        subprocess.check_output([sys.executable, "-c", program], cwd=site, env=env, text=True)
+        for _ in range(2)
+    ]
+    assert [run.split()[-1] for run in runs] == ["0", "1"]
+    assert runs[1].startswith(str(home))

@@ -1,0 +1,43 @@
+import pytest
+
+from tests.helpers import ROOT
+from workbench import cli
+from workbench.theses import _pereyra1998
+
+
+def test_solve_prints_the_flow_and_the_findings(capsys):
+    assert cli.main(["solve", "ieee13"]) == 0
+    printed = capsys.readouterr().out
+    assert "112.39 kW" in printed
+    assert "Existing overvoltage" in printed
+
+
+@pytest.mark.parametrize("arguments", [["solve", "ieee14"], ["reproduce", "pereira"]])
+def test_bad_input_is_one_line_and_status_2(capsys, arguments):
+    assert cli.main(arguments) == 2
+    assert "Nearest: " in capsys.readouterr().err
+
+
+def test_reproduce_prints_the_ledger_and_fails_when_a_row_should_match(capsys, monkeypatch):
+    cells = _pereyra1998.published("pereyra1998").query("table == 'Figure 5.5'").copy()
+    monkeypatch.setattr(_pereyra1998, "published", lambda name: cells)
+    assert cli.main(["reproduce", "pereyra1998"]) == 0
+    assert "matches" in capsys.readouterr().out
+    cells.loc[cells.quantity == "loss_kw", "published"] = "49.10"
+    assert cli.main(["reproduce", "pereyra1998"]) == 1
+    assert "Should match, and does not" in capsys.readouterr().err
+
+
+def test_lab_copies_the_notebooks_and_never_over_an_edit(tmp_path, monkeypatch, capsys):
+    served = []
+    monkeypatch.setattr(cli, "_serve", lambda command, folder: served.append(command) or 0)
+    assert cli.main(["lab", str(tmp_path / "work")]) == 0
+    first, second, *_ = copies = sorted((tmp_path / "work").iterdir())
+    assert [c.name for c in copies] == sorted(p.name for p in ROOT.glob("notebooks/*.ipynb"))
+    first.write_text("mine")
+    second.unlink()
+    cli.main(["lab", str(tmp_path / "work")])
+    assert first.read_text() == "mine"
+    assert second.exists()
+    assert "Kept your" in capsys.readouterr().out
+    assert "--ServerApp.ip=127.0.0.1" in served[0]
