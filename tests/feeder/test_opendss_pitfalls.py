@@ -42,7 +42,7 @@ def knobs_of(feeder):
         "series": (series, (0.02, 0.05)),
         "set-point": (Setpoint("sourcebus", "vsource.source", 1.0001), (0.99, 1.02)),
         "load scale": (feeder._base.load_scale, (0.5, 1.2)),
-        "load size": (LoadSize("load.671", 1155, 660), (0.5, 1.2)),
+        "load size": (LoadSize("load.671abc", 1155, 660), (0.5, 1.2)),
         "tap": (Tap("regcontrol.reg1", 9, held=True), (2, 12)),
     }
 
@@ -101,14 +101,8 @@ def test_a_diverging_candidate_is_marked_and_counted_and_spoils_no_other(solver)
 
 def test_the_tolerance_is_tight_and_falls_back_saying_so(tmp_path):
     assert not model(tmp_path).solve().notes
-    # Jumpers of next to no impedance leave rounding noise above the tight tolerance.
-    jumpers = "".join(
-        f"New Line.j{n} bus1={'end' if not n else f'j{n - 1}'} bus2=j{n} "
-        "r1=1e-10 r0=1e-10 x1=1e-10 x0=1e-10 c1=0 c0=0\n"
-        for n in range(3)
-    )
-    noisy = SMALL.replace("New Load.three bus1=end", jumpers + "New Load.three bus1=j2")
-    assert "converges only to" in " ".join(model(tmp_path, noisy).solve().notes)
+    near_collapse = bundled("baranwu33").edit("Set LoadMult=3.62")  # where iterations crawl
+    assert "converges only to" in " ".join(near_collapse.solve().notes)
 
 
 def test_dropped_load_is_reported_and_dead_nodes_are_not_judged(tmp_path):
@@ -224,8 +218,8 @@ def test_power_is_in_kilowatts_and_positive_from_the_source(tmp_path):
 def test_a_small_plant_is_not_cut_out_after_a_large_one(tmp_path):
     feeder = model(tmp_path)
     with Evaluator(feeder, [Plant("end", "ABC")], ["source_kva", "loss_kva"], solver="opendss") as f:
-        figures = f(np.array([[9000.0], [50.0]]))
-    assert (figures.source_kva - figures.loss_kva).real == pytest.approx([-7100, 1850], abs=0.01)
+        figures = f(np.array([[4000.0], [50.0]]))
+    assert (figures.source_kva - figures.loss_kva).real == pytest.approx([-2100, 1850], abs=0.01)
 
 
 def test_faulthandler_is_suspended_while_the_engine_loads_and_then_put_back():

@@ -62,7 +62,7 @@ def test_searches_find_the_optimum_of_enumeration(feeder, method):
 
 
 def test_the_three_stages_run_together_and_alone(feeder):
-    options = {"levels": DAY, "genetic": SHORT, "seed": 1, "vmin_pu": 0.96, "vmax_pu": 1.0}
+    options = {"levels": DAY, "genetic": SHORT, "seed": 1, "vmin_pu": 0.935, "vmax_pu": 1.0}
     result = wb.allocate_capacitors(feeder, method="thesis", **options)
     span, screening = result.reactive_range.kvar, result.screening
     assert wb.reactive_range(feeder, **options).equals(result.reactive_range)

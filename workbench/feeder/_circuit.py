@@ -1,6 +1,7 @@
 """Compiles a Model in OpenDSS and solves it: always the same instant, as tightly as it allows."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import ConvergenceError, InputError
-from workbench.feeder._engine import DSSException, borrow
+from workbench.feeder._engine import DSSException, Engine, borrow
 from workbench.feeder._model import Model
 
 TOLERANCES = (1e-8, 1e-6, 1e-5, 1e-4)
@@ -17,6 +18,7 @@ MAX_ITERATIONS = 200
 _TIME_MODES = {1: "daily", 2: "yearly", 6: "dutycycle"}
 _CONTROLS_HUNT = 485
 _CONTROLS_OFF = -1
+_DATA_FILE = re.compile(r"[0-9a-f]{16}\.dat")
 
 
 @dataclass(frozen=True)
@@ -35,15 +37,17 @@ def compiled(model: Model) -> Iterator[Any]:
     with borrow() as engine:
         for name, content in model.files.items():
             (engine.scratch / name).write_bytes(content)
-        compile_into(engine.dss, model)
+        _compile(engine, model)
         yield engine.dss
 
 
-def compile_into(dss: Any, model: Model) -> None:
-    dss.Text.Command("Clear")
+def _compile(engine: Engine, model: Model) -> None:
+    def in_scratch(name: re.Match[str]) -> str:  # OpenDSS would look in the working directory
+        return f'"{engine.scratch / name[0]}"' if name[0] in model.files else name[0]
+
     for command, origin in zip(model.commands, model.origins, strict=True):
         try:
-            dss.Text.Command(command)
+            engine.dss.Text.Command(_DATA_FILE.sub(in_scratch, command) if model.files else command)
         except DSSException as error:
             if error.args[0] != _CONTROLS_HUNT:  # judged when the base case is solved
                 cause = " ".join(str(error.args[1]).split())

@@ -22,15 +22,6 @@ finally:
 
 __all__ = ["DSSException", "Engine", "borrow"]
 
-# `Clear` leaves these as the last model set them.
-_RESET = (
-    "Clear",
-    "Set DefaultBaseFrequency=60",
-    "New Circuit.blank",
-    "Set EarthModel=Deri SeasonRating=no",
-    "Clear",
-)
-
 
 @dataclass(frozen=True)
 class Engine:
@@ -56,10 +47,16 @@ def borrow() -> Iterator[Engine]:
                 dss.Basic.AllowChangeDir(False)
                 dss.Basic.DataPath(scratch)
                 dss.Basic.AllowChangeDir(allowed)
-            for command in _RESET:
-                dss.Text.Command(command)
             yield Engine(dss, Path(scratch))
         finally:
-            dss.Text.Command("Clear")
+            _reset(dss)
             with _lock:
                 _idle.append(dss)
+
+
+def _reset(dss: Any) -> None:
+    """`Clear` alone leaves these options as the last model set them; they need a circuit."""
+    if not dss.Basic.NumCircuits():
+        dss.Text.Command("New Circuit.blank")
+    dss.Text.Command("Set DefaultBaseFrequency=60 EarthModel=Deri SeasonRating=no")
+    dss.Text.Command("Clear")

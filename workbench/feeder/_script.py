@@ -182,7 +182,8 @@ class _Reader:
             return line.replace(token.text, f"{token.key}={copied}")
         elif named := _ARRAY_FILE.match(token.value):
             copied = self._copy(folder, named[2].strip("\"'"), origin)
-            return line.replace(token.text, token.text.replace(named[0], f"{named[1]}={copied}"))
+            rest = token.value[named.end() :]
+            return line.replace(token.text, f"{token.key}=({named[1]}={copied}{rest})")
         return line
 
     def _copy(self, folder: Path, name: str, origin: str) -> str:

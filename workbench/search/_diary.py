@@ -1,5 +1,6 @@
 """What a genetic run keeps: DEAP's statistics, logbook and hall of fame."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -35,13 +36,15 @@ class _Ranked(Score):
     weights = (1.0, 1.0)  # feasible first, then by score
 
 
+def _alike(one: Individual, other: Individual) -> bool:
+    """By score, since genes in another order can mean the same plan."""
+    return math.isclose(one.fitness.values[1], other.fitness.values[1], rel_tol=1e-12)
+
+
 class Diary:
     def __init__(self, kept: int) -> None:
-        self.hall, self.logbook, self.history = (
-            tools.HallOfFame(kept),
-            tools.Logbook(),
-            list[float](),
-        )
+        self.hall, self.logbook = tools.HallOfFame(kept, _alike), tools.Logbook()
+        self.history: list[float] = []
         self.logbook.header = ["gen", "max", "mean", "feasible"]
         self.statistics = tools.Statistics()
         self.statistics.register("max", lambda scores: float(scores[0].max()))
