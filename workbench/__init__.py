@@ -3,7 +3,7 @@
 from workbench._errors import ConvergenceError, InputError
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._flow import Flow
-from workbench.feeder._load import feeders, from_tables, load
+from workbench.feeder._load import feeders, from_dss, from_tables, load
 from workbench.search._genetic import GeneticSettings
 from workbench.search._swarm import SwarmSettings
 from workbench.studies._compensation import compensate
@@ -30,6 +30,7 @@ __all__ = [
     "balance_voltages",
     "compensate",
     "feeders",
+    "from_dss",
     "from_tables",
     "hosting_capacity",
     "load",

@@ -9,7 +9,7 @@ from workbench._errors import InputError, MissingFileError, nearest
 from workbench._paths import DATA
 from workbench.feeder import _tables
 from workbench.feeder._feeder import Feeder
-from workbench.feeder._script import read_master
+from workbench.feeder._script import read_master, read_script
 
 
 def _bundled() -> dict[str, Path]:
@@ -52,6 +52,11 @@ def load(source: str | os.PathLike[str]) -> Feeder:
     if path.suffix.lower() == ".csv":
         raise InputError(f"{path.name} is one table of a feeder. Load its folder, {path.parent}.")
     return Feeder(read_master(path))
+
+
+def from_dss(script: str, *, name: str = "feeder") -> Feeder:
+    """A feeder from OpenDSS commands, as a master file would hold them."""
+    return Feeder(read_script(str(script), str(name)))
 
 
 def from_tables(

@@ -35,6 +35,7 @@ _OPTIONS = {
     *("earthmodel", "loadshapeclass", "neglectloady", "longlinecorrection", "pricesignal"),
     *("pricecurve", "reduceoption", "keeplist", "keepload", "zmag"),
 }
+NEW_CIRCUIT = re.compile(r"""\s*n\w*\s+(\w+\s*=\s*)?["']?circuit\.""", re.I)
 _FILE_KEYS = ("csvfile", "sngfile", "dblfile", "pqcsvfile")
 _ARRAY_FILE = re.compile(r"""^\s*((?:sng|dbl)?file)\s*=\s*("[^"]*"|'[^']*'|[^\s,]+)""", re.I)
 
@@ -42,19 +43,25 @@ _ARRAY_FILE = re.compile(r"""^\s*((?:sng|dbl)?file)\s*=\s*("[^"]*"|'[^']*'|[^\s,
 def read_master(path: Path) -> Model:
     reader = _Reader(Model(path.stem, (), ()))
     reader.read_file(path.resolve())
-    if not any(
-        re.match(r"""n\w*\s+(\w+\s*=\s*)?["']?circuit\.""", c, re.I) for c in reader.commands
-    ):
+    return _with_circuit(reader.model(), str(path))
+
+
+def read_script(text: str, name: str) -> Model:
+    return _with_circuit(read_commands(Model(name, (), ()), text), "The script")
+
+
+def _with_circuit(model: Model, origin: str) -> Model:
+    if not any(map(NEW_CIRCUIT.match, model.commands)):
         raise InputError(
-            f"{path} defines no circuit. Load the master file: the one with 'New Circuit'."
+            f"{origin} defines no circuit. Load the master file: the one with 'New Circuit'."
         )
-    return reader.model()
+    return model
 
 
 def read_commands(model: Model, text: str) -> Model:
     """`model` followed by more commands, held to the same rules as a file."""
     reader = _Reader(model)
-    reader.read_text(text, "The added commands", Path.cwd())
+    reader.read_text(text, "The commands", Path.cwd())
     return reader.model()
 
 
