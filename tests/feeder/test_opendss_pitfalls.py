@@ -222,12 +222,25 @@ def test_a_small_plant_is_not_cut_out_after_a_large_one(tmp_path):
     assert (figures.source_kva - figures.loss_kva).real == pytest.approx([-2100, 1850], abs=0.01)
 
 
+def test_a_new_thread_can_solve_after_the_environment_has_grown():
+    program = (
+        "import os, threading\n"
+        "os.environ['BEFORE'] = '1'\n"
+        "import workbench as wb\n"
+        "os.environ.update({f'AFTER{n}': '1' for n in range(500)})\n"
+        "threading.Thread(target=lambda: print(wb.load('pereyra14').solve().loss_kw)).start()"
+    )
+    env = os.environ | {"MALLOC_PERTURB_": "165"}  # glibc then scribbles on what is freed
+    printed = subprocess.check_output([sys.executable, "-c", program], env=env, text=True)
+    assert float(printed) == pytest.approx(61.7935, abs=1e-3)
+
+
 def test_faulthandler_is_suspended_while_the_engine_loads_and_then_put_back():
     program = (
         "import faulthandler, sys\n"
         "seen = []\n"
         "def spy(event, details):\n"
-        "    if event == 'import' and details[0] == 'opendssdirect':\n"
+        "    if event == 'import' and details[0] == 'dss_python_backend':\n"
         "        seen.append(faulthandler.is_enabled())\n"
         "sys.addaudithook(spy)\n"
         "import workbench\n"

@@ -89,7 +89,7 @@ class Evaluator:
             return whole("max_candidates", asked, 100)
         self(probe)
         work = _BATCH_NODE_SOLVES if self.is_batch and not self.counts[2] else _OPENDSS_NODE_SOLVES
-        return int(np.clip(work / (len(self.meter.refs) + 100) / solves_each, 300, most))
+        return int(np.clip(work / (len(self.meter.refs) + 40) / solves_each, 300, most))
 
     def report(self, *notes: str) -> dict[str, Any]:
         """A result's fields on how its candidates were solved."""

@@ -9,10 +9,14 @@ from pathlib import Path
 from threading import Lock
 from typing import Any
 
+from workbench.feeder._environ import pin_environment
+
 # On Windows the engine raises and handles a fault as it loads, which faulthandler reports.
 _watching = faulthandler.is_enabled()
 faulthandler.disable()
 try:
+    pin_environment()
+    import dss_python_backend  # noqa: F401  # the library itself, before anything sets a variable
     from opendssdirect import DSSException
     from opendssdirect.OpenDSSDirect import OpenDSSDirect
 finally:

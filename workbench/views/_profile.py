@@ -22,9 +22,12 @@ def draw_profile(
     title: str = "Voltage profile",
 ) -> None:
     in_km = bool(flow.buses.distance_km.notna().any())
+    ruler = flow
     if before is not None:
-        _draw_phases(axes, before, in_km, faint=True)
-    _draw_phases(axes, flow, in_km, faint=False)
+        _draw_phases(axes, before, before, in_km, faint=True)
+        if before.buses.parent.equals(flow.buses.parent):
+            ruler = before  # a series capacitor changes the impedance, but moves no bus
+    _draw_phases(axes, flow, ruler, in_km, faint=False)
     values = np.concatenate([each.nodes.service_pu for each in (flow, before or flow)])
     values = values[(values > 0.5) & (values < 1.5)]  # the rest have a wrong base
     low, high = values.min(initial=vmin_pu) - 0.012, values.max(initial=vmax_pu) + 0.012
@@ -52,8 +55,8 @@ def draw_profile(
     legend(axes, loc="lower left", ncols=4, columnspacing=0.8, handlelength=1.5, handletextpad=0.4)
 
 
-def _draw_phases(axes: Axes, flow: Flow, in_km: bool, faint: bool) -> None:
-    buses, nodes = flow.buses.set_index("bus"), flow.nodes
+def _draw_phases(axes: Axes, flow: Flow, ruler: Flow, in_km: bool, faint: bool) -> None:
+    buses, nodes = ruler.buses.set_index("bus"), flow.nodes
     distance = buses.distance_km if in_km else buses.distance_ohm
     balanced = flow.max_unbalance_pct < 1e-3 and (buses.phases == "ABC").all()
     for phase in "A" if balanced else "ABC":

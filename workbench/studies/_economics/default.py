@@ -16,9 +16,15 @@ from workbench.studies._sites import Placed
 from workbench.studies._slots import Slots
 
 _USUAL_BANKS = 14
-_TEMPERATURES = (1.2, 0.03)  # in units of about one small bank's cost
+_TEMPERATURES = (1.5, 0.1)  # in units of about one small bank's cost
 _REGROUPED = 0.15
 _PER_VIOLATION = 40.0  # such units for 0.01 pu or the like
+
+
+def effort(problem: Problem) -> int:
+    """Candidates to try. A small feeder gets more: they are cheap, and it has less room to spare."""
+    cheap = max(150_000, 1.3e9 / len(problem.sites.network.nodes) ** 2)
+    return int(min(cheap, 750 * problem.sites.singles**2 + 5000))
 
 
 @dataclass(frozen=True)

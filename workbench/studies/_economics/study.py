@@ -16,7 +16,7 @@ from workbench.search._genetic import GeneticSettings, settings_or
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat
 from workbench.studies._economics import thesis
-from workbench.studies._economics.default import Search
+from workbench.studies._economics.default import Search, effort
 from workbench.studies._economics.problem import Found, Problem, Scheduled
 from workbench.studies._economics.result import Allocation, checked
 from workbench.studies._levels import LoadLevel
@@ -118,7 +118,7 @@ def allocate_capacitors(
             if method == "default":
                 probe = problem.sites.samples(problem.sizes[-1])
                 most = problem.states[0].solve.affordable(
-                    150_000, max_candidates, probe, len(problem.states)
+                    effort(problem), max_candidates, probe, len(problem.states)
                 )
                 task = Search(problem, most, warm, toolbox)
             else:
