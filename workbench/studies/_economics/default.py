@@ -16,7 +16,7 @@ from workbench.studies._sites import Placed
 from workbench.studies._slots import Slots
 
 _USUAL_BANKS = 14
-_TEMPERATURES = (1.5, 0.1)  # in units of about one small bank's cost
+_TEMPERATURES = (0.9, 0.1)  # in units of about one small bank's cost
 _REGROUPED = 0.15
 _PER_VIOLATION = 40.0  # such units for 0.01 pu or the like
 
