@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
+from workbench.batch._compiled import cached
 from workbench.batch._lanes import LANES, any_above, if_above, load, spread, sqrt, store
 from workbench.batch._layout import (
     AMPERES,
@@ -33,13 +34,6 @@ _HALF_ROOT_3 = math.sqrt(3) / 2
 # Helpers borrow their arrays from `solve`: counting references would cost more than their work.
 _inner = njit(error_model="numpy", _nrt=False, forceinline=True)
 _stage = njit(error_model="numpy", _nrt=False)
-
-
-def _cached(function: Any) -> Any:
-    try:  # numba turns to the user's cache folder if the package's is read-only
-        return njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:  # neither can be written
-        return njit(nogil=True, error_model="numpy")(function)
 
 
 @_inner
@@ -305,7 +299,7 @@ def _rows(count: int) -> np.ndarray:
     return memory[skip : skip + count * LANES].reshape(count, LANES)
 
 
-@_cached
+@cached
 def solve(
     grid: Grid, devices: Devices, probes: Probes, values: np.ndarray, plans: np.ndarray,
     tolerance: float, patience: int, out: Readings,

@@ -15,7 +15,7 @@ _KM = (math.nan, 1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6)
 _UNSET_AMPS = (400.0, 600.0)  # the normal and emergency rating of a line that was given none
 _BRANCH_COLUMNS = [
     *("branch", "dss", "kind", "from_bus", "to_bus", "buses", "phases", "closed", "switch"),
-    *("rating_a", "length_km", "z_ohm", "offset", "conductors"),
+    *("rating_a", "length_km", "r_ohm", "x_ohm", "crossed", "offset", "conductors"),
 ]
 
 
@@ -44,16 +44,15 @@ def read_branches(dss: Any, model: Model, label: Callable[[str], str]) -> pd.Dat
             for terminal in (1, 2)
             if element.IsOpen(terminal, 0)
         )
-        nodes = terminals[0].split(".")[1:] or ["1", "2", "3"]
-        letters = "".join({"1": "A", "2": "B", "3": "C"}.get(n, "N") for n in nodes[:phases])
-        rating_a, switch, length_km, z_ohm = element.NormalAmps(), False, 0.0, 0.0
+        letters, far_letters = (_letters(terminal, phases) for terminal in terminals[:2])
+        rating_a, switch, length_km, z_ohm = element.NormalAmps(), False, 0.0, 0j
         if kind == "line":
             line = dss.Lines
             line.Name(short)
             switch = bool(line.IsSwitch())
             units = int(line.Units()) or code_units.get(line.LineCode().lower(), 0)
             length_km = 0.0 if switch else line.Length() * _KM[units]
-            z_ohm = math.hypot(line.RMatrix()[0], line.XMatrix()[0]) * line.Length()
+            z_ohm = _positive_sequence(line.RMatrix() + 1j * line.XMatrix()) * line.Length()
             unset = (rating_a, element.EmergAmps()) == _UNSET_AMPS and not rated_400
         else:
             unset = kind != "transformer"
@@ -62,13 +61,23 @@ def read_branches(dss: Any, model: Model, label: Callable[[str], str]) -> pd.Dat
             (
                 *(model.labels.get(name, short), name, kind, buses[0], to_bus, buses, letters),
                 *(closed, switch, math.nan if unset or rating_a <= 0 else rating_a),
-                *(length_km, z_ohm, start, conductors),
+                *(length_km, z_ohm.real, z_ohm.imag, letters != far_letters, start, conductors),
             )
         )
     table = pd.DataFrame(rows, columns=_BRANCH_COLUMNS).astype({"closed": bool, "switch": bool})
     shared_name = table.branch.duplicated(keep=False)
     table.loc[shared_name, "branch"] = table.dss[shared_name]
     return table
+
+
+def _letters(terminal: str, phases: int) -> str:
+    nodes = terminal.split(".")[1:] or ["1", "2", "3"]
+    return "".join({"1": "A", "2": "B", "3": "C"}.get(node, "N") for node in nodes[:phases])
+
+
+def _positive_sequence(matrix: Any) -> complex:
+    """Self less mutual impedance, from the first row of a line's flattened matrix."""
+    return complex(matrix[0] - (matrix[1] if len(matrix) > 1 else 0))
 
 
 def _delivery_elements(dss: Any) -> list[str]:
@@ -88,6 +97,8 @@ def read_loads(dss: Any, label: Callable[[str], str]) -> pd.DataFrame:
         outside = int(load.Model()) != 2 and any(
             not load.Vminpu() <= abs(v) / base_v <= load.Vmaxpu() for v in across if v
         )
-        rows.append((load.Name(), label(element.BusNames()[0]), load.kW(), load.kvar(), outside))
-    table = pd.DataFrame(rows, columns=["load", "bus", "kw", "kvar", "off_model"])
+        holds_from_pu = load.Vminpu() if int(load.Model()) == 1 else math.inf  # constant power
+        bus = label(element.BusNames()[0])
+        rows.append((load.Name(), bus, load.kW(), load.kvar(), holds_from_pu, outside))
+    table = pd.DataFrame(rows, columns=["load", "bus", "kw", "kvar", "holds_from_pu", "off_model"])
     return table.astype({"off_model": bool})

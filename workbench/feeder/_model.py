@@ -13,6 +13,7 @@ class Model:
     labels: dict[str, str] = field(default_factory=dict)  # OpenDSS name -> the name as typed
     coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    switches: tuple[str, ...] | None = None  # the lines that have one, where a table says
     judged_to_ground: bool = False  # even where there is no ground
 
     def extended(self, commands: Iterable[str], origin: str) -> "Model":

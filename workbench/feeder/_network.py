@@ -110,7 +110,8 @@ def read_network(dss: Any, model: Model) -> Network:
     graph, zones = nx.Graph(), nx.Graph()
     for row in branches[branches.closed].itertuples():
         for bus in row.buses[1:]:
-            graph.add_edge(row.from_bus, bus, km=row.length_km, ohm=row.z_ohm, branch=row.Index)
+            ohm = math.hypot(row.r_ohm, row.x_ohm)
+            graph.add_edge(row.from_bus, bus, km=row.length_km, ohm=ohm, branch=row.Index)
         if row.kind != "transformer":
             zones.add_edge(row.from_bus, row.to_bus)
     for zone in nx.connected_components(zones):

@@ -35,6 +35,7 @@ _HEADERS: dict[str, dict[str, tuple[str, ...]]] = {
         "x_ohm_per_km": ("x_ohm_km", "x_ohm_por_km", "reatância_ohm_km"),
         "length_km": ("km", "comprimento_km"),
         "normally_open": ("open", "normalmente aberto", "normalmente aberta", "aberto", "aberta"),
+        "switch": ("has_switch", "switchable", "chave"),
         "ampacity_a": ("ampacity", "rating_a", "ampacidade", "ampacidade_a"),
     },
     "network": {
@@ -133,6 +134,13 @@ def _build(name: str, buses: list[Row], branches: list[Row], network: list[Row])
         tuple(row.where for _, row in script),
         labels={safe: typed for typed, safe in bus_names.items()}
         | {f"line.{safe}": typed for typed, safe in line_names.items()},
+        switches=tuple(
+            f"line.{line}"
+            for row, line in zip(branches, line_names.values(), strict=True)
+            if row.flag("switch")
+        )
+        if any(row.text("switch") for row in branches)
+        else None,
         coordinates={
             bus_names[row.text("bus")]: (row.number("x"), row.number("y"))
             for row in buses

@@ -1,0 +1,12 @@
+"""numba, with its compiled code kept between runs."""
+
+from typing import Any
+
+from numba import njit
+
+
+def cached(function: Any) -> Any:
+    try:  # numba turns to the user's cache folder if the package's is read-only
+        return njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # neither can be written
+        return njit(nogil=True, error_model="numpy")(function)

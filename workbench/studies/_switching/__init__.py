@@ -1,0 +1,1 @@
+"""Reconfiguration: which switches to open, after García Cabezas (2007)."""
