@@ -13,6 +13,8 @@ from workbench.studies._levels import LoadLevel
 from workbench.studies._power_summation import power_summation
 from workbench.studies._result import Result
 from workbench.studies._sites import BankCosts
+from workbench.studies._switching.formulations import meshed_currents
+from workbench.studies._switching.study import reconfigure
 from workbench.studies._unbalance.study import balance_voltages
 from workbench.theses._reproduce import reproduce, thesis_case
 
@@ -34,8 +36,10 @@ __all__ = [
     "from_tables",
     "hosting_capacity",
     "load",
+    "meshed_currents",
     "power_summation",
     "reactive_range",
+    "reconfigure",
     "reproduce",
     "screen_nodes",
     "thesis_case",

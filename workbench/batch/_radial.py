@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.batch._compiled import cached
+from workbench.batch._compiled import borrowing, cached
 
 NO_SOLUTION = 1e4  # the excess of a feeder that cannot carry its load, or is fed the wrong way
 _TOLERANCE_PU, _MAX_SWEEPS = 1e-9, 60
@@ -44,7 +44,7 @@ class State(NamedTuple):
     current: np.ndarray  # in `up`
 
 
-@cached
+@borrowing
 def solve_feeder(net: Net, state: State, edge: int) -> None:
     state.loss[edge] = state.excess[edge] = 0
     side = 1 if net.source_v[net.ends[edge, 0]] else 0
@@ -90,7 +90,7 @@ def solve_feeder(net: Net, state: State, edge: int) -> None:
     state.excess[edge] = excess + 0.01 * (excess > 0)
 
 
-@cached
+@borrowing
 def solve_all(net: Net, state: State) -> float:
     """The cost of a state, which must be radial: its loss, and a penalty."""
     total = 0.0
@@ -120,7 +120,7 @@ def spanning(net: Net, preferred: np.ndarray) -> np.ndarray:
     return closed
 
 
-@cached
+@borrowing
 def loop_of(net: Net, state: State, tie: int, edges: np.ndarray, rises: np.ndarray) -> int:
     """Lists the loop that closing `tie` makes, from one of its ends round to the other.
 

@@ -1,6 +1,7 @@
 """Checks on a solved feeder. Each yields findings: what, where and a remedy."""
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import networkx as nx
 import pandas as pd
@@ -38,20 +39,24 @@ def _dead_nodes(network: Network, flow: Flow) -> Findings:
         yield "warning", f"Dead nodes: {len(dead)}", _some(dead), remedy
 
 
-def _loops(network: Network, flow: Flow) -> Findings:
-    """Phase by phase, so that a bank of single-phase units is not a loop."""
+def loop_closers(network: Network, closed: Any) -> list[str]:
+    """A branch of each loop. Phase by phase, so that a bank of single-phase units is not one."""
     closing = []
     for phase in "ABC":
         joined = nx.utils.UnionFind()
         joined.union(*network.sources.bus)
         for row in network.branches.itertuples():
-            if row.closed and phase in row.phases:
+            if closed[row.Index] and phase in row.phases:
                 if joined[row.from_bus] == joined[row.to_bus]:
                     closing.append(row.branch)
                 joined.union(row.from_bus, row.to_bus)
-    if closing:
+    return list(dict.fromkeys(closing))
+
+
+def _loops(network: Network, flow: Flow) -> Findings:
+    if closing := loop_closers(network, network.branches.closed.to_numpy()):
         remedy = "Open a branch in each loop if the feeder is meant to be radial."
-        yield "warning", f"Loops: {len(set(closing))}", _some(closing), remedy
+        yield "warning", f"Loops: {len(closing)}", _some(closing), remedy
 
 
 def _open_ties(network: Network, flow: Flow) -> Findings:

@@ -134,6 +134,10 @@ class Feeder:
     def _followed_by(self, commands: Sequence[str]) -> "Feeder":
         return Feeder(self._model.extended(self._script_for(commands)[:-1], "An added device"))
 
+    def _rebased(self) -> list[str]:
+        """Commands that give a voltage base to buses that have just been given a supply."""
+        return ["CalcVoltageBases"] * bool(self._base.network.dead_nodes)
+
     def _held(self, taps: Mapping[str, int]) -> Plan:
         known, plan = self._base.flow.taps, list[tuple[Knob, float]]()
         for name, tap in taps.items():

@@ -258,7 +258,24 @@ class Tap:
         return {"action": "tap", "tap": tap}
 
 
-Knob = Bank | Plant | SeriesCapacitor | Setpoint | LoadScale | LoadSize | Tap
+@dataclass(frozen=True)
+class Switch:
+    """A branch that is in service: 1 closes both its ends, and 0 opens both."""
+
+    element: str
+    rest: float
+
+    def create(self, network: Network, name: str, closed: float) -> list[str]:
+        return self.turn(name, closed)
+
+    def turn(self, name: str, closed: float) -> list[str]:
+        return [f'{"Close" if closed else "Open"} "{self.element}" {end}' for end in (1, 2)]
+
+    def action(self, closed: float) -> dict[str, Any]:
+        return {"action": "close" if closed else "open"}
+
+
+Knob = Bank | Plant | SeriesCapacitor | Setpoint | LoadScale | LoadSize | Tap | Switch
 Plan = list[tuple[Knob, float]]
 
 

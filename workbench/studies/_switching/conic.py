@@ -6,6 +6,7 @@ every tangent plane of l·w >= P² + Q² holds for every radial state: any set o
 """
 
 import time
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -36,19 +37,29 @@ class _Relaxation:
         own_v = sparse.eye_array(nodes, format="csr")[~source]
         self.rows: list[tuple[sparse.sparray, np.ndarray, np.ndarray]] = []
         self.widths = dict.fromkeys("zpqlw", self.arcs) | {"v": nodes}
+        back = of_edge.T @ of_edge - one  # the same edge's other arc
+        beside = out_of.T @ out_of - one  # the other arcs out of the same bus
         self._add(1, 1, z=into)
         self._add(~net.switch, 1, z=of_edge)
         for name, drawn, part in (("p", load.real, z.real), ("q", load.imag, z.imag)):
             self._add(drawn[~source], drawn[~source], **{name: through}, l=-into @ diag(part))
-            least = drawn[self.to] if falling or name == "p" else np.full(self.arcs, -most)
-            self._add(0, np.inf, **{name: one}, z=-diag(least))
+            passed_on = {name: one, "l": -diag(part), "z": -diag(drawn[self.to])}
+            if falling or name == "p":  # what an arc brings goes on by other edges, never back
+                self._add(0, np.inf, **passed_on)
+                self._add(-np.inf, 0, **passed_on | {name: one - back @ beside}, only=back.sum(axis=1) > 0)
+            else:
+                self._add(0, np.inf, **{name: one}, z=most * one)
             self._add(-np.inf, 0, **{name: one}, z=-most * one)
-        drops = {"p": 2 * z.real, "q": 2 * z.imag, "l": -np.abs(z) ** 2, "w": -np.ones(self.arcs)}
-        self._add(0, 0, v=own_v, **{name: into @ diag(part) for name, part in drops.items()})
-        self._add(-np.inf, 0, w=one, z=-diag(high[self.start]))
-        self._add(-np.inf, -low[self.start], w=one, v=-out_of.T, z=-diag(low[self.start]))
-        self._add(0, np.inf, w=one, z=-diag(low[self.start]))
-        self._add(-high[self.start], np.inf, w=one, v=-out_of.T, z=-diag(high[self.start]))
+        # z·|V|² at an arc's end. At a bus, an edge's two arcs add up to |V|² if it is closed.
+        parts = {"p": -2 * z.real, "q": -2 * z.imag, "l": np.abs(z) ** 2, "w": np.ones(self.arcs)}
+        at_end = {name: diag(part) for name, part in parts.items()}
+        self._add(0, 0, v=-own_v, **{name: into @ block for name, block in at_end.items()})
+        both = {name: back @ block for name, block in at_end.items()} | {"w": one + back}
+        for limit, sign in ((high, 1), (low, -1)):
+            own = sign * diag(limit[self.start])
+            self._add(-np.inf, 0, w=sign * one, z=-own)
+            signed = {name: sign * block for name, block in both.items()}
+            self._add(sign * -limit[self.start], np.inf, **signed, v=-sign * out_of.T, z=-own @ (one + back))
         self._add(-np.inf, 0, l=one, z=-diag(np.minimum(net.most_current[edge] / self.unit, most) ** 2))
         flips = np.where(net.start[edge], -1.0, 1.0)[None]
         self._add(-np.inf, net.most_operations - net.start.sum(), z=sparse.csr_array(flips))
@@ -59,7 +70,8 @@ class _Relaxation:
         )
         self.loss = np.r_[np.zeros(3 * self.arcs), z.real * self.unit, np.zeros(self.arcs + nodes)]
 
-    def _add(self, low: object, high: object, **blocks: sparse.sparray) -> None:
+    def _add(self, low: Any, high: Any, only: Any = slice(None), **blocks: Any) -> None:
+        blocks = {name: sparse.csr_array(block)[only] for name, block in blocks.items()}
         count = next(iter(blocks.values())).shape[0]
         parts = [blocks.get(name, sparse.csr_array((count, n))) for name, n in self.widths.items()]
         self.rows.append((sparse.hstack(parts), low + np.zeros(count), high + np.zeros(count)))
@@ -115,5 +127,4 @@ def tighten(net: _radial.Net, closed: np.ndarray, time_s: float) -> tuple[np.nda
             if (own := _radial.solve_all(net, _radial.solved(net, state))) < cost - 1e-11:
                 closed, cost = state, own
         whole, bound = whole or found < bound + 1e-4 * cost, max(bound, found)
-        print(whole, found/cost, time_s-left)
     return closed, cost if bound >= cost * (1 - PROVED) else bound

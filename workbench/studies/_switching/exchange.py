@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.batch._compiled import cached
+from workbench.batch._compiled import borrowing, cached
 from workbench.batch._radial import Net, State, loop_of, solve_feeder
 
 _BETTER = 1e-11  # pu
@@ -19,22 +19,22 @@ class _Work(NamedTuple):
     rises: np.ndarray
     changed: np.ndarray  # by feeder, on the clock
     checked: np.ndarray  # by tie, on the clock
-    counts: np.ndarray  # the clock, which ticks for each power flow, and the operations
+    counts: np.ndarray  # the clock (a tick a power flow), the operations, and the last kick's time
 
 
-@cached
+@borrowing
 def _heads(net: Net, state: State, tie: int) -> tuple[int, int]:
     a, b = net.ends[tie]
     return tie if net.source_v[a] else state.head[a], tie if net.source_v[b] else state.head[b]
 
 
-@cached
+@borrowing
 def _added(net: Net, tie: int, edge: int) -> int:
     """What an exchange adds to the number of operations."""
     return 2 * (int(net.start[edge]) - int(net.start[tie]))
 
 
-@cached
+@borrowing
 def _swap(net: Net, state: State, work: _Work, slot: int, edge: int) -> float:
     """Closes the tie in this slot and opens `edge`. Returns the rise in cost."""
     tie, rise = work.ties[slot], 0.0
@@ -50,19 +50,21 @@ def _swap(net: Net, state: State, work: _Work, slot: int, edge: int) -> float:
     return rise
 
 
-@cached
-def _touch(net: Net, state: State, work: _Work, slot: int) -> None:
-    for head in _heads(net, state, work.ties[slot]):
+@borrowing
+def _touch(work: _Work, heads: tuple[int, int]) -> None:
+    for head in heads:
         work.changed[head] = work.counts[0]
 
 
-@cached
-def _descend(net: Net, state: State, work: _Work, log: list[tuple[int, int]]) -> float:
+@borrowing
+def _descend(net: Net, state: State, work: _Work) -> float:
     """Until no exchange helps. A tie whose feeders have not changed is not looked at again."""
     total, moving = 0.0, True
     while moving:
         moving = False
-        for slot in np.random.permutation(len(work.ties)):  # noqa: NPY002  # numba's own state
+        first = int(np.random.random() * len(work.ties))  # noqa: NPY002  # numba's own state
+        for turn in range(len(work.ties)):
+            slot = (first + turn) % len(work.ties)
             tie = work.ties[slot]
             one, other = _heads(net, state, tie)
             if max(work.changed[one], work.changed[other]) <= work.checked[slot]:
@@ -78,9 +80,9 @@ def _descend(net: Net, state: State, work: _Work, log: list[tuple[int, int]]) ->
                 at = work.rises[:count].argmin()
                 if not work.rises[at] < worth_trying:
                     break
-                if (rise := _swap(net, state, work, slot, work.edges[at])) < -_BETTER:
-                    log.append((slot, tie))
-                    _touch(net, state, work, slot)
+                rise = _swap(net, state, work, slot, work.edges[at])
+                if rise < -_BETTER:
+                    _touch(work, (one, other))
                     total, moving = total + rise, True
                     break
                 _swap(net, state, work, slot, tie)
@@ -88,8 +90,8 @@ def _descend(net: Net, state: State, work: _Work, log: list[tuple[int, int]]) ->
     return total
 
 
-@cached
-def _kick(net: Net, state: State, work: _Work, log: list[tuple[int, int]]) -> float:
+@borrowing
+def _kick(net: Net, state: State, work: _Work) -> float:
     """A few exchanges at random, each on a feeder that an earlier one touched."""
     luck, total, since = np.random.random, 0.0, work.counts[0]  # noqa: NPY002
     slots, far = len(work.ties), luck() < 0.3
@@ -110,9 +112,23 @@ def _kick(net: Net, state: State, work: _Work, log: list[tuple[int, int]]) -> fl
                 edge, least = (own, key) if key < least else (edge, least)
         if edge >= 0:
             total += _swap(net, state, work, slot, edge)
-            log.append((slot, tie))
-            _touch(net, state, work, slot)
+            _touch(work, (one, other))
     return total
+
+
+@borrowing
+def _go_back(net: Net, state: State, work: _Work, ties: np.ndarray) -> None:
+    """To a state that was the end of a descent, and so needs no second look."""
+    for tie in work.ties:
+        state.closed[tie] = True
+    for slot in range(len(ties)):
+        state.closed[ties[slot]], work.ties[slot] = False, ties[slot]
+    work.counts[1] = 0
+    for edge in range(len(net.z)):
+        work.counts[1] += state.closed[edge] != net.start[edge]
+        if work.changed[edge] > work.counts[2]:
+            solve_feeder(net, state, edge)
+    work.checked.fill(work.counts[0])
 
 
 @cached
@@ -123,22 +139,20 @@ def improve(net: Net, state: State, kicks: int, slack: float, seed: int) -> int:
     """
     np.random.seed(seed)  # noqa: NPY002
     ties, nodes = np.flatnonzero(~state.closed), len(net.load)
-    counts = np.array([1, np.count_nonzero(state.closed != net.start)])
+    counts = np.array([1, np.count_nonzero(state.closed != net.start), 0])
     clocks = np.ones(len(net.z), np.int64), np.zeros(len(ties), np.int64)
     work = _Work(ties, np.empty(nodes, np.int64), np.empty(nodes), *clocks, counts)
-    log, above_best = [(0, 0)], 0.0  # the exchanges since the best state
-    _descend(net, state, work, log)
-    log.clear()
-    for left in range(kicks, 0, -1):
-        kept = len(log)
-        rise = _kick(net, state, work, log) + _descend(net, state, work, log)
-        if rise < _BETTER - slack * np.log(1 - np.random.random()):  # noqa: NPY002
-            above_best, kept = above_best + rise, len(log)
-        if above_best < _BETTER:
-            log.clear()
-            above_best = 0.0
-        while len(log) > (kept if left > 1 else 0):
-            slot, tie = log.pop()
-            _swap(net, state, work, slot, tie)
-        work.checked[:] = work.counts[0]
+    _descend(net, state, work)
+    best, above_best = ties.copy(), 0.0
+    for _ in range(kicks):
+        kept, work.counts[2] = ties.copy(), work.counts[0]
+        rise = _kick(net, state, work) + _descend(net, state, work)
+        if rise > _BETTER - slack * np.log(1 - np.random.random()):  # noqa: NPY002
+            _go_back(net, state, work, kept)
+        elif above_best + rise < _BETTER:
+            best, above_best = ties.copy(), 0.0
+        else:
+            above_best += rise
+    work.counts[2] = 0
+    _go_back(net, state, work, best)
     return work.counts[0]

@@ -30,6 +30,7 @@ class Graph:
     buses: list[str]
     members: list[list[int]]  # each edge's rows of network.branches
     balanced: bool  # lines and constant power alone, so that the equivalent may be exact
+    rating: np.ndarray  # each edge's ampacity
     notes: tuple[str, ...]
 
     @cached_property
@@ -46,11 +47,27 @@ class Graph:
         net = self.net
         return self.tree(net.start, net.feeds.sum(axis=1) if towards is None else towards)
 
+    def feeds_all(self, closed: np.ndarray) -> bool:
+        """Whether each bus of a radial state gets all its phases, and no transformer runs backwards."""
+        if self.net.feeds.all():
+            return True
+        state = _radial.solved(self.net, closed)
+        nodes = np.flatnonzero(state.depth)
+        up = state.up[nodes]
+        return bool(self.net.feeds[up, (self.net.ends[up, 1] == nodes).astype(int)].all())
+
     def loops(self, closed: np.ndarray) -> list[np.ndarray]:
         """For each open edge: itself, and then the other switches round its loop."""
         state, ties = _radial.solved(self.net, closed), np.flatnonzero(~closed)
         rounds = (np.append(tie, _radial.loop(self.net, state, tie)[0]) for tie in ties)
         return [edges[self.net.switch[edges]] for edges in rounds]
+
+
+def exchanged(closed: np.ndarray, tie: int, edge: int) -> np.ndarray:
+    trial = closed.copy()
+    trial[tie] = True
+    trial[edge] = False
+    return trial
 
 
 def switches_of(feeder: Feeder, given: Any) -> tuple[np.ndarray, tuple[str, ...]]:
@@ -99,14 +116,14 @@ def read_graph(feeder: Feeder, bounds: Bounds, options: Mapping[str, Any]) -> Gr
     by_node = np.argsort(ends_.ravel(), kind="stable")
     source_v = np.zeros(len(buses))
     source_v[[number[bus] for bus in network.sources.bus]] = network.sources.pu
-    most = options["max_operations"]
+    most, (rating, allowance) = options["max_operations"], _ratings(network, bounds, members)
     net = _radial.Net(
         ends_.astype(np.int64),
         np.maximum(z_.real, _LEAST_R_PU) + 1j * z_.imag,
         feeds_,
         switch_,
         start,
-        _most_current(network, bounds, members),
+        rating * allowance,
         np.searchsorted(ends_.ravel()[by_node], np.arange(len(buses) + 1)).astype(np.int64),
         (by_node // 2).astype(np.int64),
         load,
@@ -117,7 +134,7 @@ def read_graph(feeder: Feeder, bounds: Bounds, options: Mapping[str, Any]) -> Gr
     )
     plain = (network.branches.kind == "line").all() and (network.branches.phases == "ABC").all()
     held = (network.loads.holds_from_pu <= net.floor.min()).all()
-    graph = Graph(network, net, buses, members, bool(plain and constant and held), notes)
+    graph = Graph(network, net, buses, members, bool(plain and constant and held), rating, notes)
     _check(graph, feeder.name)
     if graph.balanced:
         return graph
@@ -180,13 +197,14 @@ def _bus_limit(bounds: Bounds, name: str, network: Network, buses: list[str]) ->
     return tightest[buses].abs().to_numpy(copy=True)
 
 
-def _most_current(network: Network, bounds: Bounds, members: list[list[int]]) -> np.ndarray:
-    most_pu = np.full(len(network.branches), np.inf)
+def _ratings(network: Network, bounds: Bounds, members: list[list[int]]) -> np.ndarray:
+    """Each edge's ampacity in pu, and how many times that it may carry."""
+    table = np.full((2, len(network.branches)), np.inf)
     if len(bounds.watched):
         kv = network.buses.base_kv[network.branches.from_bus[bounds.watched]].to_numpy()
-        amperes = bounds.rating_a.to_numpy() * bounds.ceilings["overload"] / 100
-        most_pu[bounds.watched] = amperes * math.sqrt(3) * kv / 1000
-    return most_pu[[rows[0] for rows in members]]
+        rating_pu = bounds.rating_a.to_numpy() * math.sqrt(3) * kv / 1000
+        table[:, bounds.watched] = rating_pu, bounds.ceilings["overload"] / 100
+    return table[:, [rows[0] for rows in members]]
 
 
 def _check(graph: Graph, name: str) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from workbench.batch import _radial
-from workbench.batch._compiled import cached
+from workbench.batch._compiled import borrowing, cached
 from workbench.batch._radial import Net, State, solve_all
 
 _MOST_LOOPS = 62  # each is a bit
@@ -58,6 +58,13 @@ def mesh_of(net: Net, tree: np.ndarray, drawn: np.ndarray) -> Mesh:
     return Mesh(current, factor, loops != 0, float(r @ np.abs(current) ** 2))
 
 
+@borrowing
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    """A slice assignment would take seconds to compile."""
+    for at in range(source.size):
+        target.flat[at] = source.flat[at]
+
+
 @cached
 def _open(current: np.ndarray, factor: np.ndarray, edge: int) -> None:
     own = factor[edge].copy()
@@ -95,16 +102,19 @@ def _branch(
     count, size = factor.shape[2], len(net.z)
     free, tries = np.zeros((count + 1, size), np.bool_), np.full((count + 1, size), np.inf)
     rises, chosen = np.empty(size), np.zeros(count + 1, np.int64)
-    bounds, level, nodes, fresh = np.full(count + 1, loss), 0, 0, True
-    free[0], state.closed[:] = net.switch, True
+    bounds, level, nodes, fresh = np.zeros(count + 1) + loss, 0, 0, True
+    _copy(net.switch, free[0])
+    state.closed.fill(True)
     while level >= 0:
         if fresh and level == count:
             if np.count_nonzero(state.closed != net.start) <= net.most_operations:
                 nodes += 4
-                if (found := solve_all(net, state)) < cost - 1e-11:
-                    cost, best[:] = found, state.closed
+                found = solve_all(net, state)
+                if found < cost - 1e-11:
+                    cost = found
+                    _copy(state.closed, best)
         elif fresh:  # take the loop that costs most to break
-            least, present = np.full(count, np.inf), 0
+            least, present = np.zeros(count) + np.inf, 0
             for edge in range(size):
                 present |= masks[level, edge]
                 rises[edge] = np.inf
@@ -126,14 +136,19 @@ def _branch(
             level, fresh = level - 1, False
             state.closed[chosen[level]] = True
             continue
-        if (nodes := nodes + 1) > most_nodes:
-            left = [bounds[at] + tries[at].min() for at in range(level + 1)]
-            return cost, min(cost, min(left)), nodes
+        nodes += 1
+        if nodes > most_nodes:
+            bound = cost
+            for at in range(level + 1):
+                bound = min(bound, bounds[at] + tries[at].min())
+            return cost, bound, nodes
         bounds[level + 1], tries[level, edge] = bounds[level] + tries[level, edge], np.inf
         free[level, edge], state.closed[edge], chosen[level] = False, False, edge
         level, fresh = level + 1, True
         if level < count:
-            free[level], current[level], factor[level] = free[level - 1], current[level - 1], factor[level - 1]
+            _copy(free[level - 1], free[level])
+            _copy(current[level - 1], current[level])
+            _copy(factor[level - 1], factor[level])
             _open(current[level], factor[level], edge)
             own_mask = masks[level - 1, edge]
             for other in range(size):

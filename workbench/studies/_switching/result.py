@@ -1,0 +1,77 @@
+"""The reconfiguration study's result, made from a state that OpenDSS has solved."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from workbench.feeder._checks import loop_closers
+from workbench.feeder._knobs import Plan, commands_for
+from workbench.feeder._limits import blocking
+from workbench.studies._result import Result
+from workbench.studies._switching.problem import Problem
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Reconfiguration(Result):
+    """No radial state within the limits loses less than `bound_kw`.
+
+    `gap` is 1 − bound / loss: 0 when the plan is proved best, None when no bound holds.
+    """
+
+    open_branches: tuple[str, ...]
+    loops: int
+    unfed_buses: tuple[str, ...]
+    gap: float | None = None
+    bound_kw: float | None = None
+    sequence: pd.DataFrame = field(default_factory=pd.DataFrame)
+    history: pd.DataFrame = field(default_factory=pd.DataFrame)  # run, step, best_kw
+    model_loss_kw: float | None = None  # by the thesis's formulation
+    steps: pd.DataFrame = field(default_factory=pd.DataFrame)  # of a depth-first search
+    tree: pd.DataFrame = field(default_factory=pd.DataFrame)  # of branch and bound
+    voltages: pd.DataFrame = field(default_factory=pd.DataFrame)  # Formulation 3's, beside AC
+
+
+def checked(problem: Problem, closed: pd.Series, banks: Plan) -> Reconfiguration:
+    feeder, ready, branches = problem.feeder, problem.ready, problem.branches
+    added = commands_for(ready._base.network, banks)
+    commands = problem.changes(closed, problem.was_closed)
+    commands += feeder._rebased() * (ready is not feeder) + added
+    after = judged = feeder._solve_with(commands) if commands else feeder._base.flow
+    if ready is not feeder:
+        judged = ready._solve_with(problem.changes(closed, branches.closed) + added)
+    violations = problem.bounds.violations(judged)
+    unfed = tuple(sorted(set(ready._base.network.nodes.bus) - set(judged.nodes.bus)))
+    loops = len(loop_closers(ready._base.network, closed.to_numpy()))
+    moved = branches[closed != problem.was_closed]
+    plan = pd.DataFrame(
+        {"action": closed[moved.index].map({True: "close", False: "open"}), "branch": moved.branch}
+    ).join(moved[["from_bus", "to_bus"]])
+    plan = plan.sort_values("action", kind="stable", ignore_index=True)
+    if banks:
+        plan = pd.concat([plan, pd.DataFrame(b.action(kvar) for b, kvar in banks)], ignore_index=True)
+    blocks = [
+        f"{loops} loop{'s' * (loops > 1)} closed" * bool(loops),
+        f"{len(unfed)} bus{'es' * (len(unfed) > 1)} without supply" if unfed else blocking(violations),
+    ]
+    before = feeder._base.flow
+    summary = (
+        f"With {len(moved)} switching operation{'s' * (len(moved) != 1)}, the loss goes from "
+        f"{before.loss_kw:.2f} to {after.loss_kw:.2f} kW."
+    )
+    if any(blocks):
+        summary += f" What blocks: {'; '.join(filter(None, blocks))}."
+        if "remains" in set(violations.status):
+            summary += " tolerate_existing=True accepts what was broken already."
+    return Reconfiguration(
+        summary=summary,
+        plan=plan,
+        before=before,
+        after=after,
+        feasible=not any(blocks),
+        violations=violations,
+        open_branches=tuple(branches.branch[~closed]),
+        loops=loops,
+        unfed_buses=unfed,
+        _commands=feeder._script_for(commands),
+        _changes=tuple(commands),
+    )
