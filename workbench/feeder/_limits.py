@@ -16,6 +16,8 @@ from workbench.feeder._flow import MAX_UNBALANCE_PCT, ROUNDING_PU, VMAX_PU, VMIN
 from workbench.feeder._network import Network
 
 Ampacity = float | Mapping[str, float] | None
+PerLevel = float | Mapping[float, float]  # one limit, or one for each line-to-line kV
+_WRONG_BASE_PU = 0.5  # no plan can mend a voltage below this: the model gives it a wrong base
 _COLUMNS = ["limit", "where", "value", "bound", "excess", "unit", "before", "status"]
 
 
@@ -43,8 +45,8 @@ _KINDS = {
 class Limits:
     """None switches a limit off. Those in `must_clear` hold even where the feeder broke them."""
 
-    vmin_pu: float = VMIN_PU
-    vmax_pu: float = VMAX_PU
+    vmin_pu: PerLevel = VMIN_PU
+    vmax_pu: PerLevel = VMAX_PU
     max_unbalance_pct: float | None = MAX_UNBALANCE_PCT
     max_loading_pct: float | None = 100.0
     ampacity_a: Ampacity = None
@@ -53,7 +55,11 @@ class Limits:
     must_clear: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if within("vmin_pu", self.vmin_pu, 0, 2) >= within("vmax_pu", self.vmax_pu, 0, 2):
+        lows, highs = (
+            [within(name, pu, 0, 2) for pu in (given.values() if isinstance(given, Mapping) else [given])]
+            for name, given in (("vmin_pu", self.vmin_pu), ("vmax_pu", self.vmax_pu))
+        )
+        if max(lows, default=0) >= min(highs, default=2):
             raise InputError(
                 f"vmin_pu={self.vmin_pu} is not below vmax_pu={self.vmax_pu}, so no voltage can "
                 "meet both. Lower the first or raise the second."
@@ -70,7 +76,7 @@ class Limits:
         given = {field.name: options[field.name] for field in fields(cls) if field.name in options}
         return cls(**given, must_clear=must_clear)
 
-    def active(self) -> dict[str, float]:
+    def active(self) -> dict[str, Any]:
         bounds = {
             "undervoltage": self.vmin_pu,
             "overvoltage": self.vmax_pu,
@@ -88,6 +94,9 @@ class Bounds:
     def __init__(self, limits: Limits, network: Network, before: Flow) -> None:
         ratings = _ratings(limits.ampacity_a, network).dropna()
         self.limits = limits.active()
+        for name, usual in (("undervoltage", VMIN_PU), ("overvoltage", VMAX_PU)):
+            if isinstance(self.limits[name], Mapping):
+                self.limits[name] = _by_node(self.limits[name], usual, network)
         if ratings.empty:
             self.limits.pop("overload", None)
         self.watched = (
@@ -110,14 +119,16 @@ class Bounds:
             network.three_phase if name == "unbalance" else network.nodes.bus,
         )
         broken = kind.sign * (self.before[name].to_numpy() - self.limits[name]) > kind.rounding
-        return bool((broken & medium[buses].to_numpy()).any())
+        return bool((broken & medium[buses].to_numpy() & self._mendable(name)).any())
+
+    def _mendable(self, name: str) -> np.ndarray:
+        return (self.before[name].to_numpy() > _WRONG_BASE_PU) | (name != "undervoltage")
 
     def _ceiling(self, name: str, before: pd.Series) -> np.ndarray:
         kind = _KINDS[name]
         ceiling, was = kind.sign * self.limits[name] + kind.rounding, kind.sign * before.to_numpy()
-        return np.where(
-            (was > ceiling) & (name not in self.must_clear), was + kind.unchanged, ceiling
-        )
+        tolerated = (was > ceiling) & ~(self._mendable(name) & (name in self.must_clear))
+        return np.where(self._mendable(name), np.where(tolerated, was + kind.unchanged, ceiling), 0)
 
     def _measure(self, flow: Flow) -> dict[str, pd.Series]:
         nodes = flow.nodes
@@ -178,15 +189,17 @@ class Bounds:
         """Each limit that `after` breaks; `status` is existing, remains, worsened or caused."""
         rows: list[tuple[Any, ...]] = []
         for name, now in self._measure(after).items():
-            kind, bound = _KINDS[name], self.limits[name]
-            before = self.before[name]
+            kind, before = _KINDS[name], self.before[name]
+            bound = pd.Series(self.limits[name], before.index, dtype=float)
             if not now.index.equals(before.index):  # a node that lost its supply reads zero
                 now = now.reindex(before.index.union(now.index, sort=False), fill_value=0.0)
-                before = before.reindex(now.index)
+                before, bound = before.reindex(now.index), bound.reindex(now.index)
             excess, was = kind.sign * (now - bound), kind.sign * (before - bound)
             for where in excess.index[excess > kind.rounding]:
                 if not was[where] > kind.rounding:
                     status = "caused"
+                elif name == "undervoltage" and 0 < now[where] and before[where] <= _WRONG_BASE_PU:
+                    status = "existing"
                 elif excess[where] > was[where] + kind.unchanged:
                     status = "worsened"
                 else:
@@ -196,7 +209,7 @@ class Bounds:
                         name,
                         where,
                         now[where],
-                        bound,
+                        bound[where],
                         excess[where],
                         kind.unit,
                         before[where],
@@ -217,6 +230,24 @@ def blocking(violations: pd.DataFrame) -> str:
             f"{worst.excess:.3g} past the limit of {worst.bound:g}{others}"
         )
     return "; ".join(sentences)
+
+
+def main_limit(given: PerLevel, usual: float) -> float:
+    """Of limits by level, the one for the highest level under 69 kV, if that is medium voltage."""
+    if not isinstance(given, Mapping):
+        return given
+    return given.get(max((kv for kv in given if 1 < kv < 69), default=0), usual)
+
+
+def _by_node(by_kv: Mapping[float, float], usual: float, network: Network) -> np.ndarray:
+    node_kv = network.buses.base_kv[network.nodes.bus].to_numpy()
+    limits = np.full(len(node_kv), usual)
+    for kv, pu in by_kv.items():
+        if not (level := np.isclose(node_kv, within("a limit's kV", kv, 0), rtol=0.02, atol=0)).any():
+            levels = ", ".join(sorted({f"{base:.4g}" for base in node_kv}, key=float))
+            raise InputError(f"No bus has a base of {kv:g} kV. The levels are {levels} kV.")
+        limits[level] = pu
+    return limits
 
 
 def _ratings(ampacity_a: Ampacity, network: Network) -> pd.Series:

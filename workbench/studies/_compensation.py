@@ -14,7 +14,7 @@ from workbench.batch._evaluator import Evaluator
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._figures import Figures
 from workbench.feeder._flow import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU, Flow
-from workbench.feeder._limits import Ampacity, Bounds, Limits
+from workbench.feeder._limits import PerLevel, Ampacity, Bounds, Limits
 from workbench.search._progress import Progress, Watcher
 from workbench.studies import _sizing
 from workbench.studies._compensators import Compensators, series, shunt
@@ -59,8 +59,8 @@ def compensate(
     method: str = "default",
     step_pct: float = 1.0,
     bank_model: str = "power",
-    vmin_pu: float = VMIN_PU,
-    vmax_pu: float = VMAX_PU,
+    vmin_pu: PerLevel = VMIN_PU,
+    vmax_pu: PerLevel = VMAX_PU,
     max_unbalance_pct: float | None = MAX_UNBALANCE_PCT,
     max_loading_pct: float | None = 100.0,
     ampacity_a: Ampacity = None,

@@ -13,7 +13,7 @@ from workbench.batch._evaluator import Evaluator
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._flow import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
 from workbench.feeder._knobs import Plant
-from workbench.feeder._limits import Ampacity, Bounds, Limits
+from workbench.feeder._limits import PerLevel, Ampacity, Bounds, Limits
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat
 from workbench.search._swarm import SwarmRun, SwarmSettings, fly
@@ -50,8 +50,8 @@ def hosting_capacity(
     temperature_c: float = 25.0,
     temperature_curve: Points = None,
     efficiency_curve: Points = None,
-    vmin_pu: float = VMIN_PU,
-    vmax_pu: float = VMAX_PU,
+    vmin_pu: PerLevel = VMIN_PU,
+    vmax_pu: PerLevel = VMAX_PU,
     max_unbalance_pct: float | None = MAX_UNBALANCE_PCT,
     max_loading_pct: float | None = 100.0,
     ampacity_a: Ampacity = None,

@@ -10,7 +10,7 @@ from workbench.feeder._feeder import Feeder
 from workbench.search._progress import Progress, Watcher
 from workbench.theses._ledger import COLUMNS, Ledger
 
-THESES = ("pereyra1998", "magalhaes2022", "santos2015", "economic2023")
+THESES = ("pereyra1998", "magalhaes2022", "santos2015", "economic2023", "garcia2007")
 
 
 def reproduce(

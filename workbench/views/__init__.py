@@ -6,6 +6,8 @@ from workbench.views._panels.economics import economics_panel
 from workbench.views._panels.flow import flow_panel
 from workbench.views._panels.hosting import hosting_panel
 from workbench.views._panels.unbalance import unbalance_panel
+from workbench.views._panels.switching import reconfiguration_panel, switching_panel
 from workbench.views._profile import profiles
+from workbench.views._switching import opening_steps
 
-__all__ = ["compensation_panel", "economics_panel", "flow_panel", "hosting_panel", "profiles", "side_by_side", "unbalance_panel"]
+__all__ = ["compensation_panel", "economics_panel", "flow_panel", "hosting_panel", "profiles", "opening_steps", "reconfiguration_panel", "switching_panel", "side_by_side", "unbalance_panel"]

@@ -77,7 +77,7 @@ def flow_html(flow: Flow) -> str:
     return figures({flow.name: flow}) + paragraph(f"Nodes by PRODIST class: {classes}.") + notes
 
 
-def result_html(result: Result, most: int = 20) -> str:
+def result_html(result: Result, most: int = 20, plan: bool = True) -> str:
     state = "Stopped early. " * result.stopped + ("" if result.feasible else "Not feasible. ")
     violations = result.violations
     own = violations[violations.status != "existing"].sort_values("excess", ascending=False)
@@ -89,7 +89,7 @@ def result_html(result: Result, most: int = 20) -> str:
     return (
         paragraph(state + result.summary, "font-weight:600")
         + figures({"Before": result.before, "After": result.after})
-        + table(result.plan.dropna(axis=1, how="all"), "Plan", most)
+        + table(result.plan.dropna(axis=1, how="all"), "Plan", most) * plan
         + table(own, "Limits that the plan does not meet", max(most // 4, 5))
         + "".join(paragraph(note, "opacity:.75") for note in notes)
     )

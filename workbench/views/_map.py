@@ -35,13 +35,14 @@ def spans(flow: Flow, branches: pd.DataFrame) -> Any:
 def draw_network(axes: Axes, flow: Flow, values: Any = None, caption: str = "") -> None:
     """The branches, grey or coloured by `values`, with the sources and the open branches."""
     buses, branches = flow.buses, flow.branches
+    branches = branches[branches.from_bus.isin(buses.bus) & branches.to_bus.isin(buses.bus)]
     lines, closed = spans(flow, branches), branches.closed.to_numpy()
     widths = np.where(branches.phases.str.len() > 2, 2.4, 1.2) * (1 if len(buses) < 400 else 0.6)
     drawn = LineCollection(lines[closed], linewidths=widths[closed], capstyle="round")
     if values is None:
         drawn.set_color("#bbbbbb")
     else:
-        shown = np.asarray(values, dtype=float)[closed]
+        shown = np.asarray(values, dtype=float)[branches.index][closed]
         known = shown[np.isfinite(shown)] if np.isfinite(shown).any() else np.zeros(1)
         drawn.set(
             array=np.ma.masked_invalid(shown), cmap=SHADES, norm=Normalize(known.min(), known.max())
@@ -122,6 +123,7 @@ def map_legend(axes: Axes) -> None:
         frameon=False,
         borderpad=0,
         fontsize=8,
+        markerscale=0.7,
     )
 
 
@@ -137,7 +139,7 @@ def draw_map(
     column, caption = _COLOURINGS[color]
     if color == "voltage":
         lowest = flow.buses.set_index("bus").vmin_pu.where(lambda pu: pu > 0.5)
-        values = np.fmin(lowest[branches.from_bus].to_numpy(), lowest[branches.to_bus].to_numpy())
+        values = np.fmin(*(lowest.reindex(branches[end]).to_numpy() for end in ("from_bus", "to_bus")))
     else:
         values = branches[column]
     draw_network(axes, flow, values, caption)

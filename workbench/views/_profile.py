@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from workbench._errors import InputError
 from workbench.feeder._flow import CRITICAL_PU, VMAX_PU, VMIN_PU, Flow
+from workbench.feeder._limits import PerLevel, main_limit
 from workbench.studies._result import Result
 from workbench.views._style import BLUE, GREEN, GREY, ORANGE, RED, Figure, figure, label, legend
 
@@ -17,10 +18,11 @@ def draw_profile(
     axes: Axes,
     flow: Flow,
     before: Flow | None = None,
-    vmin_pu: float = VMIN_PU,
-    vmax_pu: float = VMAX_PU,
+    vmin_pu: PerLevel = VMIN_PU,
+    vmax_pu: PerLevel = VMAX_PU,
     title: str = "Voltage profile",
 ) -> None:
+    vmin_pu, vmax_pu = main_limit(vmin_pu, VMIN_PU), main_limit(vmax_pu, VMAX_PU)
     in_km = bool(flow.buses.distance_km.notna().any())
     ruler = flow
     if before is not None:

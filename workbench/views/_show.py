@@ -6,8 +6,9 @@ from workbench.feeder._flow import Flow
 from workbench.studies._compensation import Compensation
 from workbench.studies._hosting import Hosting
 from workbench.studies._economics.result import Allocation
+from workbench.studies._switching.result import Reconfiguration
 from workbench.studies._unbalance.result import Balance
-from workbench.views import _compensation, _economics, _hosting, _unbalance
+from workbench.views import _switching, _compensation, _economics, _hosting, _unbalance
 from workbench.views._html import flow_html, result_html
 from workbench.views._map import draw_map, one_line
 from workbench.views._profile import draw_profile, profile
@@ -23,7 +24,7 @@ def _flow(flow: Flow) -> Figure:
     return made
 
 
-_PLOTS: dict[type, Any] = {Flow: _flow, Compensation: _compensation.plot, Hosting: _hosting.plot, Balance: _unbalance.plot, Allocation: _economics.plot}
+_PLOTS: dict[type, Any] = {Flow: _flow, Compensation: _compensation.plot, Hosting: _hosting.plot, Balance: _unbalance.plot, Allocation: _economics.plot, Reconfiguration: _switching.plot}
 
 
 def plot(record: Any) -> Figure:

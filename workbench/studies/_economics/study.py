@@ -11,7 +11,7 @@ import pandas as pd
 from workbench._errors import InputError, nearest, one_of, whole, within
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._flow import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
-from workbench.feeder._limits import Ampacity
+from workbench.feeder._limits import PerLevel, Ampacity
 from workbench.search._genetic import GeneticSettings, settings_or
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat
@@ -47,8 +47,8 @@ def allocate_capacitors(
     three_phase: bool = False,
     switched: bool = False,
     switch_cost: float = 0.0,
-    vmin_pu: float = VMIN_PU,
-    vmax_pu: float = VMAX_PU,
+    vmin_pu: PerLevel = VMIN_PU,
+    vmax_pu: PerLevel = VMAX_PU,
     max_unbalance_pct: float | None = MAX_UNBALANCE_PCT,
     max_loading_pct: float | None = None,
     ampacity_a: Ampacity = None,

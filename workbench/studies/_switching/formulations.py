@@ -12,8 +12,9 @@ from scipy.sparse.linalg import eigsh
 from workbench._errors import InputError, one_of, within
 from workbench._record import Record
 from workbench.feeder._feeder import Feeder
+from workbench.feeder._flow import VMIN_PU
 from workbench.feeder._knobs import Bank, Plan, all_phases
-from workbench.feeder._limits import Ampacity
+from workbench.feeder._limits import Ampacity, main_limit
 from workbench.search._progress import Progress, Watcher
 from workbench.studies._switching.newton import BASE_MVA, Currents
 from workbench.studies._switching.problem import Problem
@@ -80,7 +81,7 @@ def _model(problem: Problem, options: Mapping[str, Any]) -> Currents | Voltages:
     net, penalty = problem.graph.net, within("penalty", options["penalty"], 1e-3, 1e12)
     if options["formulation"] == 3:
         cost = within("capacitor_kw_per_kvar", options["capacitor_kw_per_kvar"], 0)
-        return Voltages(net, penalty, options["vmin_pu"], cost)
+        return Voltages(net, penalty, main_limit(options["vmin_pu"], VMIN_PU), cost)
     # She penalises any current past an ampacity, whether or not it is so today.
     capacity = within("capacity_penalty", options["capacity_penalty"], 0)
     return Currents(net._replace(most_current=problem.graph.rating), options["formulation"], penalty, capacity)

@@ -201,7 +201,7 @@ def _ratings(network: Network, bounds: Bounds, members: list[list[int]]) -> np.n
     """Each edge's ampacity in pu, and how many times that it may carry."""
     table = np.full((2, len(network.branches)), np.inf)
     if len(bounds.watched):
-        kv = network.buses.base_kv[network.branches.from_bus[bounds.watched]].to_numpy()
+        kv = network.buses.base_kv.reindex(network.branches.from_bus[bounds.watched]).to_numpy()
         rating_pu = bounds.rating_a.to_numpy() * math.sqrt(3) * kv / 1000
         table[:, bounds.watched] = rating_pu, bounds.ceilings["overload"] / 100
     return table[:, [rows[0] for rows in members]]

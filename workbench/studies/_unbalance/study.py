@@ -11,7 +11,7 @@ import pandas as pd
 from workbench._errors import ConvergenceError, one_of, whole
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._flow import CRITICAL_PU, MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
-from workbench.feeder._limits import Ampacity
+from workbench.feeder._limits import PerLevel, Ampacity
 from workbench.search._front import undominated
 from workbench.search._genetic import GeneticSettings, settings_or
 from workbench.search._progress import Progress, Watcher
@@ -44,8 +44,8 @@ def balance_voltages(
     max_single_banks: int | None = None,
     max_three_phase_banks: int | None = None,
     max_buses: int | None = None,
-    vmin_pu: float = VMIN_PU,
-    vmax_pu: float = VMAX_PU,
+    vmin_pu: PerLevel = VMIN_PU,
+    vmax_pu: PerLevel = VMAX_PU,
     max_unbalance_pct: float | None = MAX_UNBALANCE_PCT,
     max_loading_pct: float | None = 100.0,
     ampacity_a: Ampacity = None,

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import within
-from workbench.feeder._limits import Bounds, Limits
+from workbench.feeder._flow import VMIN_PU
+from workbench.feeder._limits import Bounds, Limits, main_limit
 from workbench.search._diary import Scored, toolbox_of
 from workbench.search._genetic import GeneticSettings, evolve
 from workbench.search._operators import Random, flip_bits, roulette_tournament, uniform_crossover
@@ -120,11 +121,12 @@ class Fitness:
     def __init__(self, problem: Problem, coding: Coding) -> None:
         base, options = problem.feeder._base, problem.options
         self.problem, self.coding = problem, coding
-        critical_pu = min(within("critical_pu", options["critical_pu"], 0, 2), options["vmin_pu"])
+        vmin_pu = main_limit(options["vmin_pu"], VMIN_PU)
+        critical_pu = min(within("critical_pu", options["critical_pu"], 0, 2), vmin_pu)
         limits = Limits.among({**options, "vmin_pu": critical_pu}, problem.must_clear)
         self.hard = Bounds(limits, base.network, base.flow)
         judged = np.count_nonzero(~base.network.buses.is_source[base.network.nodes.bus])
-        self.error_base = max(judged * (options["vmin_pu"] - critical_pu), 1e-9)
+        self.error_base = max(judged * (vmin_pu - critical_pu), 1e-9)
 
     def __call__(self, bits: np.ndarray) -> Scored:
         problem, coding = self.problem, self.coding
