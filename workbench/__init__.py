@@ -3,6 +3,7 @@
 from workbench._errors import ConvergenceError, InputError
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._flow import Flow
+from workbench.feeder._library import Library, blank_workbook
 from workbench.feeder._load import feeders, from_dss, from_tables, load
 from workbench.search._genetic import GeneticSettings
 from workbench.search._swarm import SwarmSettings
@@ -25,11 +26,13 @@ __all__ = [
     "Flow",
     "GeneticSettings",
     "InputError",
+    "Library",
     "LoadLevel",
     "Result",
     "SwarmSettings",
     "allocate_capacitors",
     "balance_voltages",
+    "blank_workbook",
     "compensate",
     "feeders",
     "from_dss",

@@ -61,6 +61,7 @@ def _parser() -> argparse.ArgumentParser:
 
     solve = commands.add_parser("solve", help="solve and check a feeder")
     solve.add_argument("feeder", metavar="FEEDER", help="a bundled name, or a path")
+    solve.add_argument("--master", help="which master file, in a folder or zip that has several")
     solve.set_defaults(run=_solve)
     return parser
 
@@ -130,7 +131,7 @@ def _reproduce(options: argparse.Namespace) -> int:
 
 
 def _solve(options: argparse.Namespace) -> int:
-    feeder = wb.load(options.feeder)
+    feeder = wb.load(options.feeder, master=options.master)
     flow = feeder.solve()
     print(f"{feeder.name}: {len(flow.buses)} buses, {len(flow.nodes)} live phase nodes")
     print(

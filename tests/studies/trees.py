@@ -54,7 +54,8 @@ def every_tree(buses, branches, kv):
             for _ in range(25):
                 drawn = np.conj(load / volts)
                 current = np.einsum("tbe,tb->te", paths, drawn)
-                volts = 1 - np.einsum("tbe,te->tb", paths, z[edges] * current)
+                earlier, volts = volts, 1 - np.einsum("tbe,te->tb", paths, z[edges] * current)
+            volts[~(np.abs(volts - earlier).max(axis=1) < 1e-6)] = np.nan  # it has no solution
         loss_kw = 1000 * (z[edges].real * np.abs(current) ** 2).sum(axis=1)
         amperes = np.abs(current).max(axis=1) * 1000 / 3**0.5 / kv
         found.append(np.column_stack([loss_kw, np.abs(volts).min(axis=1), amperes, (kept == was_open).sum(1)]))

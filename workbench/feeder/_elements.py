@@ -99,6 +99,10 @@ def read_loads(dss: Any, label: Callable[[str], str]) -> pd.DataFrame:
         )
         holds_from_pu = load.Vminpu() if int(load.Model()) == 1 else math.inf  # constant power
         bus = label(element.BusNames()[0])
-        rows.append((load.Name(), bus, load.kW(), load.kvar(), holds_from_pu, outside))
-    table = pd.DataFrame(rows, columns=["load", "bus", "kw", "kvar", "holds_from_pu", "off_model"])
+        letters = _letters(element.BusNames()[0], min(len(volts), 3) if phases < 3 else 3)
+        if phases < 3 and not load.IsDelta() and "." not in element.BusNames()[0]:
+            letters = letters[:phases]
+        place = bus, letters.replace("N", ""), load.IsDelta()
+        rows.append((load.Name(), *place, load.kW(), load.kvar(), holds_from_pu, outside))
+    table = pd.DataFrame(rows, columns=["load", "bus", "phases", "delta", "kw", "kvar", "holds_from_pu", "off_model"])
     return table.astype({"off_model": bool})

@@ -1,5 +1,6 @@
 """The Feeder: a model that can be solved, checked and edited into a new one."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from workbench.feeder._knobs import Bank, Knob, LoadScale, Plan, Tap, all_phases
 from workbench.feeder._model import Model
 from workbench.feeder._network import Network, read_network
 from workbench.feeder._script import read_commands
+from workbench.feeder._trial import survived
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,29 @@ class Feeder:
 
     def edit(self, commands: str) -> "Feeder":
         """A feeder with these OpenDSS commands run after its own, one to a line."""
-        return Feeder(read_commands(self._model, commands))
+        return Feeder(survived(read_commands(self._model, str(commands))))
+
+    def scaled(self, load_scale: float) -> "Feeder":
+        """A feeder with every load times `load_scale`."""
+        return self._followed_by(self._base.load_scale.turn("", within("load_scale", load_scale, 0)))
+
+    def apply(self, result: Any) -> "Feeder":
+        """A feeder with a result's plan carried out, so that another study can follow it."""
+        if not hasattr(result, "_changes"):
+            raise InputError(f"Cannot apply {result!r}. Give what a study returned.")
+        network = self._base.network
+        for column, find in (("bus", network.bus), ("branch", network.branch)):
+            for name in result.plan.get(column, pd.Series()).dropna():
+                find(name)  # a plan for another feeder is refused by name
+        own = (re.sub(r"(?<=[.=])wb\d+_", network.prefix, command) for command in result._changes)
+        return self.edit("\n".join(self._script_for(list(own))[:-1]))
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables that the feeder was made from: buses, branches and network."""
+        if not self._model.tables:
+            raise InputError(f"{self.name} is not a set of tables. Use solve() to see its parts.")
+        frames = {title: pd.DataFrame(rows) for title, rows in self._model.tables.items()}
+        return {title: frame.dropna(axis=1, how="all") for title, frame in frames.items()}
 
     def to_dss(self) -> str:
         """The model as one OpenDSS script."""
@@ -101,6 +125,9 @@ class Feeder:
 
     def __repr__(self) -> str:
         return f"<Feeder {self.name}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_memo": {}}
 
     @cached_property
     def _base(self) -> Base:

@@ -3,6 +3,7 @@
 A limit that the feeder already breaks is not a plan's fault: there, a plan may not make it worse.
 """
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
@@ -17,7 +18,8 @@ from workbench.feeder._network import Network
 
 Ampacity = float | Mapping[str, float] | None
 PerLevel = float | Mapping[float, float]  # one limit, or one for each line-to-line kV
-_WRONG_BASE_PU = 0.5  # no plan can mend a voltage below this: the model gives it a wrong base
+_PLAUSIBLE_PU = (0.5, 1.5)  # outside, the model gives the node a wrong base: it is not judged
+_UNJUDGED = 1e3
 _COLUMNS = ["limit", "where", "value", "bound", "excess", "unit", "before", "status"]
 
 
@@ -122,13 +124,21 @@ class Bounds:
         return bool((broken & medium[buses].to_numpy() & self._mendable(name)).any())
 
     def _mendable(self, name: str) -> np.ndarray:
-        return (self.before[name].to_numpy() > _WRONG_BASE_PU) | (name != "undervoltage")
+        return self.before[name].between(*_PLAUSIBLE_PU).to_numpy() | (_KINDS[name].unit != "pu")
 
     def _ceiling(self, name: str, before: pd.Series) -> np.ndarray:
         kind = _KINDS[name]
         ceiling, was = kind.sign * self.limits[name] + kind.rounding, kind.sign * before.to_numpy()
-        tolerated = (was > ceiling) & ~(self._mendable(name) & (name in self.must_clear))
-        return np.where(self._mendable(name), np.where(tolerated, was + kind.unchanged, ceiling), 0)
+        tolerated = (was > ceiling) & (name not in self.must_clear)
+        ceiling = np.where(tolerated, was + kind.unchanged, ceiling)
+        return np.where(self._mendable(name), ceiling, _UNJUDGED)
+
+    def strict(self) -> "Bounds":
+        """The same limits with nothing tolerated, for plans that each have their own base case."""
+        twin = copy.copy(self)
+        twin.must_clear = list(self.limits)
+        twin.ceilings = {name: twin._ceiling(name, self.before[name]) for name in self.limits}
+        return twin
 
     def _measure(self, flow: Flow) -> dict[str, pd.Series]:
         nodes = flow.nodes
@@ -187,7 +197,7 @@ class Bounds:
 
     def violations(self, after: Flow) -> pd.DataFrame:
         """Each limit that `after` breaks; `status` is existing, remains, worsened or caused."""
-        rows: list[tuple[Any, ...]] = []
+        rows, (low, high) = list[tuple[Any, ...]](), _PLAUSIBLE_PU
         for name, now in self._measure(after).items():
             kind, before = _KINDS[name], self.before[name]
             bound = pd.Series(self.limits[name], before.index, dtype=float)
@@ -198,7 +208,7 @@ class Bounds:
             for where in excess.index[excess > kind.rounding]:
                 if not was[where] > kind.rounding:
                     status = "caused"
-                elif name == "undervoltage" and 0 < now[where] and before[where] <= _WRONG_BASE_PU:
+                elif kind.unit == "pu" and now[where] and not low <= before[where] <= high:
                     status = "existing"
                 elif excess[where] > was[where] + kind.unchanged:
                     status = "worsened"

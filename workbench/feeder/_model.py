@@ -1,7 +1,9 @@
 """A feeder as plain data, from which OpenDSS can compile it anywhere."""
 
+import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -13,11 +15,17 @@ class Model:
     labels: dict[str, str] = field(default_factory=dict)  # OpenDSS name -> the name as typed
     coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    capacity_mva: float | None = None  # of the substation
+    tables: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # if they are the whole
     switches: tuple[str, ...] | None = None  # the lines that have one, where a table says
     judged_to_ground: bool = False  # even where there is no ground
 
     def extended(self, commands: Iterable[str], origin: str) -> "Model":
         added = tuple(commands)
-        return replace(
-            self, commands=self.commands + added, origins=self.origins + (origin,) * len(added)
-        )
+        origins = self.origins + (origin,) * len(added)
+        return replace(self, commands=self.commands + added, origins=origins, tables={})
+
+    def digest(self) -> str:
+        """Of all that shapes a result."""
+        content = self.commands, sorted(self.files), self.labels, self.switches, self.capacity_mva
+        return hashlib.sha256(repr((*content, self.judged_to_ground)).encode()).hexdigest()

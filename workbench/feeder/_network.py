@@ -54,6 +54,9 @@ class Network:
         """`buses` row by row, which is far quicker to look up."""
         return {row.Index: row for row in self.buses.itertuples()}
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "records"}
+
     def bus(self, name: object) -> str:
         """The live bus that a user means."""
         found = _match("bus", name, list(self.records))
@@ -95,6 +98,9 @@ def read_network(dss: Any, model: Model) -> Network:
         bus = terminal.split(".")[0].lower()
         return model.labels.get(bus, bus)
 
+    for name in (*dss.Circuit.AllBusNames(), *dss.Circuit.AllElementNames()):
+        if '"' in name:  # it would end the quotes in a command that we write
+            raise InputError(f"The name {name!r} has a double quote in it. Rename it.")
     branches, loads = read_branches(dss, model, label), read_loads(dss, label)
     sources = pd.DataFrame(
         [

@@ -12,11 +12,12 @@ from pathlib import Path
 
 from workbench._errors import InputError
 from workbench.feeder._model import Model
-from workbench.feeder._syntax import Token, lines, spelled_out, split
+from workbench.feeder._syntax import Token, lines, properties, spelled_out, split
 from workbench.feeder._text import MAX_BYTES, find, read_bytes, read_text
 
 MAX_DEPTH = 32
 MAX_REDIRECTS = 20_000
+MAX_STEPS = 100_000
 
 _EDITS = {"new", "edit", "more", "m", "~", "batchedit"}
 _COMMANDS = _EDITS | {
@@ -36,7 +37,8 @@ _OPTIONS = {
     *("pricecurve", "reduceoption", "keeplist", "keepload", "zmag"),
 }
 NEW_CIRCUIT = re.compile(r"""\s*n\w*\s+(\w+\s*=\s*)?["']?circuit\.""", re.I)
-_FILE_KEYS = ("csvfile", "sngfile", "dblfile", "pqcsvfile")
+_FILE_KEYS = {"csvfile", "sngfile", "dblfile", "pqcsvfile"}
+_LIBRARY_KEYS = {"usermodel", "shaftmodel", "dynadll"}
 _ARRAY_FILE = re.compile(r"""^\s*((?:sng|dbl)?file)\s*=\s*("[^"]*"|'[^']*'|[^\s,]+)""", re.I)
 
 
@@ -81,7 +83,7 @@ class _Reader:
             listed = ", ".join(sorted(self.skipped))
             notes += (f"Commands that do not describe the network were skipped: {listed}.",)
         commands, origins = tuple(self.commands), tuple(self.origins)
-        read = {"files": self.files, "coordinates": self.coordinates, "notes": notes}
+        read = {"files": self.files, "coordinates": self.coordinates, "notes": notes, "tables": {}}
         return replace(self.start, commands=commands, origins=origins, **read)  # type: ignore[arg-type]
 
     def read_file(self, path: Path) -> Path:
@@ -138,9 +140,10 @@ class _Reader:
         elif command in ("set", "solve"):
             self._keep(" ".join([command.title(), *self._options(rest)]), origin)
         elif command in _EDITS:
-            for token in tokens:
-                if token.key:
-                    line = self._checked_property(line, token, folder, origin)
+            if command == "new" and re.search(r"\.\.[/\\]|[/\\]\.\.", target):
+                raise InputError(f"{origin}: the name {target!r} leads out of its folder. Rename it.")
+            for token, names in properties(command, tokens):
+                line = self._checked_property(line, token, names, folder, origin)
             self._keep(line, origin)
         elif command in _COMMANDS or command == "clearall":
             self._keep("Clear" if command == "clearall" else line, origin)
@@ -166,31 +169,36 @@ class _Reader:
         kept = []
         for token in tokens:
             option = spelled_out(token.key, "option") if token.key else token.value
+            if option == "number" and _large(token.value):
+                raise InputError(
+                    f"{self.open_files[-1].name if self.open_files else 'The script'} solves "
+                    f"{token.value} time steps as it loads; the limit is {MAX_STEPS:,}. Lower Number."
+                )
             if token.key and option in _OPTIONS:
                 kept.append(token.text)
             else:
                 self.skipped[f"set {option or token.key}"] += 1
         return kept
 
-    def _checked_property(self, line: str, token: Token, folder: Path, origin: str) -> str:
+    def _checked_property(
+        self, line: str, token: Token, names: set[str], folder: Path, origin: str
+    ) -> str:
         """`line` with this property made harmless: no library, no output, no outside path."""
-        key = token.key.rsplit(".", 1)[-1]
-        if _abbreviates(key, "usermodel", 5) or key.startswith(("shaftm", "dynadl")):
+        key = f"{token.text.partition('=')[0]}=" * bool(token.key)
+        if names & _LIBRARY_KEYS:
             if token.value.lower() not in ("", "none"):
                 raise InputError(
                     f"{origin}: {token.text} names a program library, which a model may not load. "
                     "Remove it, and use one of OpenDSS's own models."
                 )
-        elif _abbreviates(key, "action", 1) and re.match("dbl|sng", token.value, re.I):
+        elif "action" in names and re.match("dbl|sng", token.value, re.I):
             self.skipped["action=" + token.value.lower()] += 1
             return line.replace(token.text, "")
-        elif any(_abbreviates(key, name, 3) for name in _FILE_KEYS):
-            copied = self._copy(folder, token.value, origin)
-            return line.replace(token.text, f"{token.key}={copied}")
+        elif names & _FILE_KEYS:
+            return line.replace(token.text, key + self._copy(folder, token.value, origin))
         elif named := _ARRAY_FILE.match(token.value):
             copied = self._copy(folder, named[2].strip("\"'"), origin)
-            rest = token.value[named.end() :]
-            return line.replace(token.text, f"{token.key}=({named[1]}={copied}{rest})")
+            return line.replace(token.text, f"{key}({named[1]}={copied}{token.value[named.end() :]})")
         return line
 
     def _copy(self, folder: Path, name: str, origin: str) -> str:
@@ -213,5 +221,8 @@ class _Reader:
                 self.coordinates[bus.lower()] = point
 
 
-def _abbreviates(key: str, name: str, shortest: int) -> bool:
-    return len(key) >= shortest and name.startswith(key)
+def _large(steps: str) -> bool:
+    try:
+        return float(steps) > MAX_STEPS
+    except ValueError:
+        return False  # OpenDSS will name the fault

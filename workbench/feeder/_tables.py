@@ -13,7 +13,7 @@ from workbench.feeder import _sheets
 from workbench.feeder._model import Model
 from workbench.feeder._sheets import Grid, Row, folded
 
-_HEADERS: dict[str, dict[str, tuple[str, ...]]] = {
+HEADERS: dict[str, dict[str, tuple[str, ...]]] = {
     "buses": {
         "bus": ("node", "barra", "nó", "barramento"),
         "kw": ("p", "p_kw", "load_kw", "carga_kw", "demanda_kw", "potência ativa kw"),
@@ -42,6 +42,8 @@ _HEADERS: dict[str, dict[str, tuple[str, ...]]] = {
         "base_kv_ll": ("base_kv", "kv", "tensão_kv", "tensão base kv"),
         "source_pu": ("tensão da fonte pu", "fonte_pu"),
         "frequency_hz": ("frequência_hz",),
+        "substation": ("subestação",),
+        "capacity_mva": ("capacidade_mva",),
         "network": ("name", "rede", "nome", "alimentador"),
     },
 }
@@ -54,9 +56,15 @@ def read_folder(folder: Path) -> Model:
     return _read(folder, list(files), ".csv", lambda name: (_sheets.csv_grids(files[name]), name))
 
 
-def holds_tables(folder: Path) -> bool:
+def is_table(path: Path) -> bool:
     titles = {title for table in ("buses", "branches") for title in (table, *_TITLES[table])}
-    return any(p.suffix.lower() == ".csv" and folded(p.stem) in titles for p in folder.iterdir())
+    return path.suffix.lower() == ".csv" and folded(path.stem) in titles
+
+
+def holds_tables(folder: Path) -> bool:
+    """Tables of coordinates beside an OpenDSS model are often named buses.csv too."""
+    files = list(folder.iterdir())
+    return sum(map(is_table, files)) > any(file.suffix.lower() == ".dss" for file in files)
 
 
 def read_workbook(path: Path) -> Model:
@@ -66,8 +74,10 @@ def read_workbook(path: Path) -> Model:
 
 def read_frames(buses: pd.DataFrame, branches: pd.DataFrame, network: dict[str, object]) -> Model:
     frames = {"buses": buses, "branches": branches, "network": pd.DataFrame([network])}
+    if not all(isinstance(frame, pd.DataFrame) for frame in frames.values()):
+        raise InputError("buses and branches must be DataFrames. For files, use wb.load().")
     tables = {
-        table: _sheets.rows([_sheets.frame_grid(frame)], table, _HEADERS[table], _KEYS[table])
+        table: _sheets.rows([_sheets.frame_grid(frame)], table, HEADERS[table], _KEYS[table])
         for table, frame in frames.items()
     }
     return _build("feeder", **tables)
@@ -87,7 +97,7 @@ def _read(
             )
         if len(matches) > 1:
             raise InputError(f"{path} has both {matches[0]} and {matches[1]}. Keep one.")
-        tables[table] = _sheets.rows(*grids(matches[0]), _HEADERS[table], _KEYS[table])
+        tables[table] = _sheets.rows(*grids(matches[0]), HEADERS[table], _KEYS[table])
     return _build(path.stem, **tables)
 
 
@@ -121,8 +131,8 @@ def _build(name: str, buses: list[Row], branches: list[Row], network: list[Row])
         ends = f"bus1={bus_names[row.text('from')]} bus2={bus_names[row.text('to')]}"
         script.append((f"New Line.{line} {ends} {_line(row, stiff_ohm)}", row))
     for row, bus in zip(buses, bus_names.values(), strict=True):
-        # Zero limits keep the power constant at any voltage, as the benchmarks assume.
-        common = f"bus1={bus} kv={kv} model=1 vminpu=0 vlowpu=0 vmaxpu=2"
+        # Constant power at any voltage, as the benchmarks assume, unless the bus has no supply.
+        common = f"bus1={bus} kv={kv} model=1 vminpu=0.001 vlowpu=0.001 vmaxpu=2"
         if load := _load_kva(row):
             script.append((f"New Load.{bus} {common} kw={load.real} kvar={load.imag}", row))
         if kvar := row.number("capacitor_kvar", 0):
@@ -134,6 +144,11 @@ def _build(name: str, buses: list[Row], branches: list[Row], network: list[Row])
         tuple(row.where for _, row in script),
         labels={safe: typed for typed, safe in bus_names.items()}
         | {f"line.{safe}": typed for typed, safe in line_names.items()},
+        capacity_mva=_positive(head, "capacity_mva") if head.text("capacity_mva") else None,
+        tables={
+            title: [{column: _clean(row, column) for column in HEADERS[title]} for row in rows]
+            for title, rows in (("buses", buses), ("branches", branches), ("network", network))
+        },
         switches=tuple(
             f"line.{line}"
             for row, line in zip(branches, line_names.values(), strict=True)
@@ -147,6 +162,14 @@ def _build(name: str, buses: list[Row], branches: list[Row], network: list[Row])
             if row.text("x") and row.text("y")
         },
     )
+
+
+def _clean(row: Row, column: str) -> str | float | None:
+    if column in ("bus", "id", "from", "to", "network", "substation"):
+        return row.text(column)
+    if not row.text(column):
+        return None
+    return int(row.flag(column)) if column in ("is_source", "normally_open", "switch") else row.number(column)
 
 
 def _safe_names(rows: list[Row], names: list[str], kind: str) -> dict[str, str]:

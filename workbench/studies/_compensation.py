@@ -59,6 +59,7 @@ def compensate(
     method: str = "default",
     step_pct: float = 1.0,
     bank_model: str = "power",
+    capacity_mva: float | None = None,
     vmin_pu: PerLevel = VMIN_PU,
     vmax_pu: PerLevel = VMAX_PU,
     max_unbalance_pct: float | None = MAX_UNBALANCE_PCT,
@@ -77,6 +78,7 @@ def compensate(
     method: "default" finds the exact size; "thesis" grows it by `step_pct` a step, as in
         Pereyra Zamora (1998).
     bank_model: a shunt bank holds constant "power", as in the thesis, or "impedance".
+    capacity_mva: the substation's, to show relief against; by default that in the feeder's tables.
     """
     settings = settings_of(locals())
     one_of("kind", kind, ("shunt", "series"))
@@ -118,6 +120,9 @@ def compensate(
             sizes = _sizing.exact(surplus, at_zero, devices.most)
 
     table = _table(feeder, devices, bounds, sizes, solver)
+    if (mva := feeder._model.capacity_mva if capacity_mva is None else capacity_mva) is not None:
+        share_pct = table.relief_kva / (10 * within("capacity_mva", mva, 1e-3))
+        table.insert(table.columns.get_loc("relief_kva") + 1, "relief_pct", share_pct)
     if steps is not None:
         table.insert(1, "steps", pd.array(steps, dtype="Int64"))
     site, checked = _choose(feeder, devices, bounds, target, sizes, table)
@@ -125,9 +130,12 @@ def compensate(
     if site is not None and at_zero < 0:
         feasible = feasible and bool(table.viable[site])
     chosen = None if site is None or at_zero >= 0 else table.iloc[site]
+    summary = _summary(kind, target, chosen, checked, feasible, at_zero)
+    if mva is not None and chosen is not None:
+        summary += f" That frees {chosen.relief_pct:.2f} % of the substation's {mva:g} MVA."
     return Compensation(
         **checked.fields(devices.columns),
-        summary=_summary(kind, target, chosen, checked, feasible, at_zero),
+        summary=summary,
         feasible=feasible,
         bus=None if chosen is None else chosen.bus,
         kvar=0.0 if chosen is None else float(chosen.kvar),

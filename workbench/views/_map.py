@@ -29,7 +29,19 @@ def points(flow: Flow, buses: Iterable[str]) -> np.ndarray:
 
 
 def spans(flow: Flow, branches: pd.DataFrame) -> Any:
-    return np.stack([points(flow, branches.from_bus), points(flow, branches.to_bus)], axis=1)
+    """[branch, point, 2]. A branch that would run over other buses bows round them."""
+    start, end = points(flow, branches.from_bus), points(flow, branches.to_bus)
+    every = flow.buses[["x", "y"]].dropna().to_numpy()
+    size, along = np.maximum(np.ptp(every, axis=0), 1e-12), np.linspace(0, 1, 9)[:, None]
+    bow = np.zeros(start.shape)
+    if len(every) <= 400:
+        a, b, buses = (places / size @ [1, 1j] for places in (start, end, every))
+        with np.errstate(all="ignore"):
+            seen = (buses - a[:, None]) / (b - a)[:, None]  # each bus, as the branch sees it
+        hidden = (np.abs(seen.imag) < 0.004) & (np.abs(seen.real - 0.5) < 0.47)
+        aside = -0.2j * (b - a) * hidden.any(axis=1)
+        bow = np.column_stack([aside.real, aside.imag]) * size
+    return start[:, None] + along * (end - start)[:, None] + 4 * along * (1 - along) * bow[:, None]
 
 
 def draw_network(axes: Axes, flow: Flow, values: Any = None, caption: str = "") -> None:
@@ -62,6 +74,8 @@ def draw_network(axes: Axes, flow: Flow, values: Any = None, caption: str = "") 
         _name_buses(axes, buses)
     axes.autoscale_view()
     axes.margins(0.07, 0.1)
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + 0.06 * (high - low))  # room for the legend
     axes.set_axis_off()
 
 
@@ -106,7 +120,7 @@ def mark_plan(axes: Axes, flow: Flow, plan: pd.DataFrame) -> None:
 def mark_switching(axes: Axes, flow: Flow, plan: pd.DataFrame) -> None:
     for action, marker, name in (("open", "X", "opened"), ("close", "o", "closed")):
         if "branch" in plan and len(names := plan.branch[plan.action == action]):
-            middles = spans(flow, flow.branches[flow.branches.branch.isin(names)]).mean(axis=1)
+            middles = spans(flow, flow.branches[flow.branches.branch.isin(names)])[:, 4]
             face = RED if action == "open" else "white"
             axes.plot(*middles.T, marker, ms=8, mfc=face, mec=INK, label=name, zorder=5)
 

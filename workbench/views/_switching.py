@@ -14,7 +14,7 @@ from workbench.views._map import draw_map, draw_network, map_legend, mark_switch
 from workbench.views._profile import draw_outcome
 from workbench.views._style import BLUE, GREEN, GREY, RED, Figure, figure, label, legend, nothing
 
-_TREE_NODES = 400
+_TREE_NODES = 130
 
 
 def plot(result: Reconfiguration) -> Figure:

@@ -1,0 +1,132 @@
+"""A folder of feeders by substation, as in Pereyra Zamora's (1998) program; and the blank workbook."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from workbench import _files
+from workbench._errors import InputError, nearest, within
+from workbench.feeder import _tables
+from workbench.feeder._feeder import Feeder, base_of
+from workbench.feeder._model import Model
+
+_NAMES = ("bus", "id", "from", "to")
+_HELP = [
+    "Fill in the sheets buses, branches and network, then wb.load() this file.",
+    "Powers are three-phase totals. Give kw and kvar, or kva and pf (negative if leading).",
+    "Put 1 under is_source for each substation bus.",
+    "Impedances are for one phase. Give r_ohm and x_ohm, or the two per km and length_km.",
+    "Put 1 under normally_open for each tie. If only some branches have a switch, put 1 under switch.",
+    "network has one row; base_kv_ll is the line-to-line voltage. Other columns may stay empty.",
+]
+
+
+def blank_workbook(path: _files.PathLike, *, overwrite: bool = False) -> Path:
+    """Writes an .xlsx with the columns of a feeder's tables, to fill in and `load`."""
+    sheets = {name: pd.DataFrame(columns=list(columns)) for name, columns in _tables.HEADERS.items()}
+    sheets["help"] = pd.DataFrame({"How to fill this in": _HELP})
+    return _files.write(path, _files.workbook(sheets, _NAMES), overwrite)
+
+
+class Library:
+    """Balanced feeders, one workbook each, which a spreadsheet can edit too."""
+
+    def __init__(self, folder: _files.PathLike) -> None:
+        self.folder = Path(folder).expanduser()
+
+    def __repr__(self) -> str:
+        return f"<Library in {self.folder}>"
+
+    def _shelf(self) -> dict[str, tuple[Path, Model]]:
+        shelf: dict[str, tuple[Path, Model]] = {}
+        for path in sorted(self.folder.glob("[!~.]*.xlsx")):  # "~$" marks a spreadsheet's lock
+            if (model := _tables.read_workbook(path)).name in shelf:
+                raise InputError(
+                    f"{path.name} and {shelf[model.name][0].name} are both feeder {model.name!r}. "
+                    "Rename one, in its sheet network."
+                )
+            shelf[model.name] = path, model
+        return shelf
+
+    def _find(self, name: str) -> tuple[Path, Model]:
+        if name not in (shelf := self._shelf()):
+            raise InputError(f"The library has no feeder {name!r}. {nearest(name, shelf)}")
+        return shelf[name]
+
+    def feeders(self) -> pd.DataFrame:
+        """Each feeder's demand, and how much of its substation's capacity all its feeders use."""
+        rows = []
+        for name, (_, model) in self._shelf().items():
+            flow, head = Feeder(model).solve(), model.tables["network"][0]
+            mva = complex(flow.source_kw, flow.source_kvar) / 1000
+            rows.append((head["substation"], name, len(flow.buses), mva, model.capacity_mva))
+        table = pd.DataFrame(rows, columns=["substation", "feeder", "buses", "demand_mva", "capacity_mva"])
+        total_mva = table.groupby("substation").demand_mva.transform("sum").abs()
+        table = table.assign(demand_mva=table.demand_mva.abs())
+        table["substation_used_pct"] = 100 * total_mva / table.capacity_mva.astype(float)
+        return table.sort_values(["substation", "feeder"], ignore_index=True)
+
+    def load(self, name: str) -> Feeder:
+        return Feeder(self._find(name)[1])
+
+    def add(
+        self, feeder: Feeder, *, substation: str, capacity_mva: float | None = None, name: str = ""
+    ) -> None:
+        """Keeps a feeder made from tables. A substation that is here already has its capacity."""
+        base_of(feeder)
+        tables, name, shelf = feeder.tables(), str(name or feeder.name).strip(), self._shelf()
+        if name in shelf:
+            raise InputError(f"The library has a feeder {name!r}. Give another name, or use save().")
+        known = self._capacity(str(substation).strip(), capacity_mva)
+        stem = re.sub(r"[^\w-]+", "_", name)[:60]
+        paths = (self.folder / f"feeder_{stem}{f'_{n}' * bool(n)}.xlsx" for n in range(10**6))
+        tables["network"] = tables["network"].assign(network=name, substation=substation, capacity_mva=known)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self._write(next(path for path in paths if not path.exists()), tables)
+
+    def _capacity(self, substation: str, given: float | None) -> float:
+        known = {model.capacity_mva for _, model in self._at(substation)} - {None}
+        if given is not None:
+            known.add(within("capacity_mva", given, 1e-3))
+        if len(known) != 1:
+            had = f"has capacities of {sorted(known)} MVA" if known else "is new"  # type: ignore[type-var]
+            raise InputError(
+                f"Substation {substation!r} {had}. Give it one capacity_mva; save() changes it."
+            )
+        return known.pop() or 0
+
+    def _at(self, substation: str) -> list[tuple[Path, Model]]:
+        shelf = self._shelf().values()
+        return [entry for entry in shelf if entry[1].tables["network"][0]["substation"] == substation]
+
+    def save(
+        self,
+        name: str,
+        *,
+        buses: pd.DataFrame | None = None,
+        branches: pd.DataFrame | None = None,
+        capacity_mva: float | None = None,
+    ) -> None:
+        """Replaces a feeder's tables, or its substation's capacity. The old file goes to history/."""
+        path, model = self._find(name)
+        given = {"buses": buses, "branches": branches}
+        edits: dict[Path, Any] = {path: Feeder(model).tables()}
+        edits[path] |= {title: table for title, table in given.items() if table is not None}
+        if capacity_mva is not None:
+            for other, its in self._at(model.tables["network"][0]["substation"]):
+                tables = edits.setdefault(other, Feeder(its).tables())
+                tables["network"]["capacity_mva"] = within("capacity_mva", capacity_mva, 1e-3)
+        for file, tables in edits.items():
+            self._write(file, tables)
+
+    def _write(self, path: Path, tables: dict[str, pd.DataFrame]) -> None:
+        head = tables["network"].iloc[0].to_dict()
+        feeder = Feeder(_tables.read_frames(tables["buses"], tables["branches"], head))
+        feeder.solve()  # so that a faulty edit is refused, and the old file stays
+        if path.exists():
+            (history := self.folder / "history").mkdir(exist_ok=True)
+            kept = (history / f"{path.stem}.{n}.xlsx" for n in range(1, 10**6))
+            _files.write(next(old for old in kept if not old.exists()), path.read_bytes(), False)
+        _files.write(path, _files.workbook(feeder.tables(), _NAMES), overwrite=True)
