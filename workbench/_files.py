@@ -74,4 +74,10 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
     def inert(value: Any) -> Any:
         return f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]", value) else value
 
-    return table.astype(object).map(inert).rename(columns=inert).to_csv(index=False).encode("utf-8-sig")
+    return (
+        table.astype(object)
+        .map(inert)
+        .rename(columns=inert)
+        .to_csv(index=False)
+        .encode("utf-8-sig")
+    )

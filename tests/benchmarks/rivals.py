@@ -77,4 +77,6 @@ class TunedLoop:
             if controls.TapNumber() != tap:
                 controls.TapNumber(tap)
         self.figures(plan)
-        return [(controls.Idx(index + 1), controls.TapNumber())[1] for index in range(len(self.start))]
+        return [
+            (controls.Idx(index + 1), controls.TapNumber())[1] for index in range(len(self.start))
+        ]

@@ -19,7 +19,11 @@ WANT = ("loss_kva", "voltage_pu", "unbalance_pct")
 
 def ours(solve, plans):
     figures = solve(plans)
-    merits = figures.loss_kva.real, figures.voltage_pu.min(axis=1), figures.unbalance_pct.sum(axis=1)
+    merits = (
+        figures.loss_kva.real,
+        figures.voltage_pu.min(axis=1),
+        figures.unbalance_pct.sum(axis=1),
+    )
     return np.column_stack(merits)
 
 
@@ -49,7 +53,9 @@ def test_against_the_tuned_loop(name):
 def test_the_8500_node_feeder():
     master = str(shared("public-models", "ieee", "8500-Node", "Master.dss"))
     (fast_us, slow_us), mb = in_own_process("test_batch", f"speed_up({master!r}, 256, (25, 100))")
-    print(f"\n8500: {fast_us:.0f} against {slow_us:.0f} µs, {slow_us / fast_us:.1f} times, {mb:.0f} MB")
+    print(
+        f"\n8500: {fast_us:.0f} against {slow_us:.0f} µs, {slow_us / fast_us:.1f} times, {mb:.0f} MB"
+    )
     assert slow_us / fast_us >= 5
     assert mb < 1000
 
@@ -88,7 +94,14 @@ def test_against_power_grid_model():
         return array
 
     ids, ends = 200 + loads.bus, {"from_node": lines["from"], "to_node": lines["to"]}
-    wires = {"r1": lines.r_ohm, "x1": lines.x_ohm, "c1": 0, "tan1": 0, "from_status": 1, "to_status": 1}
+    wires = {
+        "r1": lines.r_ohm,
+        "x1": lines.x_ohm,
+        "c1": 0,
+        "tan1": 0,
+        "from_status": 1,
+        "to_status": 1,
+    }
     grid = pgm.PowerGridModel(
         {
             "node": table("node", 33, id=buses.bus, u_rated=12_660),
@@ -104,7 +117,9 @@ def test_against_power_grid_model():
     def theirs(method):
         options = {"calculation_method": method, "error_tolerance": 1e-8, "threading": -1}
         wanted = {"node": ["u_pu"]}
-        return grid.calculate_power_flow(update_data=update, output_component_types=wanted, **options)
+        return grid.calculate_power_flow(
+            update_data=update, output_component_types=wanted, **options
+        )
 
     knobs = [LoadSize(f"load.{row.bus}", row.kw, row.kvar) for row in loads.itertuples()]
     solve = Evaluator(bundled("baranwu33"), knobs, ["voltage_pu"], solver="batch")
@@ -116,7 +131,9 @@ def test_against_power_grid_model():
         lambda: theirs("newton_raphson"),
         repeats=7,
     )
-    print(f"\n{1e3 * fast_s:.1f} against {1e3 * min(slow_s):.1f} ms, {min(slow_s) / fast_s:.1f} times")
+    print(
+        f"\n{1e3 * fast_s:.1f} against {1e3 * min(slow_s):.1f} ms, {min(slow_s) / fast_s:.1f} times"
+    )
     assert min(slow_s) / fast_s >= 2
 
 
@@ -133,7 +150,9 @@ def test_a_whole_genetic_run_of_study_6():
             lambda: [loop.solve(plan) for plan in plans],
         )
     slow_s *= flows / len(plans)
-    print(f"\n{flows} power flows: {fast_s:.1f} against {slow_s:.0f} s, {slow_s / fast_s:.1f} times")
+    print(
+        f"\n{flows} power flows: {fast_s:.1f} against {slow_s:.0f} s, {slow_s / fast_s:.1f} times"
+    )
     assert slow_s / fast_s >= 12
 
 
@@ -150,7 +169,12 @@ def test_time_and_memory_grow_in_step_with_the_nodes():
         (time_s,) = seconds(lambda solve=solve, plans=plans: solve(plans))
         tracemalloc.start()
         solve(plans)
-        costs.append(np.array([1e9 * time_s, tracemalloc.get_traced_memory()[1]]) / 256 / (3 * count))
+        costs.append(
+            np.array([1e9 * time_s, tracemalloc.get_traced_memory()[1]]) / 256 / (3 * count)
+        )
         tracemalloc.stop()
-        print(f"\n{3 * count} nodes: {costs[-1][0]:.0f} ns and {costs[-1][1]:.0f} bytes a node", end="")
+        print(
+            f"\n{3 * count} nodes: {costs[-1][0]:.0f} ns and {costs[-1][1]:.0f} bytes a node",
+            end="",
+        )
     assert (np.max(costs, axis=0) / np.min(costs, axis=0) < 4).all()  # over 64 times the nodes

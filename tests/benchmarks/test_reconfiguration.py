@@ -66,7 +66,12 @@ def plain_exchange(feeder):
 
 def time_to_reach(feeder, loss_kw, seed):
     """From a solved feeder, as the rival starts: building the graph counts."""
-    options = {"solver": "auto", "switches": None, "max_operations": None, "tolerate_existing": False}
+    options = {
+        "solver": "auto",
+        "switches": None,
+        "max_operations": None,
+        "tolerate_existing": False,
+    }
 
     def watch(step):
         if step.history[-1] <= loss_kw + 1e-3:
@@ -103,5 +108,7 @@ def test_reds10560():
 def test_gaps(name):
     quick = wb.reconfigure(wb.load(name), seed=1)
     started, tight = time.perf_counter(), wb.reconfigure(wb.load(name), seed=1, prove_s=300)
-    print(f"\n{name}: gap {quick.gap:.2%}, and {tight.gap:.2%} in {time.perf_counter() - started:.0f} s")
+    print(
+        f"\n{name}: gap {quick.gap:.2%}, and {tight.gap:.2%} in {time.perf_counter() - started:.0f} s"
+    )
     assert tight.gap < quick.gap

@@ -65,7 +65,9 @@ def test_every_feeder_is_placed_on_the_map_and_balances_its_power(name):
     flow = bundled(name).solve()
     assert flow.buses[["x", "y"]].notna().all().all()
     assert flow.branches.loss_kw.sum() == pytest.approx(flow.loss_kw, abs=0.01)
-    script = bundled(name).to_dss() + "Set Tolerance=1e-8 MaxIterations=200 MaxControlIter=100\nSolve"
+    script = (
+        bundled(name).to_dss() + "Set Tolerance=1e-8 MaxIterations=200 MaxControlIter=100\nSolve"
+    )
     assert plain_loss_kw(script) == pytest.approx(flow.loss_kw, rel=1e-5)
 
 

@@ -217,7 +217,9 @@ def test_power_is_in_kilowatts_and_positive_from_the_source(tmp_path):
 
 def test_a_small_plant_is_not_cut_out_after_a_large_one(tmp_path):
     feeder = model(tmp_path)
-    with Evaluator(feeder, [Plant("end", "ABC")], ["source_kva", "loss_kva"], solver="opendss") as f:
+    with Evaluator(
+        feeder, [Plant("end", "ABC")], ["source_kva", "loss_kva"], solver="opendss"
+    ) as f:
         figures = f(np.array([[4000.0], [50.0]]))
     assert (figures.source_kva - figures.loss_kva).real == pytest.approx([-2100, 1850], abs=0.01)
 

@@ -76,7 +76,9 @@ def test_irradiance_temperature_and_efficiency_scale_the_rating(tmp_path):
 
 def test_the_swarm_nears_the_optimum_and_its_seed_repeats_on_any_number_of_workers():
     one, two = (
-        wb.hosting_capacity(bundled("magalhaes13"), method="swarm", seed=3, runs=4, workers=n, **PAIR)
+        wb.hosting_capacity(
+            bundled("magalhaes13"), method="swarm", seed=3, runs=4, workers=n, **PAIR
+        )
         for n in (1, 2)
     )
     assert one.history.equals(two.history)

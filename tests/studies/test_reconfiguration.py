@@ -57,7 +57,9 @@ def test_the_conic_bound_alone_closes_on_the_optimum_from_a_poor_start(seed, mon
     monkeypatch.setattr("workbench.studies._switching.study._PROOF_WORK", 0)
     least_kw = every_tree(*random_tables(seed)).loss_kw.min()
     poor = {"method": "genetic", "genetic": wb.GeneticSettings(4, 1, 1), "seed": 1, "vmin_pu": 0.8}
-    loose, tight = (wb.reconfigure(feeder_of(*random_tables(seed)), prove_s=s, **poor) for s in (0, 300))
+    loose, tight = (
+        wb.reconfigure(feeder_of(*random_tables(seed)), prove_s=s, **poor) for s in (0, 300)
+    )
     assert loose.bound_kw < tight.bound_kw == pytest.approx(least_kw, rel=1e-5)
 
 
@@ -97,14 +99,19 @@ def test_her_methods_on_baranwu33(formulation, method, opened, model_kw, ac_kw):
     assert result.after.loss_kw == pytest.approx(ac_kw, abs=1e-3)
     assert result.steps.model_loss_kw.is_monotonic_increasing
     if len(tree := result.tree):
-        assert (tree.bound_kw[1:].to_numpy() >= tree.bound_kw[tree.parent[1:]].to_numpy() - 1e-6).all()
+        assert (
+            tree.bound_kw[1:].to_numpy() >= tree.bound_kw[tree.parent[1:]].to_numpy() - 1e-6
+        ).all()
 
 
 def test_the_penalty_tends_to_the_exact_law_in_one_newton_step():
     flows = [
-        wb.meshed_currents(bundled("baranwu33"), open_branches=TIES, penalty=k) for k in (1e2, 1e4, 1e9)
+        wb.meshed_currents(bundled("baranwu33"), open_branches=TIES, penalty=k)
+        for k in (1e2, 1e4, 1e9)
     ]
-    assert flows[0].loss_kw < flows[1].loss_kw < flows[2].loss_kw == pytest.approx(176.362, abs=1e-3)
+    assert (
+        flows[0].loss_kw < flows[1].loss_kw < flows[2].loss_kw == pytest.approx(176.362, abs=1e-3)
+    )
     assert flows[0].imbalance_a > 50 * flows[1].imbalance_a
     assert all(flow.newton_steps == 1 and flow.least_eigenvalue > 0 for flow in flows)
 
@@ -124,7 +131,9 @@ def test_branch_and_bound_keeps_to_its_time_limit_and_has_an_answer():
 
 def test_formulation_3_buys_capacitors_only_where_the_voltage_falls_short():
     options = {"method": "depth_first_a", "formulation": 3}
-    enough, short = (wb.reconfigure(bundled("baranwu33"), vmin_pu=pu, **options) for pu in (0.9, 0.95))
+    enough, short = (
+        wb.reconfigure(bundled("baranwu33"), vmin_pu=pu, **options) for pu in (0.9, 0.95)
+    )
     assert "capacitor" not in set(enough.plan.action)
     assert "capacitor" in set(short.plan.action)
     volts = short.voltages
@@ -145,7 +154,10 @@ def test_branches_without_a_switch_stay_closed(method):
 
 def test_the_sequence_never_cuts_a_load_off_and_its_losses_are_those_of_opendss():
     feeder = bundled("tpc84")
-    result, opened = wb.reconfigure(feeder, seed=1), set(feeder.solve().branches.query("~closed").branch)
+    result, opened = (
+        wb.reconfigure(feeder, seed=1),
+        set(feeder.solve().branches.query("~closed").branch),
+    )
     for step in result.sequence.itertuples():
         opened = opened - {step.close} | {step.open}
         state = wb.reconfigure(feeder, open_branches=list(opened))

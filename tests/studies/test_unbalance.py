@@ -88,7 +88,9 @@ def test_a_stop_returns_the_best_so_far(study, method):
 
 
 def test_the_front_trades_cost_for_unbalance_and_any_row_can_be_picked(study):
-    result = wb.balance_voltages(study[0], method="front", seed=1, max_candidates=20_000, **study[1])
+    result = wb.balance_voltages(
+        study[0], method="front", seed=1, max_candidates=20_000, **study[1]
+    )
     front = result.front
     assert len(front) > 5
     assert (np.diff(front.cost) > 0).all()
@@ -108,7 +110,9 @@ def test_a_short_stock_says_what_blocks_and_what_to_buy(study):
 
 
 def test_a_target_gets_the_cheapest_plan_that_meets_it(study):
-    result = wb.balance_voltages(study[0], target_pct=3.43, seed=1, max_candidates=40_000, **study[1])
+    result = wb.balance_voltages(
+        study[0], target_pct=3.43, seed=1, max_candidates=40_000, **study[1]
+    )
     assert (result.feasible, result.cost) == (True, 36_280)
 
 

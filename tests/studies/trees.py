@@ -11,7 +11,8 @@ from tests.helpers import ROOT
 def tables(name):
     folder = ROOT / "data" / "feeders" / name
     buses, branches, network = (
-        pd.read_csv(folder / f"{table}.csv", comment="#") for table in ("buses", "branches", "network")
+        pd.read_csv(folder / f"{table}.csv", comment="#")
+        for table in ("buses", "branches", "network")
     )
     return buses.fillna(0), branches.fillna(0), network.base_kv_ll[0]
 
@@ -42,8 +43,13 @@ def every_tree(buses, branches, kv):
     load = (loaded.kw + 1j * (loaded.kvar - loaded.get("capacitor_kvar", 0))).to_numpy() / 1000
     # Each column is a loop of today's tree; a set of edges opens all loops if its minor is not zero.
     loops = np.zeros((len(branches), was_open.sum()))
-    loops[was_open], loops[~was_open] = np.eye(was_open.sum()), -np.linalg.solve(a[:, ~was_open], a[:, was_open])
-    sets = np.array(list(itertools.combinations(np.flatnonzero(np.abs(loops).sum(1) > 0.5), was_open.sum())))
+    loops[was_open], loops[~was_open] = (
+        np.eye(was_open.sum()),
+        -np.linalg.solve(a[:, ~was_open], a[:, was_open]),
+    )
+    sets = np.array(
+        list(itertools.combinations(np.flatnonzero(np.abs(loops).sum(1) > 0.5), was_open.sum()))
+    )
     sets, found = sets[np.abs(np.linalg.det(loops[sets])) > 0.5], []
     for opened in np.array_split(sets, len(sets) // 2000 + 1):
         kept = np.ones((len(opened), len(branches)), dtype=bool)
@@ -58,5 +64,9 @@ def every_tree(buses, branches, kv):
             volts[~(np.abs(volts - earlier).max(axis=1) < 1e-6)] = np.nan  # it has no solution
         loss_kw = 1000 * (z[edges].real * np.abs(current) ** 2).sum(axis=1)
         amperes = np.abs(current).max(axis=1) * 1000 / 3**0.5 / kv
-        found.append(np.column_stack([loss_kw, np.abs(volts).min(axis=1), amperes, (kept == was_open).sum(1)]))
+        found.append(
+            np.column_stack(
+                [loss_kw, np.abs(volts).min(axis=1), amperes, (kept == was_open).sum(1)]
+            )
+        )
     return pd.DataFrame(np.vstack(found), columns=["loss_kw", "vmin_pu", "current_a", "operations"])

@@ -34,5 +34,7 @@ def test_net_value(name):
     feeder, options = wb.thesis_case("economic2023", name)
     results = ten_seeds(wb.allocate_capacitors, feeder, **options)
     found = np.sort([r.net_value if r.feasible else -np.inf for r in results])
-    print(f"\n{name}: {found.round()}; {(100 * found / BEST_NET[name]).round(1)} % of the best known")
+    print(
+        f"\n{name}: {found.round()}; {(100 * found / BEST_NET[name]).round(1)} % of the best known"
+    )
     assert found[1] >= 0.98 * BEST_NET[name]

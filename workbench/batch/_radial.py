@@ -51,7 +51,13 @@ def solve_feeder(net: Net, state: State, edge: int) -> None:
     source, top = net.ends[edge, 1 - side], net.ends[edge, side]
     if not (state.closed[edge] and net.source_v[source]):
         return
-    order, parent, up, volts, current = state.order, state.parent, state.up, state.volts, state.current
+    order, parent, up, volts, current = (
+        state.order,
+        state.parent,
+        state.up,
+        state.volts,
+        state.current,
+    )
     order[0], parent[top], up[top], count, at, excess = top, source, edge, 1, 0, 0.0
     while at < count:
         node = order[at]

@@ -15,6 +15,7 @@ from workbench.feeder._figures import Meter
 from workbench.feeder._knobs import (
     HOLDS_PU,
     Bank,
+    Clock,
     Knob,
     LoadScale,
     LoadSize,
@@ -34,6 +35,8 @@ def devices(
     circuit, network = matrix.circuit, feeder._base.network
     if any(isinstance(knob, SeriesCapacitor) for knob in knobs):
         raise NotCovered("series capacitors")
+    if any(isinstance(knob, Clock) for knob in knobs):
+        raise NotCovered("load shapes")
     constants = [1.0]
     set_by = {k.element: i for i, k in enumerate(knobs) if isinstance(k, Setpoint | Tap | LoadSize)}
     one = len(knobs)

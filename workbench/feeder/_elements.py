@@ -104,5 +104,7 @@ def read_loads(dss: Any, label: Callable[[str], str]) -> pd.DataFrame:
             letters = letters[:phases]
         place = bus, letters.replace("N", ""), load.IsDelta()
         rows.append((load.Name(), *place, load.kW(), load.kvar(), holds_from_pu, outside))
-    table = pd.DataFrame(rows, columns=["load", "bus", "phases", "delta", "kw", "kvar", "holds_from_pu", "off_model"])
+    table = pd.DataFrame(
+        rows, columns=["load", "bus", "phases", "delta", "kw", "kvar", "holds_from_pu", "off_model"]
+    )
     return table.astype({"off_model": bool})

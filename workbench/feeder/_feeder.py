@@ -95,17 +95,17 @@ class Feeder:
 
     def scaled(self, load_scale: float) -> "Feeder":
         """A feeder with every load times `load_scale`."""
-        return self._followed_by(self._base.load_scale.turn("", within("load_scale", load_scale, 0)))
+        return self._followed_by(
+            self._base.load_scale.turn("", within("load_scale", load_scale, 0))
+        )
 
     def apply(self, result: Any) -> "Feeder":
         """A feeder with a result's plan carried out, so that another study can follow it."""
         if not hasattr(result, "_changes"):
             raise InputError(f"Cannot apply {result!r}. Give what a study returned.")
-        network = self._base.network
-        for column, find in (("bus", network.bus), ("branch", network.branch)):
-            for name in result.plan.get(column, pd.Series()).dropna():
-                find(name)  # a plan for another feeder is refused by name
-        own = (re.sub(r"(?<=[.=])wb\d+_", network.prefix, command) for command in result._changes)
+        self._check_plan(result.plan)
+        prefix = self._base.network.prefix  # another plan may have been applied since
+        own = (re.sub(r"(?<=[.=])wb\d+_", prefix, command) for command in result._changes)
         return self.edit("\n".join(self._script_for(list(own))[:-1]))
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -160,6 +160,13 @@ class Feeder:
 
     def _followed_by(self, commands: Sequence[str]) -> "Feeder":
         return Feeder(self._model.extended(self._script_for(commands)[:-1], "An added device"))
+
+    def _check_plan(self, plan: pd.DataFrame) -> None:
+        """A plan for another feeder is refused by name."""
+        network = self._base.network
+        for column, find in (("bus", network.bus), ("branch", network.branch)):
+            for name in plan.get(column, pd.Series()).dropna():
+                find(name)
 
     def _rebased(self) -> list[str]:
         """Commands that give a voltage base to buses that have just been given a supply."""

@@ -33,6 +33,7 @@ class Figures:
     # [plan, phase]: what the substation delivers
     phase_kw: np.ndarray = field(default_factory=_unasked)
     taps: np.ndarray = field(default_factory=_unasked)  # [plan, regulator]
+    plant_kw: np.ndarray = field(default_factory=_unasked)  # [plan]: of added PV; OpenDSS alone
 
     def rows(self, plans: Any) -> "Figures":
         return Figures(**{name: all_[plans] for name, all_ in vars(self).items() if len(all_)})
@@ -84,6 +85,10 @@ class Meter:
                 if 1 <= node <= 3:
                     total[node - 1] += kva.real
         return total
+
+    def plant_kw(self, dss: Any, node_v: np.ndarray) -> float:
+        added = (pv for pv in each(dss.PVsystems) if pv.Name().startswith(self.network.prefix))
+        return float(sum(-dss.CktElement.Powers()[::2].sum() for _ in added))
 
     def taps(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
         return np.array([control.TapNumber() for control in each(dss.RegControls)], dtype=float)

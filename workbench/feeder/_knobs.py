@@ -15,6 +15,10 @@ from workbench.feeder._network import PHASES, Network
 Curve = tuple[tuple[float, float], ...]
 # Wide, so that equipment keeps its model at any voltage that a search can reach.
 HOLDS_PU = (0.5, 1.5)
+CONTROLS = {"volt-var": "mode=voltvar", "volt-watt": "mode=voltwatt", "both": "combimode=vv_vw"}
+# The defaults of IEEE 1547-2018, category B: voltage, against shares of the inverter's rating.
+_VOLT_VAR = "npts=6 xarray=[0.5 0.92 0.98 1.02 1.08 1.5] yarray=[0.44 0.44 0 0 -0.44 -0.44]"
+_VOLT_WATT = "npts=4 xarray=[0.5 1.06 1.1 1.5] yarray=[1 1 0.2 0.2]"
 
 
 @dataclass(frozen=True)
@@ -121,6 +125,18 @@ class Plant(Shunt):
             f"kv={kv:.10g} {self._size(kw)} irradiance={self.irradiance_kw_m2!r} "
             f"temperature={self.temperature_c!r} %cutin=0 %cutout=0 "
             f"vminpu={HOLDS_PU[0]} vmaxpu={HOLDS_PU[1]}{curves}",
+            *(self._inverter(name) if self.control else ()),
+        ]
+
+    def _inverter(self, name: str) -> list[str]:
+        return [
+            f"New XYCurve.{name}_var {_VOLT_VAR}",
+            f"New XYCurve.{name}_watt {_VOLT_WATT}",
+            f"New InvControl.{name} derlist=[PVSystem.{name}] {CONTROLS[self.control]} "
+            f"vvc_curve1={name}_var voltwatt_curve={name}_watt refreactivepower=varmax "
+            "voltwattyaxis=pmpppu deltaq_factor=0.3 deltap_factor=0.15 voltagechangetolerance=1e-5 "
+            "varchangetolerance=1e-4 activepchangetolerance=1e-4 eventlog=no",
+            "Set MaxControlIter=500",
         ]
 
     def turn(self, name: str, kw: float) -> list[str]:
@@ -259,6 +275,45 @@ class Tap:
 
 
 @dataclass(frozen=True)
+class Sun:
+    """The irradiance, in kW/m², on the plants that a study adds."""
+
+    prefix: str
+    rest = 1.0
+
+    def create(self, network: Network, name: str, kw_m2: float) -> list[str]:
+        return self.turn(name, kw_m2)
+
+    def turn(self, name: str, kw_m2: float) -> list[str]:
+        return [f"BatchEdit PVSystem.^{self.prefix} irradiance={kw_m2!r}"]
+
+    def action(self, kw_m2: float) -> dict[str, Any]:
+        return {"action": "irradiance", "kw_m2": kw_m2}
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The hour at which the model's own shapes are read."""
+
+    mode: str
+    rest = -1.0
+
+    def create(self, network: Network, name: str, hour: float) -> list[str]:
+        # A new mode resets the others.
+        return [
+            f"Set Mode={self.mode}",
+            "Set ControlMode=Static Number=1 StepSize=0",
+            *self.turn(name, hour),
+        ]
+
+    def turn(self, name: str, hour: float) -> list[str]:
+        return [f"Set Hour={int(hour)} Sec={3600 * (hour % 1)!r}"]
+
+    def action(self, hour: float) -> dict[str, Any]:
+        return {"action": "hour", "hour": hour}
+
+
+@dataclass(frozen=True)
 class Switch:
     """A branch that is in service: 1 closes both its ends, and 0 opens both."""
 
@@ -275,7 +330,7 @@ class Switch:
         return {"action": "close" if closed else "open"}
 
 
-Knob = Bank | Plant | SeriesCapacitor | Setpoint | LoadScale | LoadSize | Tap | Switch
+Knob = Bank | Plant | SeriesCapacitor | Setpoint | LoadScale | LoadSize | Tap | Sun | Clock | Switch
 Plan = list[tuple[Knob, float]]
 
 

@@ -25,7 +25,9 @@ _HELP = [
 
 def blank_workbook(path: _files.PathLike, *, overwrite: bool = False) -> Path:
     """Writes an .xlsx with the columns of a feeder's tables, to fill in and `load`."""
-    sheets = {name: pd.DataFrame(columns=list(columns)) for name, columns in _tables.HEADERS.items()}
+    sheets = {
+        name: pd.DataFrame(columns=list(columns)) for name, columns in _tables.HEADERS.items()
+    }
     sheets["help"] = pd.DataFrame({"How to fill this in": _HELP})
     return _files.write(path, _files.workbook(sheets, _NAMES), overwrite)
 
@@ -62,7 +64,9 @@ class Library:
             flow, head = Feeder(model).solve(), model.tables["network"][0]
             mva = complex(flow.source_kw, flow.source_kvar) / 1000
             rows.append((head["substation"], name, len(flow.buses), mva, model.capacity_mva))
-        table = pd.DataFrame(rows, columns=["substation", "feeder", "buses", "demand_mva", "capacity_mva"])
+        table = pd.DataFrame(
+            rows, columns=["substation", "feeder", "buses", "demand_mva", "capacity_mva"]
+        )
         total_mva = table.groupby("substation").demand_mva.transform("sum").abs()
         table = table.assign(demand_mva=table.demand_mva.abs())
         table["substation_used_pct"] = 100 * total_mva / table.capacity_mva.astype(float)
@@ -78,11 +82,15 @@ class Library:
         base_of(feeder)
         tables, name, shelf = feeder.tables(), str(name or feeder.name).strip(), self._shelf()
         if name in shelf:
-            raise InputError(f"The library has a feeder {name!r}. Give another name, or use save().")
+            raise InputError(
+                f"The library has a feeder {name!r}. Give another name, or use save()."
+            )
         known = self._capacity(str(substation).strip(), capacity_mva)
         stem = re.sub(r"[^\w-]+", "_", name)[:60]
         paths = (self.folder / f"feeder_{stem}{f'_{n}' * bool(n)}.xlsx" for n in range(10**6))
-        tables["network"] = tables["network"].assign(network=name, substation=substation, capacity_mva=known)
+        tables["network"] = tables["network"].assign(
+            network=name, substation=substation, capacity_mva=known
+        )
         self.folder.mkdir(parents=True, exist_ok=True)
         self._write(next(path for path in paths if not path.exists()), tables)
 
@@ -99,7 +107,9 @@ class Library:
 
     def _at(self, substation: str) -> list[tuple[Path, Model]]:
         shelf = self._shelf().values()
-        return [entry for entry in shelf if entry[1].tables["network"][0]["substation"] == substation]
+        return [
+            entry for entry in shelf if entry[1].tables["network"][0]["substation"] == substation
+        ]
 
     def save(
         self,

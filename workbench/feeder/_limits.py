@@ -58,7 +58,10 @@ class Limits:
 
     def __post_init__(self) -> None:
         lows, highs = (
-            [within(name, pu, 0, 2) for pu in (given.values() if isinstance(given, Mapping) else [given])]
+            [
+                within(name, pu, 0, 2)
+                for pu in (given.values() if isinstance(given, Mapping) else [given])
+            ]
             for name, given in (("vmin_pu", self.vmin_pu), ("vmax_pu", self.vmax_pu))
         )
         if max(lows, default=0) >= min(highs, default=2):
@@ -92,6 +95,8 @@ class Limits:
 
 class Bounds:
     """Limits applied to one feeder's base case: the most that a plan may reach, place by place."""
+
+    UNCHANGED = 0.005  # on the scale of `margins`: a violation that grows by less is not worse
 
     def __init__(self, limits: Limits, network: Network, before: Flow) -> None:
         ratings = _ratings(limits.ampacity_a, network).dropna()
@@ -253,7 +258,9 @@ def _by_node(by_kv: Mapping[float, float], usual: float, network: Network) -> np
     node_kv = network.buses.base_kv[network.nodes.bus].to_numpy()
     limits = np.full(len(node_kv), usual)
     for kv, pu in by_kv.items():
-        if not (level := np.isclose(node_kv, within("a limit's kV", kv, 0), rtol=0.02, atol=0)).any():
+        if not (
+            level := np.isclose(node_kv, within("a limit's kV", kv, 0), rtol=0.02, atol=0)
+        ).any():
             levels = ", ".join(sorted({f"{base:.4g}" for base in node_kv}, key=float))
             raise InputError(f"No bus has a base of {kv:g} kV. The levels are {levels} kV.")
         limits[level] = pu

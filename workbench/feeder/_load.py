@@ -12,9 +12,9 @@ from workbench.feeder import _tables
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._masters import files_in, master_in, unzip
 from workbench.feeder._model import Model
+from workbench.feeder._script import read_master, read_script
 from workbench.feeder._text import find
 from workbench.feeder._trial import survived
-from workbench.feeder._script import read_master, read_script
 
 
 def _bundled() -> dict[str, Path]:
@@ -58,7 +58,10 @@ def _read(path: Path, master: str | None, shown: str) -> Model:
         files = files_in(path)
         if not any(file.suffix.lower() == ".dss" for file in files):
             tables = {file.parent for file in files if _tables.is_table(file)}
-            if len(found := tables or {file for file in files if file.suffix.lower() == ".xlsx"}) == 1:
+            if (
+                len(found := tables or {file for file in files if file.suffix.lower() == ".xlsx"})
+                == 1
+            ):
                 return _read(found.pop(), None, shown)
         path = master_in(path, shown)
     elif path.suffix.lower() == ".zip":

@@ -34,15 +34,21 @@ def unzip(path: Path, folder: Path) -> None:
                     member.filename = name.as_posix()
                     archive.extract(member, folder)
     except (zipfile.BadZipFile, RuntimeError, EOFError, OSError) as error:
-        raise InputError(f"Cannot unpack {path.name}: {error}. Zip it again, with no password.") from None
+        raise InputError(
+            f"Cannot unpack {path.name}: {error}. Zip it again, with no password."
+        ) from None
 
 
 def files_in(folder: Path) -> list[Path]:
     files = []
     for count, path in enumerate(folder.rglob("*")):
         if count > MAX_FILES:
-            raise InputError(f"{folder} holds over {MAX_FILES:,} files. Name the master file itself.")
-        if path.is_file() and not any(part.startswith(".") for part in path.relative_to(folder).parts):
+            raise InputError(
+                f"{folder} holds over {MAX_FILES:,} files. Name the master file itself."
+            )
+        if path.is_file() and not any(
+            part.startswith(".") for part in path.relative_to(folder).parts
+        ):
             files.append(path)
     return sorted(files)
 

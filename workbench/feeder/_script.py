@@ -141,7 +141,9 @@ class _Reader:
             self._keep(" ".join([command.title(), *self._options(rest)]), origin)
         elif command in _EDITS:
             if command == "new" and re.search(r"\.\.[/\\]|[/\\]\.\.", target):
-                raise InputError(f"{origin}: the name {target!r} leads out of its folder. Rename it.")
+                raise InputError(
+                    f"{origin}: the name {target!r} leads out of its folder. Rename it."
+                )
             for token, names in properties(command, tokens):
                 line = self._checked_property(line, token, names, folder, origin)
             self._keep(line, origin)
@@ -198,7 +200,9 @@ class _Reader:
             return line.replace(token.text, key + self._copy(folder, token.value, origin))
         elif named := _ARRAY_FILE.match(token.value):
             copied = self._copy(folder, named[2].strip("\"'"), origin)
-            return line.replace(token.text, f"{key}({named[1]}={copied}{token.value[named.end() :]})")
+            return line.replace(
+                token.text, f"{key}({named[1]}={copied}{token.value[named.end() :]})"
+            )
         return line
 
     def _copy(self, folder: Path, name: str, origin: str) -> str:

@@ -10,7 +10,7 @@ from workbench.feeder import _circuit
 from workbench.feeder._circuit import each
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._figures import Figures, Meter
-from workbench.feeder._knobs import Knob, Tap
+from workbench.feeder._knobs import Knob, Plant, Tap
 
 _LOST_PU = 0.01
 
@@ -22,6 +22,8 @@ class Session:
         self.feeder, self.knobs, self.meter = feeder, knobs, meter
         self.rest = np.array([knob.rest for knob in knobs], dtype=float)
         self.is_tap = np.array([isinstance(knob, Tap) for knob in knobs], dtype=bool)
+        # An inverter control remembers its last plan, and nothing but a new circuit clears that.
+        self.forgetful = any(isinstance(knob, Plant) and knob.control for knob in knobs)
         self._stack = ExitStack()
         self._open()
         self.blank = {
@@ -35,6 +37,10 @@ class Session:
         self.close()
         dss = self.dss = self._stack.enter_context(self.feeder._solved())
         self.values, self.created = self.rest.copy(), np.zeros(len(self.knobs), dtype=bool)
+        self.used = False
+        self.own_inverters = any(
+            n.lower().startswith("invcontrol.") for n in dss.Circuit.AllElementNames()
+        )
         self.base_volts = _circuit.volts(dss)
         self.taps = [control.TapNumber() for control in each(dss.RegControls)]
         self.banks = {
@@ -73,6 +79,9 @@ class Session:
     def solve(self, values: np.ndarray) -> dict[str, Any] | None:
         """This plan's figures, or None if it does not converge."""
         network = self.meter.network
+        if (self.forgetful or self.own_inverters) and self.used:
+            self._open()
+        self.used = True
         self._restore()
         for index in np.flatnonzero((values != self.values) | self.is_tap):
             knob, name, value = self.knobs[index], f"{network.prefix}{index}", float(values[index])

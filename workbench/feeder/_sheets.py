@@ -108,6 +108,8 @@ def rows(grids: Sequence[Grid], origin: str, headers: Headers, key: str) -> list
             f"{', '.join(headers)}."
         )
     grid, (position, columns) = max(found, key=lambda pair: len(pair[1][1]))
+    if len(grid[position][1]) == 1:  # with one column, a comma can only be a decimal mark
+        grid, (position, columns) = found[-1]
     names, heading = list(columns.values()), grid[position][1]
     if repeated := sorted({name for name in names if names.count(name) > 1}):
         raise InputError(f"{origin} has two columns that mean '{repeated[0]}'. Keep one.")

@@ -169,7 +169,11 @@ def _clean(row: Row, column: str) -> str | float | None:
         return row.text(column)
     if not row.text(column):
         return None
-    return int(row.flag(column)) if column in ("is_source", "normally_open", "switch") else row.number(column)
+    return (
+        int(row.flag(column))
+        if column in ("is_source", "normally_open", "switch")
+        else row.number(column)
+    )
 
 
 def _safe_names(rows: list[Row], names: list[str], kind: str) -> dict[str, str]:

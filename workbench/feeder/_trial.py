@@ -23,7 +23,13 @@ def survived(model: Model) -> Model:
     with tempfile.TemporaryDirectory(prefix="workbench-", ignore_cleanup_errors=True) as scratch:
         for name, content in model.files.items():
             Path(scratch, name).write_bytes(content)
-        command = [sys.executable, "-P", str(_RUNNER), str(MAX_MEMORY_BYTES), *map(_absolute, sys.path)]
+        command = [
+            sys.executable,
+            "-P",
+            str(_RUNNER),
+            str(MAX_MEMORY_BYTES),
+            *map(_absolute, sys.path),
+        ]
         try:
             done = subprocess.run(
                 command, input=script, cwd=scratch, capture_output=True, timeout=MAX_SECONDS
@@ -33,9 +39,13 @@ def survived(model: Model) -> Model:
             printed, fault = error.stdout or b"", f"takes over {MAX_SECONDS} s"
     if fault and (reached := printed.count(b"\x01")):
         origins = [*model.origins, *[f"{model.name}, as it is solved"] * 3]
-        raise InputError(f"{origins[reached - 1]}: OpenDSS {fault} here. Correct or remove that part.")
+        raise InputError(
+            f"{origins[reached - 1]}: OpenDSS {fault} here. Correct or remove that part."
+        )
     if fault:
-        raise InputError(f"Cannot try {model.name}: {sys.executable} does not start OpenDSS. Reinstall.")
+        raise InputError(
+            f"Cannot try {model.name}: {sys.executable} does not start OpenDSS. Reinstall."
+        )
     _survivors.add(key)
     return model
 

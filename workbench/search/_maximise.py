@@ -52,7 +52,10 @@ def maximise(
     if not usable or (least > most).any() or not (least < most).any():
         raise InputError("low and high cannot be used. Give each variable a finite low <= high.")
     population = whole("population", population, 4)
-    generations, seed = whole("evaluations", evaluations, population) // population, chosen_seed(seed)
+    generations, seed = (
+        whole("evaluations", evaluations, population) // population,
+        chosen_seed(seed),
+    )
 
     def scored(points: np.ndarray) -> np.ndarray:
         values = np.asarray(score(points), dtype=float)

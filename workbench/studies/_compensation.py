@@ -14,7 +14,7 @@ from workbench.batch._evaluator import Evaluator
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._figures import Figures
 from workbench.feeder._flow import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU, Flow
-from workbench.feeder._limits import PerLevel, Ampacity, Bounds, Limits
+from workbench.feeder._limits import Ampacity, Bounds, Limits, PerLevel
 from workbench.search._progress import Progress, Watcher
 from workbench.studies import _sizing
 from workbench.studies._compensators import Compensators, series, shunt

@@ -1,13 +1,18 @@
 """What every study returns, and the OpenDSS check of a final plan."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import platform
+from collections.abc import Callable, Iterable, KeysView, Mapping, Sequence, ValuesView
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from workbench import _files
 from workbench._errors import ConvergenceError, InputError
 from workbench._record import Record, views
 from workbench.feeder._feeder import Feeder
@@ -16,9 +21,31 @@ from workbench.feeder._knobs import Plan, commands_for
 from workbench.feeder._limits import Bounds, blocking
 from workbench.feeder._network import Network
 from workbench.search._diary import GeneticRun
+from workbench.studies import _export, _storage
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+_LIBRARIES = (
+    "feeder-workbench",
+    "opendssdirect.py",
+    "dss-python",
+    "numpy",
+    "scipy",
+    "numba",
+    "deap",
+    "pyswarms",
+)
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for name in _LIBRARIES:
+        with suppress(PackageNotFoundError):
+            found[name] = version(name)
+    return found
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -38,6 +65,7 @@ class Result(Record):
     diverged: int = 0
     stopped: bool = False
     notes: tuple[str, ...] = ()
+    versions: dict[str, str] = field(default_factory=versions)
     _commands: tuple[str, ...]
     _changes: tuple[str, ...]  # the plan's own commands among them
 
@@ -47,6 +75,18 @@ class Result(Record):
     def to_dss(self) -> str:
         """Commands that, run after the feeder's own model in OpenDSS, give `after`."""
         return "\n".join(self._commands) + "\n"
+
+    def save(self, path: _files.PathLike, *, overwrite: bool = False) -> Path:
+        """Writes one JSON file, from which `open_result` gives the whole result back."""
+        return _files.write(path, _storage.to_json(self), overwrite)
+
+    def export(
+        self, path: _files.PathLike, *, table: str | None = None, overwrite: bool = False
+    ) -> Path:
+        """Writes an .xlsx of every table, a .csv of one, an .html report or a .dss script."""
+        return _files.write(
+            path, _export.content(self, Path(path).suffix.lower(), table), overwrite
+        )
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.summary}>"
@@ -111,7 +151,10 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
         return value.tolist()
-    return [_plain(item) for item in value] if isinstance(value, list | tuple | range) else value
+    if isinstance(value, pd.DataFrame):
+        return value.copy()
+    several = isinstance(value, list | tuple | range | set | frozenset | KeysView | ValuesView)
+    return [_plain(item) for item in value] if several else value
 
 
 def logbooks(runs: Sequence[GeneticRun]) -> pd.DataFrame:

@@ -65,7 +65,10 @@ _CAUSES = {
         "IEEE 123",
         "base_undervoltage_nodes_medium",
     ): "The medium level's multiplier is not firmly known.",
-    ("IEEE 123", "base_undervoltage_nodes_heavy"): "The public model has two more, on the dummy buses that end its open ties.",
+    (
+        "IEEE 123",
+        "base_undervoltage_nodes_heavy",
+    ): "The public model has two more, on the dummy buses that end its open ties.",
     ("IEEE 34", "plan_feasible"): "Narrowly infeasible at heavy load on our model.",
     ("IEEE 123", "plan_feasible"): "Narrowly infeasible at heavy load on our model.",
     (

@@ -33,7 +33,10 @@ def fill(ledger: Ledger, progress: Progress) -> None:
     _two_branches(ledger)
     _table_3_2(ledger)
     for formulation in (1, 2):
-        flow, row = meshed_currents(load("baranwu33"), formulation=formulation), f"formulation {formulation}"
+        flow, row = (
+            meshed_currents(load("baranwu33"), formulation=formulation),
+            f"formulation {formulation}",
+        )
         note = "On baranwu33, with all switches closed."
         ledger.add(("Section 3.4", row, "newton_steps"), 1, flow.newton_steps, 0, note=note)
         positive = flow.least_eigenvalue > 0
@@ -53,7 +56,9 @@ def fill(ledger: Ledger, progress: Progress) -> None:
 def _two_branches(ledger: Ledger) -> None:
     """At 10 kV and 100 MVA an ohm is one pu."""
     r1, r2, load_pu, k = 1.0, 3.0, 0.01, 5.0
-    buses = pd.DataFrame({"bus": ["s", "c"], "kw": [0, 1e5 * load_pu], "kvar": 0, "is_source": [1, 0]})
+    buses = pd.DataFrame(
+        {"bus": ["s", "c"], "kw": [0, 1e5 * load_pu], "kvar": 0, "is_source": [1, 0]}
+    )
     branches = pd.DataFrame({"from": "s", "to": "c", "r_ohm": [r1, r2], "x_ohm": 0})
     feeder, base_a = from_tables(buses, branches, base_kv_ll=10), 1e5 / math.sqrt(3) / 10
     exact, soft = (meshed_currents(feeder, formulation=1, penalty=each) for each in (1e9, k))
@@ -78,7 +83,9 @@ def _table_3_2(ledger: Ledger) -> None:
     phasors = table.current_a.astype(float) * np.exp(1j * np.radians(table.angle_deg.astype(float)))
     for bus, kva in _LOADS.items():
         left_a = abs(phasors[table["to"] == bus].sum() - phasors[table["from"] == bus].sum())
-        note = f"What her currents leave at the bus, against an inferred {kva[0]} kW, {kva[1]} kvar."
+        note = (
+            f"What her currents leave at the bus, against an inferred {kva[0]} kW, {kva[1]} kvar."
+        )
         ours_a = math.hypot(*kva) / math.sqrt(3) / 13.8
         ledger.add(("Table 3.2", f"bus {bus}", "load_current_a"), left_a, ours_a, 0.01, note=note)
     why = "She prints 15.426 kW, but not the resistances, and her currents do not fix them."

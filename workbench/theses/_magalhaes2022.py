@@ -8,7 +8,7 @@ import pandas as pd
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._load import load
 from workbench.search._progress import Progress
-from workbench.studies._hosting import hosting_capacity
+from workbench.studies._hosting.capacity import hosting_capacity
 from workbench.theses._ledger import HIGHER, Ledger, last_digit, published
 
 # He limits voltage and the three-phase export, and leaves unbalance and current to future work.

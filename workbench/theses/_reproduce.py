@@ -14,7 +14,11 @@ THESES = ("pereyra1998", "magalhaes2022", "santos2015", "economic2023", "garcia2
 
 
 def reproduce(
-    thesis: str | None = None, *, full: bool = False, searches: bool = True, progress: Watcher = None
+    thesis: str | None = None,
+    *,
+    full: bool = False,
+    searches: bool = True,
+    progress: Watcher = None,
 ) -> pd.DataFrame:
     """Runs a thesis's cases, or those of all, and sets each published value beside ours.
 
@@ -22,7 +26,9 @@ def reproduce(
     searches: False leaves out the random searches, and recomputes the rest.
     `ledger.attrs["failed"]` lists the rows that should match and do not.
     """
-    ledgers = [Ledger(name, full, searches or full) for name in (THESES if thesis is None else [thesis])]
+    ledgers = [
+        Ledger(name, full, searches or full) for name in (THESES if thesis is None else [thesis])
+    ]
     with Progress(progress, "Reproducing", len(ledgers)) as bar:
         for ledger in ledgers:
             _module(ledger.thesis).fill(ledger, bar)

@@ -79,7 +79,9 @@ def fill(ledger: Ledger, progress: Progress) -> None:
         again = balance_voltages(feeder, method="thesis", **options, **effort)
         how = "His whole protocol." if full else "One short run; --full makes his ten."
         tolerances = {"unbalance_pct": _POINTS, "cost": 0.005}
-        no_worse = all(getattr(again, q) <= float(getattr(row, q)) + t for q, t in tolerances.items())
+        no_worse = all(
+            getattr(again, q) <= float(getattr(row, q)) + t for q, t in tolerances.items()
+        )
         for quantity, tolerance in tolerances.items():
             ours = getattr(again, quantity) if again.feasible else math.nan
             item = ("Thesis method", name, quantity)

@@ -5,9 +5,28 @@ from workbench.views._panels.compensation import compensation_panel
 from workbench.views._panels.economics import economics_panel
 from workbench.views._panels.flow import flow_panel
 from workbench.views._panels.hosting import hosting_panel
-from workbench.views._panels.unbalance import unbalance_panel
+from workbench.views._panels.practice import hosting_practice_panel
+from workbench.views._panels.sweep import sweep_panel
 from workbench.views._panels.switching import reconfiguration_panel, switching_panel
+from workbench.views._panels.unbalance import unbalance_panel
 from workbench.views._profile import profiles
+from workbench.views._sweep import sweep_heatmap, sweep_lines, sweep_tornado
 from workbench.views._switching import opening_steps
 
-__all__ = ["compensation_panel", "economics_panel", "flow_panel", "hosting_panel", "profiles", "opening_steps", "reconfiguration_panel", "switching_panel", "side_by_side", "unbalance_panel"]
+__all__ = [
+    "compensation_panel",
+    "economics_panel",
+    "flow_panel",
+    "hosting_panel",
+    "hosting_practice_panel",
+    "opening_steps",
+    "profiles",
+    "reconfiguration_panel",
+    "side_by_side",
+    "sweep_heatmap",
+    "sweep_lines",
+    "sweep_panel",
+    "sweep_tornado",
+    "switching_panel",
+    "unbalance_panel",
+]

@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from workbench.search._progress import Step
-from workbench.studies._hosting import Hosting
+from workbench.studies._hosting.capacity import Hosting
 from workbench.views._convergence import draw_convergence
 from workbench.views._map import draw_map
 from workbench.views._profile import draw_outcome

@@ -85,8 +85,9 @@ def colour_bar(axes: Axes, drawn: Any, caption: str) -> None:
         drawn, cax=axes.inset_axes((0.1, -0.04, 0.8, 0.03)), orientation="horizontal"
     )
     bar.ax.tick_params(labelsize=8, pad=1)
-    bar.ax.locator_params(nbins=6)
-    bar.ax.xaxis.get_major_formatter().set_useOffset(False)
+    if bar.ax.get_xscale() == "linear":
+        bar.ax.locator_params(nbins=6)
+        bar.ax.xaxis.get_major_formatter().set_useOffset(False)
     bar.set_label(caption, size=9, labelpad=1)
 
 
@@ -153,7 +154,9 @@ def draw_map(
     column, caption = _COLOURINGS[color]
     if color == "voltage":
         lowest = flow.buses.set_index("bus").vmin_pu.where(lambda pu: pu > 0.5)
-        values = np.fmin(*(lowest.reindex(branches[end]).to_numpy() for end in ("from_bus", "to_bus")))
+        values = np.fmin(
+            *(lowest.reindex(branches[end]).to_numpy() for end in ("from_bus", "to_bus"))
+        )
     else:
         values = branches[column]
     draw_network(axes, flow, values, caption)

@@ -23,7 +23,9 @@ def plot(result: Reconfiguration) -> Figure:
     draw_outcome(axes[0], result)
     # Placed as before the plan, since an automatic layout follows the switches.
     places = result.before.buses.set_index("bus")[["x", "y"]]
-    flow = replace(result.after, buses=result.after.buses.drop(columns=["x", "y"]).join(places, on="bus"))
+    flow = replace(
+        result.after, buses=result.after.buses.drop(columns=["x", "y"]).join(places, on="bus")
+    )
     draw_map(axes[1], flow, plan=result.plan)
     if result.unfed_buses:
         axes[1].plot(*points(flow, result.unfed_buses).T, "v", color=RED, label="unfed")
@@ -50,7 +52,9 @@ def _draw_savings(axes: Axes, sequence: pd.DataFrame) -> None:
     size, outside = (6 if len(sequence) < 40 else 2), sequence[~sequence.within_limits]
     axes.plot([0, *sequence.operations], [0, *sequence.saved_kw], "o-", ms=size, color=BLUE)
     if len(outside):
-        axes.plot(outside.operations, outside.saved_kw, "x", ms=size + 4, color=RED, label="past a limit")
+        axes.plot(
+            outside.operations, outside.saved_kw, "x", ms=size + 4, color=RED, label="past a limit"
+        )
     axes.locator_params(axis="x", integer=True)
     legend(axes, loc="lower right")
 
@@ -75,15 +79,21 @@ def _draw_tree(axes: Axes, tree: pd.DataFrame, solves: int) -> None:
 def opening_steps(result: Reconfiguration) -> Figure:
     """A depth-first search on the map: from all closed, one more switch open in each frame."""
     if not len(steps := getattr(result, "steps", ())):
-        raise InputError('There are no steps to draw. Use wb.reconfigure(..., method="depth_first_a").')
+        raise InputError(
+            'There are no steps to draw. Use wb.reconfigure(..., method="depth_first_a").'
+        )
     shown = np.unique(np.linspace(0, len(steps) - 1, 6, dtype=int))
-    made, all_axes = figure(2, -(-len(shown) // 2), height_in=2.1, left=0.02, wspace=0.05, hspace=0.25)
+    made, all_axes = figure(
+        2, -(-len(shown) // 2), height_in=2.1, left=0.02, wspace=0.05, hspace=0.25
+    )
     branches = result.before.branches
     for axes in all_axes:
         axes.set_axis_off()
     for axes, step in zip(all_axes, shown, strict=False):
         opened = result.steps.opened[1 : step + 1]
-        flow = replace(result.before, branches=branches.assign(closed=~branches.branch.isin(opened)))
+        flow = replace(
+            result.before, branches=branches.assign(closed=~branches.branch.isin(opened))
+        )
         draw_network(axes, flow)
         mark_switching(axes, flow, pd.DataFrame({"action": "open", "branch": opened}))
         title = f"Open {result.steps.opened[step]}" if step else "All closed"

@@ -11,7 +11,7 @@ import pandas as pd
 from workbench._errors import InputError, nearest, one_of, whole, within
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._flow import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
-from workbench.feeder._limits import PerLevel, Ampacity
+from workbench.feeder._limits import Ampacity, PerLevel
 from workbench.search._genetic import GeneticSettings, settings_or
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat

@@ -46,7 +46,9 @@ class _Relaxation:
             passed_on = {name: one, "l": -diag(part), "z": -diag(drawn[self.to])}
             if falling or name == "p":  # what an arc brings goes on by other edges, never back
                 self._add(0, np.inf, **passed_on)
-                self._add(-np.inf, 0, **passed_on | {name: one - back @ beside}, only=back.sum(axis=1) > 0)
+                self._add(
+                    -np.inf, 0, **passed_on | {name: one - back @ beside}, only=back.sum(axis=1) > 0
+                )
             else:
                 self._add(0, np.inf, **{name: one}, z=most * one)
             self._add(-np.inf, 0, **{name: one}, z=-most * one)
@@ -59,8 +61,16 @@ class _Relaxation:
             own = sign * diag(limit[self.start])
             self._add(-np.inf, 0, w=sign * one, z=-own)
             signed = {name: sign * block for name, block in both.items()}
-            self._add(sign * -limit[self.start], np.inf, **signed, v=-sign * out_of.T, z=-own @ (one + back))
-        self._add(-np.inf, 0, l=one, z=-diag(np.minimum(net.most_current[edge] / self.unit, most) ** 2))
+            self._add(
+                sign * -limit[self.start],
+                np.inf,
+                **signed,
+                v=-sign * out_of.T,
+                z=-own @ (one + back),
+            )
+        self._add(
+            -np.inf, 0, l=one, z=-diag(np.minimum(net.most_current[edge] / self.unit, most) ** 2)
+        )
         flips = np.where(net.start[edge], -1.0, 1.0)[None]
         self._add(-np.inf, net.most_operations - net.start.sum(), z=sparse.csr_array(flips))
         free = np.full(self.arcs, np.inf)
@@ -97,7 +107,9 @@ class _Relaxation:
             self.loss / scale,
             integrality=(np.arange(len(self.loss)) < self.arcs) * whole,
             bounds=self.limits,
-            constraints=LinearConstraint(sparse.vstack(rows), np.concatenate(low), np.concatenate(high)),
+            constraints=LinearConstraint(
+                sparse.vstack(rows), np.concatenate(low), np.concatenate(high)
+            ),
             options={"time_limit": max(time_s, 0.01), "mip_rel_gap": PROVED / 4},
         )
         bound = found.mip_dual_bound if whole else found.fun if found.success else None

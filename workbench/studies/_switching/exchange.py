@@ -93,7 +93,7 @@ def _descend(net: Net, state: State, work: _Work) -> float:
 @borrowing
 def _kick(net: Net, state: State, work: _Work) -> float:
     """A few exchanges at random, each on a feeder that an earlier one touched."""
-    luck, total, since = np.random.random, 0.0, work.counts[0]  # noqa: NPY002
+    luck, total, since = np.random.random, 0.0, work.counts[0]
     slots, far = len(work.ties), luck() < 0.3
     for move in range(1 + int(-3 * np.log(1 - luck()))):
         for _ in range(10 * slots):

@@ -56,23 +56,33 @@ def meshed_currents(
     penalty: K, on Kirchhoff's current law. capacity_penalty: C, on current past an ampacity.
     """
     one_of("formulation", formulation, (1, 2))
-    options = {"solver": "auto", "switches": None, "max_operations": None, "tolerate_existing": True}
+    options = {
+        "solver": "auto",
+        "switches": None,
+        "max_operations": None,
+        "tolerate_existing": True,
+    }
     problem = Problem(feeder, options | {"ampacity_a": ampacity_a})
     graph, penalties = problem.graph, {"penalty": penalty, "capacity_penalty": capacity_penalty}
     model: Any = _model(problem, penalties | {"formulation": formulation})
     rows = {graph.network.branch(name) for name in open_branches}
     closed = np.array([rows.isdisjoint(members) for members in graph.members])
     solution, hessian = model.solve(closed), model.hessian(closed)[closed][:, closed]
-    table = problem.branches.loc[[members[0] for members in graph.members], ["branch", "from_bus", "to_bus"]]
+    table = problem.branches.loc[
+        [members[0] for members in graph.members], ["branch", "from_bus", "to_bus"]
+    ]
     base_a = _KW / math.sqrt(3) / graph.network.buses.base_kv[table.from_bus].to_numpy()
     small = hessian.shape[0] < 50
     return MeshedFlow(
         _KW * solution.loss,
         float(np.abs(model.imbalance(solution.current)).max() * base_a.min()),
         solution.steps,
-        float((np.linalg.eigvalsh(hessian.toarray()) if small else eigsh(hessian, 1, sigma=0)[0])[0]),
+        float(
+            (np.linalg.eigvalsh(hessian.toarray()) if small else eigsh(hessian, 1, sigma=0)[0])[0]
+        ),
         table.assign(
-            current_a=np.abs(solution.current) * base_a, angle_deg=np.angle(solution.current, deg=True)
+            current_a=np.abs(solution.current) * base_a,
+            angle_deg=np.angle(solution.current, deg=True),
         ).reset_index(drop=True),
     )
 
@@ -84,7 +94,9 @@ def _model(problem: Problem, options: Mapping[str, Any]) -> Currents | Voltages:
         return Voltages(net, penalty, main_limit(options["vmin_pu"], VMIN_PU), cost)
     # She penalises any current past an ampacity, whether or not it is so today.
     capacity = within("capacity_penalty", options["capacity_penalty"], 0)
-    return Currents(net._replace(most_current=problem.graph.rating), options["formulation"], penalty, capacity)
+    return Currents(
+        net._replace(most_current=problem.graph.rating), options["formulation"], penalty, capacity
+    )
 
 
 def searched(problem: Problem, method: str, watcher: Watcher) -> tuple[Reconfiguration, np.ndarray]:
@@ -121,7 +133,9 @@ def searched(problem: Problem, method: str, watcher: Watcher) -> tuple[Reconfigu
         )
     names = [*graph.names, ""]
     steps = [(names[edge], _KW * solution.loss) for edge, solution in search.path]
-    nodes = [(up, names[edge], way, _KW * value, fate) for up, edge, way, value, fate in search.nodes]
+    nodes = [
+        (up, names[edge], way, _KW * value, fate) for up, edge, way, value, fate in search.nodes
+    ]
     return replace(
         result,
         model_loss_kw=_KW * search.best.loss,

@@ -40,7 +40,9 @@ class Graph:
 
     def tree(self, *ranks: np.ndarray) -> np.ndarray:
         """The radial state that prefers to close the edges that rank highest, first rank first."""
-        return _radial.spanning(self.net, np.lexsort([-1.0 * r for r in (*ranks[::-1], ~self.net.switch)]))
+        return _radial.spanning(
+            self.net, np.lexsort([-1.0 * r for r in (*ranks[::-1], ~self.net.switch)])
+        )
 
     def today(self, towards: np.ndarray | None = None) -> np.ndarray:
         """Today's state, with any loops opened: where `towards` has them open, if it is given."""
@@ -106,7 +108,7 @@ def read_graph(feeder: Feeder, bounds: Bounds, options: Mapping[str, Any]) -> Gr
             if row.closed and not any(feeds) and records[ends[side]].parent == ends[1 - side]:
                 feeds[side], switch = True, switch and row.crossed
         if row.closed or (any(feeds) and _same_level(records, *ends)):
-            z = complex(row.r_ohm, row.x_ohm) / records[row.from_bus].base_kv**2 * 3 / len(phases)
+            z = complex(row.r_ohm, row.x_ohm) / records[row.from_bus].base_kv ** 2 * 3 / len(phases)
             members.append(group)
             edges.append(([number[bus] for bus in ends], z, feeds, switch, row.closed))
     if not edges:

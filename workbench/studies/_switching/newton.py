@@ -61,7 +61,9 @@ class Currents:
 
     def objective(self, current: np.ndarray) -> float:
         laws = self.k * (np.abs(self.imbalance(current)) ** 2).sum()
-        return float(self.r @ np.abs(current) ** 2 + laws + self.c * (self._over(current) ** 2).sum())
+        return float(
+            self.r @ np.abs(current) ** 2 + laws + self.c * (self._over(current) ** 2).sum()
+        )
 
     def solve(self, closed: np.ndarray) -> Solution:
         """Within the ampacities E is quadratic, so the first step, from zero, ends on its minimum."""
@@ -69,12 +71,20 @@ class Currents:
         parts = splu(hessian).solve(np.column_stack([pull.real, pull.imag]))  # one factorisation
         current, steps = parts @ [1, 1j], 1
         while steps < _MAX_STEPS and self.c and (self._over(current).any() or steps > 1):
-            step, now, steps = self._step(hessian, pull, current), self.objective(current), steps + 1
-            share = next((s for s in 0.5 ** np.arange(40) if self.objective(current + s * step) < now), 0)
+            step, now, steps = (
+                self._step(hessian, pull, current),
+                self.objective(current),
+                steps + 1,
+            )
+            share = next(
+                (s for s in 0.5 ** np.arange(40) if self.objective(current + s * step) < now), 0
+            )
             current = current + share * step
             if not now - self.objective(current) > 1e-12 * now:
                 break
-        return Solution(current, self.objective(current), float(self.r @ np.abs(current) ** 2), steps)
+        return Solution(
+            current, self.objective(current), float(self.r @ np.abs(current) ** 2), steps
+        )
 
     def _step(self, hessian: sparse.csc_array, pull: np.ndarray, current: np.ndarray) -> np.ndarray:
         """Past an ampacity the modulus ties the two parts together, so they are solved as one."""
@@ -88,4 +98,6 @@ class Currents:
         )
         gradient = hessian @ current - pull + outwards * way
         whole = sparse.block_array([[hessian + xx, xy], [xy, hessian + yy]], format="csc")
-        return np.array([-1, -1j]) @ splu(whole).solve(np.r_[gradient.real, gradient.imag]).reshape(2, -1)
+        return np.array([-1, -1j]) @ splu(whole).solve(np.r_[gradient.real, gradient.imag]).reshape(
+            2, -1
+        )

@@ -38,7 +38,9 @@ class Problem:
 
     def _with_ties_in_service(self) -> Feeder:
         branches = self.feeder._base.network.branches
-        ties = branches.dss[(~branches.closed & (branches.kind == "line")) | branches.dss.isin(self.rewired)]
+        ties = branches.dss[
+            (~branches.closed & (branches.kind == "line")) | branches.dss.isin(self.rewired)
+        ]
         commands = [command for tie in ties for command in self.commands(tie, tie in self.restored)]
         commands += self.feeder._rebased()
         return self.feeder._followed_by(commands)
@@ -72,7 +74,9 @@ class Problem:
 
     @cached_property
     def _in_service(self) -> tuple[Feeder, Bounds]:
-        return (self._with_ties_in_service() if self.ready is self.feeder else self.ready), self.bounds
+        return (
+            self._with_ties_in_service() if self.ready is self.feeder else self.ready
+        ), self.bounds
 
     def by_branch(self, closed: np.ndarray) -> pd.Series:
         states = self.branches.closed.to_numpy(copy=True)
@@ -88,7 +92,9 @@ class Problem:
     def changes(self, closed: pd.Series, was: pd.Series) -> list[str]:
         """Ties close before anything opens."""
         rows = closed[closed != was].sort_values(ascending=False, kind="stable")
-        return [c for row, state in rows.items() for c in self.commands(self.branches.dss[row], state)]
+        return [
+            c for row, state in rows.items() for c in self.commands(self.branches.dss[row], state)
+        ]
 
 
 def _dummy_ties(feeder: Feeder) -> dict[str, str]:
@@ -122,5 +128,9 @@ def _restoring(feeder: Feeder, switches: Any) -> list[str]:
         return []
     tree = nx.minimum_spanning_tree(graph)
     paths = nx.shortest_path(tree, "")
-    steps = (step for bus in set(network.loads.bus) & set(paths) for step in nx.utils.pairwise(paths[bus]))
+    steps = (
+        step
+        for bus in set(network.loads.bus) & set(paths)
+        for step in nx.utils.pairwise(paths[bus])
+    )
     return sorted({tree.edges[step]["element"] for step in steps if tree.edges[step]["weight"]})

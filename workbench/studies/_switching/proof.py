@@ -41,7 +41,11 @@ def least_currents(net: Net) -> np.ndarray | None:
 
 def mesh_of(net: Net, tree: np.ndarray, drawn: np.ndarray) -> Mesh:
     state, ties = _radial.solved(net, tree), np.flatnonzero(~tree)
-    current, loops, below = np.zeros(len(tree), complex), np.zeros((len(tree), len(ties))), drawn.copy()
+    current, loops, below = (
+        np.zeros(len(tree), complex),
+        np.zeros((len(tree), len(ties))),
+        drawn.copy(),
+    )
     for node in np.argsort(-state.depth)[: np.count_nonzero(state.depth)]:
         below[state.parent[node]] += below[node]
         current[state.up[node]] = below[node]  # each edge points away from the source

@@ -48,10 +48,14 @@ def checked(problem: Problem, closed: pd.Series, banks: Plan) -> Reconfiguration
     ).join(moved[["from_bus", "to_bus"]])
     plan = plan.sort_values("action", kind="stable", ignore_index=True)
     if banks:
-        plan = pd.concat([plan, pd.DataFrame(b.action(kvar) for b, kvar in banks)], ignore_index=True)
+        plan = pd.concat(
+            [plan, pd.DataFrame(b.action(kvar) for b, kvar in banks)], ignore_index=True
+        )
     blocks = [
         f"{loops} loop{'s' * (loops > 1)} closed" * bool(loops),
-        f"{len(unfed)} bus{'es' * (len(unfed) > 1)} without supply" if unfed else blocking(violations),
+        f"{len(unfed)} bus{'es' * (len(unfed) > 1)} without supply"
+        if unfed
+        else blocking(violations),
     ]
     before = feeder._base.flow
     summary = (

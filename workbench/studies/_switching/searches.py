@@ -76,7 +76,9 @@ def constructed(graph: Graph) -> np.ndarray:
     return closed if allowed and graph.feeds_all(closed) else graph.today()
 
 
-def _on_the_equivalent(judge: Judge, rng: Random, tell: Callable[[float], None], work: float) -> None:
+def _on_the_equivalent(
+    judge: Judge, rng: Random, tell: Callable[[float], None], work: float
+) -> None:
     net = judge.graph.net
     state = _radial.solved(net, constructed(judge.graph))
     loops = np.count_nonzero(~state.closed)

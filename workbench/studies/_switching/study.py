@@ -12,7 +12,7 @@ from workbench._errors import one_of, whole, within
 from workbench.batch import _radial
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._flow import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
-from workbench.feeder._limits import PerLevel, Ampacity
+from workbench.feeder._limits import Ampacity, PerLevel
 from workbench.search._genetic import GeneticSettings, settings_or
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat
@@ -88,7 +88,9 @@ def reconfigure(
         closed, enumerated = best.closed, best.enumerated
         better, bound_kw = _bound(problem, closed, 0 if stopped else prove_s)
         closed = better if method == "default" else closed
-        history = [(run, *step) for run, one in enumerate(found, 1) for step in enumerate(one.history, 1)]
+        history = [
+            (run, *step) for run, one in enumerate(found, 1) for step in enumerate(one.history, 1)
+        ]
         result = replace(
             checked(problem, problem.by_branch(closed), []),
             seed=seed,
@@ -123,7 +125,9 @@ def _run(problem: Problem, options: dict[str, Any], toolbox: Any) -> Run:
         loops = np.count_nonzero(~graph.today())
         size, rate = (20, 80)[problem.exact], min(1.5 / loops, 0.4)
         generations = 600 if most is None else max(most // size, 3)
-        usual = GeneticSettings(size, generations, 1, 0.05, (0.8, 0.8), (rate, rate), None, 30 + 5 * loops)
+        usual = GeneticSettings(
+            size, generations, 1, 0.05, (0.8, 0.8), (rate, rate), None, 30 + 5 * loops
+        )
         genetic = settings_or(usual, options["genetic"])
     return Run(graph, problem.judge, most, genetic, toolbox)
 
@@ -164,7 +168,9 @@ def _notes(problem: Problem) -> tuple[str, ...]:
         notes.append(f"Taken as open ties, since they end on dummy buses: {listed}.")
     if problem.restored:
         listed = ", ".join(names[problem.restored])
-        notes.append(f"Closed before the sequence starts, to feed loads that had no supply: {listed}.")
+        notes.append(
+            f"Closed before the sequence starts, to feed loads that had no supply: {listed}."
+        )
     if not problem.exact and problem.options["method"] in ("default", "genetic"):
         notes.append("OpenDSS solved every candidate: the quick solver needs a balanced feeder.")
     return tuple(notes)

@@ -27,8 +27,12 @@ class Search:
     best: Any = None
     solves: int = 0
     finished: bool = True
-    path: list[tuple[int, Solution]] = field(default_factory=list)  # each edge opened, and what follows
-    nodes: list[tuple[Any, ...]] = field(default_factory=list)  # parent, edge, decision, objective, fate
+    path: list[tuple[int, Solution]] = field(
+        default_factory=list
+    )  # each edge opened, and what follows
+    nodes: list[tuple[Any, ...]] = field(
+        default_factory=list
+    )  # parent, edge, decision, objective, fate
 
     def _solve(self, closed: np.ndarray) -> Solution:
         self.solves += 1
@@ -62,11 +66,22 @@ class Search:
     def branch_and_bound(self, time_limit_s: float) -> None:
         """Each node opens a switch or, on backtracking, keeps it closed for good."""
         net, started = self.graph.net, time.monotonic()
-        group = np.where(net.source_v > 0, -1, np.arange(len(net.load)))  # joined by what stays closed
+        group = np.where(
+            net.source_v > 0, -1, np.arange(len(net.load))
+        )  # joined by what stays closed
         for a, b in net.ends[~net.switch]:
             group[group == group[a]] = group[b]
         closed, loops, solution = self._start()
-        stack = [(self._note(-1, -1, "", solution, "branched"), closed, loops, solution, net.switch, group)]
+        stack = [
+            (
+                self._note(-1, -1, "", solution, "branched"),
+                closed,
+                loops,
+                solution,
+                net.switch,
+                group,
+            )
+        ]
         while stack:
             node, closed, loops, solution, free, group = stack.pop()
             free = free & loops.any(axis=1)

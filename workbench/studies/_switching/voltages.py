@@ -54,7 +54,9 @@ class Voltages:
         blank, count = np.zeros(nodes), sites.shape[1]
         weights, prices = np.r_[z.real, z.real, blank, np.zeros(count)], np.zeros(laws.shape[1])
         prices[2 * edges + nodes :] = self.cost
-        least = np.r_[np.full(2 * edges, -np.inf), np.where(short, self.vmin_pu, -np.inf), np.zeros(count)]
+        least = np.r_[
+            np.full(2 * edges, -np.inf), np.where(short, self.vmin_pu, -np.inf), np.zeros(count)
+        ]
         hessian = diag(weights) + self.k * laws.T @ laws
 
         def objective(x: np.ndarray) -> float:

@@ -56,12 +56,18 @@ def economics_panel(feeder: Source = "economic123") -> Panel:
         }
         if values["method"] == "thesis":
             chosen = controls.picked(values, *controls.GENETIC)
-            options["genetic"] = GeneticSettings(**chosen, chained=1, kick_after=None, stop_after=50)
+            options["genetic"] = GeneticSettings(
+                **chosen, chained=1, kick_after=None, stop_after=50
+            )
         else:
             options |= controls.picked(values, "three_phase", "switched", "max_candidates")
         shown = "Best value of this stage" if values["method"] == "thesis" else _economics.NET
         return study_call(
-            allocate_capacitors, chooser, options, show=_show, preview=lambda s: convergence(s, shown)
+            allocate_capacitors,
+            chooser,
+            options,
+            show=_show,
+            preview=lambda s: convergence(s, shown),
         )
 
     def ten_runs_for_the_thesis(change: Any) -> None:

@@ -33,13 +33,25 @@ class Call:
 
 
 def study_call(
-    study: Callable[..., Any], chooser: Chooser, options: Mapping[str, Any], **rest: Any
+    study: Callable[..., Any],
+    chooser: Chooser,
+    options: Mapping[str, Any],
+    load_scale: float = 1,
+    **rest: Any,
 ) -> Call:
     """The code and the run are made from the same options, so that they cannot disagree."""
     feeder = chooser.feeder
     listed = "".join(f", {name}={_code(value)}" for name, value in options.items())
-    code = f"wb.{study.__name__}({chooser.code}{listed})"
-    return Call(code, lambda progress: study(feeder, **options, progress=progress), **rest)
+    code = (
+        f"wb.{study.__name__}({chooser.code}{f'.scaled({load_scale})' * (load_scale != 1)}{listed})"
+    )
+
+    def run(progress: Callable[[Step], None]) -> Any:
+        return study(
+            feeder.scaled(load_scale) if load_scale != 1 else feeder, **options, progress=progress
+        )
+
+    return Call(code, run, **rest)
 
 
 def _code(value: Any) -> str:
@@ -222,7 +234,7 @@ class Panel(widgets.VBox):  # type: ignore[misc]
                 drawn, frame = time.monotonic(), int(share * call.frames)
 
         result = call.run(progress)
-        stopped = getattr(result, "stopped", False)
+        stopped = getattr(result, "attrs", vars(result)).get("stopped", False)
         if stopped and self._pending is not None:
             return
         with drawing:

@@ -4,7 +4,7 @@ from functools import cache
 from typing import Any
 
 from workbench.search._swarm import SwarmSettings
-from workbench.studies._hosting import Hosting, hosting_capacity
+from workbench.studies._hosting.capacity import Hosting, hosting_capacity
 from workbench.theses._magalhaes2022 import printed_for
 from workbench.views import _hosting
 from workbench.views._html import result_html, table

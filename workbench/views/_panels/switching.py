@@ -128,10 +128,14 @@ def switching_panel(feeder: Source = "baranwu33") -> Panel:
             short_kw = mine.after.loss_kw - rival.after.loss_kw
             verdict = f"Yours loses {short_kw:.2f} kW more than the best found."
             if not mine.feasible or short_kw < 0.005:
-                verdict = "You have matched the best." if mine.feasible else "Yours is not feasible."
+                verdict = (
+                    "You have matched the best." if mine.feasible else "Yours is not feasible."
+                )
             state = f"Loops: {mine.loops}. Unfed buses: {len(mine.unfed_buses)}. {verdict}"
             rows = figures({"Before": mine.before, "Yours": mine.after, "Best found": rival.after})
-            return _switching.plot(mine), paragraph(state, "font-weight:600") + paragraph(mine.summary) + rows
+            return _switching.plot(mine), paragraph(state, "font-weight:600") + paragraph(
+                mine.summary
+            ) + rows
 
         return study_call(reconfigure, chooser, {"open_branches": list(values["open"])}, show=show)
 

@@ -11,14 +11,14 @@ import pandas as pd
 from workbench._errors import ConvergenceError, InputError, one_of, within
 from workbench.batch._evaluator import Evaluator
 from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._flow import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.feeder._flow import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU, Flow
 from workbench.feeder._knobs import Plant
-from workbench.feeder._limits import PerLevel, Ampacity, Bounds, Limits
+from workbench.feeder._limits import Ampacity, Bounds, Limits, PerLevel
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat
 from workbench.search._swarm import SwarmRun, SwarmSettings, fly
-from workbench.studies._hosting_search import Region, increment, maximise
-from workbench.studies._plants import Points, plants_at
+from workbench.studies._hosting.plants import Points, plants_at
+from workbench.studies._hosting.search import Region, increment, maximise
 from workbench.studies._result import Checked, Result, check, named_buses, settings_of
 
 # Magalhães (2022), Table 4.1 and equation 3.10.
@@ -46,6 +46,7 @@ def hosting_capacity(
     method: str = "default",
     max_kw: float | Sequence[float] | None = None,
     power_factor: float = 1.0,
+    control: str | None = None,
     irradiance_kw_m2: float = 1.0,
     temperature_c: float = 25.0,
     temperature_curve: Points = None,
@@ -73,6 +74,7 @@ def hosting_capacity(
         every plant until a limit breaks, and "swarm" (or "thesis") flies `swarm`, `runs` times.
     max_kw: the most for each plant; by default 21,000 kW, or ten times the feeder's load if more.
     power_factor: negative absorbs reactive power.
+    control: "volt-var", "volt-watt" or "both", with the default curves of IEEE 1547-2018.
     temperature_curve: (°C, factor on power) points. efficiency_curve: (pu power, efficiency).
     export_per_phase: with allow_export=False, no single phase may export either.
     region_points: for two plants, also map the feasible region on a grid of this many a side.
@@ -82,9 +84,9 @@ def hosting_capacity(
     within("step_kw", step_kw, 1e-3)
     base = base_of(feeder)
     bounds = Bounds(Limits.among(settings), base.network, base.flow)
-    names = _furthest(feeder) if buses is None else named_buses(base.network, "buses", buses)
+    names = furthest(feeder) if buses is None else named_buses(base.network, "buses", buses)
     plants = plants_at(base.network, names, settings)
-    most_kw = _most_kw(max_kw, len(plants), max(_THESIS_MAX_KW, 10 * base.flow.source_kva))
+    most_kw = _most_kw(max_kw, len(plants), usual_most_kw(base.flow))
     swarming = method in ("swarm", "thesis")
     seed = settings["seed"] = chosen_seed(seed) if swarming else seed
     history: list[float] = []
@@ -116,7 +118,7 @@ def hosting_capacity(
                     maximise(region)
             except KeyboardInterrupt:
                 stopped = True
-        sizes, checked = _confirmed(feeder, bounds, plants, region.best)
+        sizes, checked = confirmed(feeder, bounds, plants, region.best)
         limit, where = ("none", "") if stopped else _binding(solve, bounds, sizes, most_kw, broke)
         notes = _gap_note(solve, bounds, sizes)
         grid = _grid(solve, bounds, sizes, region_points)
@@ -148,12 +150,16 @@ def hosting_capacity(
     )
 
 
-def _furthest(feeder: Feeder) -> list[str]:
+def furthest(feeder: Feeder) -> list[str]:
     sites = feeder._base.network.buses.loc[feeder._base.network.sites()]
     if sites.empty:
         raise InputError(f"{feeder.name} has no bus but its source. Add a line and a load.")
     ranked = sites.assign(count=sites.phases.str.len()).sort_values(["count", "distance_ohm"])
     return [ranked.index[-1]]
+
+
+def usual_most_kw(flow: Flow) -> float:
+    return max(_THESIS_MAX_KW, 10 * flow.source_kva)
 
 
 def _most_kw(max_kw: Any, count: int, default: float) -> np.ndarray:
@@ -199,7 +205,7 @@ class _Flight:
         return _Flown(flight, solve.counts, flight.stopped)
 
 
-def _confirmed(
+def confirmed(
     feeder: Feeder, bounds: Bounds, plants: list[Plant], sizes: np.ndarray
 ) -> tuple[np.ndarray, Checked]:
     """The plan, backed off as little as OpenDSS requires: an optimum lies right on a limit."""

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from workbench._errors import InputError, within
-from workbench.feeder._knobs import Curve, Plant, all_phases
+from workbench._errors import InputError, one_of, within
+from workbench.feeder._knobs import CONTROLS, Curve, Plant, all_phases
 from workbench.feeder._network import Network
 
 Points = Sequence[tuple[float, float]] | Mapping[float, float] | None
@@ -14,17 +14,26 @@ Points = Sequence[tuple[float, float]] | Mapping[float, float] | None
 
 def plants_at(network: Network, buses: Sequence[str], options: Mapping[str, Any]) -> list[Plant]:
     """A plant on all the phases of each bus."""
+    traits = traits_of(options)
+    return [Plant(*all_phases(network, bus), *traits) for bus in buses]
+
+
+def traits_of(options: Mapping[str, Any]) -> tuple[Any, ...]:
+    """A Plant's fields after its place. Options that a study does not have take their defaults."""
+    one_of("control", control := options.get("control"), (None, *CONTROLS))
+    if control in ("volt-var", "both") and options["power_factor"] != 1:
+        raise InputError("Volt-var control sets the reactive power. Leave power_factor at 1.")
     power_factor = within("power_factor", options["power_factor"], -1, 1)
     if abs(power_factor) < 0.1:
         raise InputError(f"power_factor={power_factor:g} leaves no active power. Give 0.1 to 1.")
-    traits = (
+    return (
         power_factor,
-        within("irradiance_kw_m2", options["irradiance_kw_m2"], 0.01, 2),
-        within("temperature_c", options["temperature_c"], -60, 120),
-        _curve("temperature_curve", options["temperature_curve"]),
-        _curve("efficiency_curve", options["efficiency_curve"]),
+        within("irradiance_kw_m2", options.get("irradiance_kw_m2", 1), 0.01, 2),
+        within("temperature_c", options.get("temperature_c", 25), -60, 120),
+        _curve("temperature_curve", options.get("temperature_curve")),
+        _curve("efficiency_curve", options.get("efficiency_curve")),
+        control or "",
     )
-    return [Plant(*all_phases(network, bus), *traits) for bus in buses]
 
 
 def _curve(option: str, points: Points) -> Curve:

@@ -1,0 +1,87 @@
+"""Load and irradiance through time, from a user's table or from a model's own shapes."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from workbench._errors import InputError, MissingFileError
+from workbench.feeder import _sheets
+from workbench.feeder._circuit import each
+from workbench.feeder._feeder import Feeder
+
+Table = pd.DataFrame | str | os.PathLike[str]
+MODES = {"day": "daily", "year": "yearly"}
+_HEADERS = {
+    "hour": ("hora", "h"),
+    "load": ("load_scale", "load_pu", "carga", "carga_pu"),
+    "irradiance": ("irradiance_kw_m2", "irradiância", "irradiância kw/m2"),
+}
+
+
+def read_profile(source: Table) -> pd.DataFrame:
+    """hour, load (times the model's) and irradiance (kW/m²)."""
+    if isinstance(source, pd.DataFrame):
+        origin, grids = "profile", [_sheets.frame_grid(source)]
+    elif (
+        not isinstance(source, str | os.PathLike)
+        or not (path := Path(source).expanduser()).exists()
+    ):
+        raise MissingFileError(
+            f"There is no profile {source!r}. Give a DataFrame, a .csv or an .xlsx."
+        )
+    else:
+        origin, is_book = path.name, path.suffix.lower() == ".xlsx"
+        grids = list(_sheets.workbook_grids(path).values()) if is_book else _sheets.csv_grids(path)
+    values = list[tuple[float, float, float]]()
+    for index, row in enumerate(_sheets.rows(grids, origin, _HEADERS, "load")):
+        hour, load, sun = (
+            row.number("hour", None if "hour" in row.cells else index),
+            row.number("load"),
+            row.number("irradiance"),
+        )
+        if not (0 <= load <= 20 and 0 <= sun <= 2):
+            raise row.error(
+                f"load is {load:g} and irradiance {sun:g}. Give the load as a multiple of the "
+                "model's, and irradiance in kW/m² (1 is full sun)."
+            )
+        if values and hour <= values[-1][0]:
+            raise row.error(f"hour {hour:g} does not follow {values[-1][0]:g}. Count the hours on.")
+        values.append((hour, load, sun))
+    if not values:
+        raise InputError(f"{origin} has no rows. Give one for each hour.")
+    return pd.DataFrame(values, columns=list(_HEADERS))
+
+
+def clear_sky(hours: np.ndarray) -> np.ndarray:
+    """Half a sine, from 6 to 18 h."""
+    return np.maximum(np.sin(np.pi * (hours % 24 - 6) / 12), 0).round(6)
+
+
+def made_up_day() -> pd.DataFrame:
+    """A small peak in the morning, a lull at midday and the full load in the evening."""
+    hours = np.arange(24.0)
+    load = np.interp(hours, [0, 4, 8, 13, 16, 19, 24], [0.45, 0.35, 0.65, 0.5, 0.6, 1.0, 0.45])
+    return pd.DataFrame({"hour": hours, "load": load, "irradiance": clear_sky(hours)})
+
+
+def own_shapes(feeder: Feeder, span: str) -> tuple[bool, pd.DataFrame, bool]:
+    """Whether any load has a shape; each hour's irradiance; and whether that is the model's own."""
+    hours = np.arange(1.0, (24 if span == "day" else 8760) + 1)  # OpenDSS counts from 1
+
+    def shape_of(element: object) -> str:
+        value = dss.Properties.Value
+        return value(MODES[span]) or value("daily")  # a year falls back on the day, as in OpenDSS
+
+    with feeder._solved() as dss:
+        shaped = any(load.Daily() or (span == "year" and load.Yearly()) for load in each(dss.Loads))
+        sun, name = clear_sky(hours), next(filter(None, map(shape_of, each(dss.PVsystems))), "")
+        if name:
+            dss.LoadShape.Name(name)
+            points, step_h = np.array(dss.LoadShape.PMult()), dss.LoadShape.HrInterval()
+            times = step_h * np.arange(1, len(points) + 1) if step_h else dss.LoadShape.TimeArray()
+            sun = np.clip(
+                np.interp(hours, times, points / max(points.max(), 1), period=times[-1]), 0, 1
+            )
+    return shaped, pd.DataFrame({"hour": hours, "irradiance": sun}), bool(name)

@@ -1,0 +1,189 @@
+"""Hosting capacity when nobody chooses the sites: Monte Carlo over rooftop placements."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from workbench._errors import InputError, whole, within
+from workbench.batch._evaluator import Evaluator
+from workbench.feeder._feeder import Feeder, base_of
+from workbench.feeder._flow import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.feeder._knobs import Plant
+from workbench.feeder._limits import Ampacity, Bounds, Limits, PerLevel
+from workbench.search._progress import Progress, Watcher
+from workbench.search._repeat import chosen_seed, repeat
+from workbench.studies._hosting.capacity import confirmed
+from workbench.studies._hosting.edges import broken_by, limit_and_place
+from workbench.studies._hosting.plants import traits_of
+from workbench.studies._result import Result, settings_of
+
+_A_TASK = 10  # scenarios
+_HALVINGS = 6
+_PERCENTILES = (0, 5, 25, 50, 75, 95, 100)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RooftopHosting(Result):
+    """`plan` and `after` are of the weakest scenario, at its capacity."""
+
+    scenarios: pd.DataFrame  # scenario, capacity_kw, penetration_pct, limit, where
+    percentiles: pd.DataFrame
+    cloud: pd.DataFrame  # every scenario at every level
+    least_kw: float
+    median_kw: float
+
+
+def hosting_monte_carlo(
+    feeder: Feeder,
+    *,
+    scenarios: int = 100,
+    levels: int = 20,
+    max_penetration_pct: float = 200.0,
+    power_factor: float = 1.0,
+    vmin_pu: PerLevel = VMIN_PU,
+    vmax_pu: PerLevel = VMAX_PU,
+    max_unbalance_pct: float | None = MAX_UNBALANCE_PCT,
+    max_loading_pct: float | None = 100.0,
+    ampacity_a: Ampacity = None,
+    allow_export: bool = True,
+    seed: int | None = None,
+    workers: int | None = None,
+    solver: str = "auto",
+    progress: Watcher = None,
+) -> RooftopHosting:
+    """Customers add PV in a random order until a limit breaks, in each of many scenarios.
+
+    Penetration is PV over the loads' rated kW, in `levels` steps. Each roof is on its load's own
+    phases, and from 0.5 to 1.5 times the size that would give `max_penetration_pct` if all had one.
+    """
+    settings = settings_of(locals())
+    base, count = base_of(feeder), whole("scenarios", scenarios)
+    seed = settings["seed"] = chosen_seed(seed)
+    bounds = Bounds(Limits.among(settings), base.network, base.flow)
+    plants, load_kw = _roofs(feeder, settings)
+    most_kw = load_kw.sum() * within("max_penetration_pct", max_penetration_pct, 1) / 100
+    solve = Evaluator(feeder, plants, bounds.want, bounds.watched, solver)
+    task = _Scenarios(
+        solve, bounds, load_kw, np.linspace(0, most_kw, whole("levels", levels) + 1)[1:]
+    )
+    tasks = -(-count // _A_TASK)
+    with Progress(progress, "Rooftops", tasks) as bar:
+        done, stopped = repeat(replace(task, count=min(count, _A_TASK)), seed, tasks, workers, bar)
+    solve.counts += sum(part.counts for part in done)
+    found = [one for part in done for one in part.scenarios][:count]
+
+    table = pd.DataFrame(
+        [
+            (number, one.sizes.sum(), *limit_and_place(one.cause))
+            for number, one in enumerate(found, 1)
+        ],
+        columns=["scenario", "capacity_kw", "limit", "where"],
+    ).replace({"limit": {"max_kw": "max_penetration_pct"}})
+    weakest = int(table.capacity_kw.idxmin())
+    sizes, checked = confirmed(feeder, bounds, plants, found[weakest].sizes)
+    table.loc[weakest, "capacity_kw"] = sizes.sum()
+    table.insert(2, "penetration_pct", 100 * table.capacity_kw / load_kw.sum())
+    spread = table[["capacity_kw", "penetration_pct"]].quantile(np.array(_PERCENTILES) / 100)
+    spread = spread.set_axis(pd.Index(_PERCENTILES, name="percentile"))
+    cloud = pd.DataFrame(
+        [
+            (number, 100 * kw / load_kw.sum(), kw, pu, cause.partition(" at ")[0])
+            for number, one in enumerate(found, 1)
+            for kw, pu, cause in zip(task.totals_kw, one.vmax_pu, one.causes, strict=True)
+        ],
+        columns=["scenario", "penetration_pct", "pv_kw", "vmax_pu", "limit"],
+    )
+    low, middle, high = spread.capacity_kw[[5, 50, 95]]
+    return RooftopHosting(
+        **checked.fields(("bus", "phases", "kw")),
+        summary=(
+            f"Over {len(table)} placements the feeder hosts {middle:,.0f} kW of rooftop PV at the "
+            f"median ({spread.penetration_pct[50]:.0f} % of its load), and nine in ten host from "
+            f"{low:,.0f} to {high:,.0f} kW. What binds most often is {table.limit.mode()[0]}."
+        ),
+        feasible=not checked.blocking,
+        scenarios=table,
+        percentiles=spread,
+        cloud=cloud,
+        least_kw=float(sizes.sum()),
+        median_kw=float(middle),
+        settings=settings,
+        seed=seed,
+        stopped=stopped,
+        **solve.report(),
+    )
+
+
+def _roofs(feeder: Feeder, options: dict[str, Any]) -> tuple[list[Plant], np.ndarray]:
+    network, traits, load_kw = feeder._base.network, traits_of(options), dict[Plant, float]()
+    for load in network.loads.itertuples():
+        bus = network.records.get(load.bus)
+        if load.kw > 0 and bus and load.phases and set(load.phases) <= set(bus.phases):
+            between = (load.delta or not bus.grounded) and len(load.phases) > 1
+            phases = "ABC" if len(load.phases) == 3 else load.phases
+            plant = Plant(load.bus, phases, "delta" if between else "wye", *traits)
+            load_kw[plant] = load_kw.get(plant, 0) + load.kw
+    if not load_kw:
+        raise InputError(f"{feeder.name} has no loads, and so no roofs. Use wb.hosting_map().")
+    return list(load_kw), np.array(list(load_kw.values()))
+
+
+@dataclass(frozen=True)
+class _Scenario:
+    sizes: np.ndarray  # of each roof, at the capacity
+    cause: str
+    vmax_pu: np.ndarray  # by level
+    causes: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Done:
+    scenarios: list[_Scenario]
+    counts: np.ndarray
+    stopped: bool = False
+
+
+@dataclass(frozen=True)
+class _Scenarios:
+    solve: Evaluator
+    bounds: Bounds
+    load_kw: np.ndarray
+    totals_kw: np.ndarray
+    count: int = _A_TASK
+
+    def __call__(self, seed: np.random.SeedSequence, watcher: Watcher) -> _Done:
+        rng, totals_kw = np.random.default_rng(seed), self.totals_kw
+        roofs, ahead = np.zeros((2, self.count, len(self.load_kw)))
+        for roof, earlier in zip(roofs, ahead, strict=True):
+            roof[:], order = (
+                self.load_kw * rng.uniform(0.5, 1.5, len(roof)),
+                rng.permutation(len(roof)),
+            )
+            roof *= totals_kw[-1] / roof.sum()
+            earlier[order] = np.cumsum(roof[order]) - roof[order]
+
+        def plans(total_kw: np.ndarray) -> np.ndarray:
+            return np.clip(total_kw[:, None] - ahead, 0, roofs)
+
+        judged = self.bounds.before["overvoltage"].between(0.5, 1.5).to_numpy()
+        vmax_pu, causes = [], []
+        with self.solve.fresh() as solve, Progress(watcher, "", len(totals_kw) + _HALVINGS) as bar:
+            for total_kw in totals_kw:
+                figures = solve(plans(np.full(self.count, total_kw)))
+                vmax_pu.append(figures.voltage_pu[:, judged].max(axis=1))
+                causes.append(broken_by(self.bounds, figures))
+                bar.advance()
+            by_level, rows = np.array(causes).T, np.arange(self.count)
+            first, breaks = (by_level != "").argmax(axis=1), (by_level != "").any(axis=1)
+            cause, high = by_level[rows, first], np.where(breaks, totals_kw[first], totals_kw[-1])
+            low = high - totals_kw[0] * breaks
+            for _ in range(_HALVINGS * breaks.any()):
+                middle = (low + high) / 2
+                found = broken_by(self.bounds, solve(plans(middle)))
+                low, high = np.where(found == "", (middle, high), (low, middle))
+                cause = np.where(found == "", cause, found)
+                bar.advance()
+        parts = zip(plans(low), cause, np.array(vmax_pu).T, by_level, strict=True)
+        return _Done([_Scenario(*part) for part in parts], solve.counts)

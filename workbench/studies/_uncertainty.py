@@ -1,0 +1,183 @@
+"""A fixed plan under loads that are not known exactly."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import pandas as pd
+
+from workbench._errors import InputError, whole, within
+from workbench.batch._evaluator import Evaluator
+from workbench.feeder._feeder import Feeder, base_of
+from workbench.feeder._knobs import LoadSize
+from workbench.feeder._limits import Bounds, Limits
+from workbench.feeder._script import read_commands
+from workbench.search._progress import Progress, Watcher
+from workbench.search._repeat import chosen_seed, repeat
+from workbench.studies._economics.result import Allocation
+from workbench.studies._hosting.edges import broken_by
+from workbench.studies._hosting.over_time import HostingOverTime
+from workbench.studies._result import Result
+
+_A_TASK = 50  # samples
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Uncertainty(Result):
+    """The plan, `before` and `after` are those of the result that was tested."""
+
+    breach_pct: float  # of the samples, in which a limit breaks that holds at the expected load
+    samples: pd.DataFrame
+    percentiles: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class _State:
+    """One load level, without the plan and with it."""
+
+    hours: float
+    before: Evaluator
+    after: Evaluator
+    bounds: Bounds
+    holds: np.ndarray  # the limits that are met at the expected load
+    saved_kw: float
+
+
+@dataclass(frozen=True)
+class _Part:
+    table: pd.DataFrame
+    counts: np.ndarray
+    stopped: bool = False
+
+
+def load_uncertainty(
+    feeder: Feeder,
+    result: Result,
+    *,
+    common_pct: float = 5.0,
+    each_pct: float = 15.0,
+    samples: int = 500,
+    seed: int | None = None,
+    workers: int | None = None,
+    solver: str = "auto",
+    progress: Watcher = None,
+) -> Uncertainty:
+    """How often a result's plan breaks its limits, and what it saves, when loads are off forecast.
+
+    Each load is multiplied by two normal factors with these standard deviations: one common to the
+    feeder, and one of its own. A plan for several load levels is tried at each.
+    """
+    base, count, seed = base_of(feeder), whole("samples", samples, 2), chosen_seed(seed)
+    if not isinstance(result, Result):
+        raise InputError(f"Cannot test {result!r}. Give what a study of this feeder returned.")
+    feeder._check_plan(result.plan)
+    loads = base.network.loads.query("kw > 0")
+    knobs = [LoadSize(f"load.{row.load}", row.kw, row.kvar) for row in loads.itertuples()]
+    states = [_state(feeder, result, knobs, solver, *level) for level in _levels(feeder, result)]
+    spreads = (
+        within("common_pct", common_pct, 0, 50) / 100,
+        within("each_pct", each_pct, 0, 100) / 100,
+    )
+    tasks = -(-count // _A_TASK)
+    with Progress(progress, "Uncertain loads", tasks) as bar:
+        task = _Samples(states, *spreads, min(count, _A_TASK))
+        parts, stopped = repeat(task, seed, tasks, workers, bar)
+    table = pd.concat([part.table for part in parts], ignore_index=True).head(count)
+    expected_kw = sum(state.hours / 24 * state.saved_kw for state in states)
+    if isinstance(result, Allocation) and expected_kw:
+        table["net_value"] = result.savings * table.saved_kw / expected_kw - result.cost
+    shown = table.drop(columns=["limit", "where"]).quantile([0.05, 0.25, 0.5, 0.75, 0.95])
+    shown = shown.set_axis(pd.Index([5, 25, 50, 75, 95], name="percentile"))
+    broken = table.limit[table.limit != ""]
+    summary = (
+        f"The plan breaks a limit in {100 * len(broken) / len(table):.1f} % of {len(table)} samples"
+        + (f", most often {broken.mode()[0]}" if len(broken) else "")
+        + f". Nine times in ten it saves from {shown.saved_kw[5]:.2f} to {shown.saved_kw[95]:.2f} kW."
+    )
+    states[0].after.counts += sum(part.counts for part in parts)
+    options = {"common_pct": common_pct, "each_pct": each_pct, "samples": samples, "seed": seed}
+    kept = {
+        field.name: getattr(result, field.name)
+        for field in fields(Result)
+        if field.name != "versions"
+    }
+    kept |= {
+        "summary": summary,
+        "settings": result.settings | options,
+        "seed": seed,
+        "stopped": stopped,
+    }
+    return Uncertainty(
+        **kept | states[0].after.report(),
+        breach_pct=100 * len(broken) / len(table),
+        samples=table,
+        percentiles=shown,
+    )
+
+
+def _levels(feeder: Feeder, result: Result) -> list[tuple[float, tuple[str, ...], tuple[str, ...]]]:
+    """Hours a day, and the commands without the plan and with it."""
+    if isinstance(result, HostingOverTime):  # at its critical hour
+        hour = tuple(
+            command for command in result._commands if command.startswith(("Set", "Solve"))
+        )
+        return [(24, hour, result._commands)]
+    if not isinstance(result, Allocation):
+        return [(24, (), result._commands)]
+    banks = tuple(f"New {kind}.{feeder._base.network.prefix}" for kind in ("Capacitor", "Load"))
+    return [
+        (hours, tuple(command for command in script if not command.startswith(banks)), script)
+        for hours, script in zip(result.levels.hours, result._by_level, strict=True)
+    ]
+
+
+def _state(
+    feeder: Feeder,
+    result: Result,
+    knobs: list[LoadSize],
+    solver: str,
+    hours: float,
+    *scripts: tuple[str, ...],
+) -> _State:
+    model = replace(feeder._model, judged_to_ground=result.settings.get("voltage_to") == "ground")
+    before, after = (Feeder(read_commands(model, "\n".join(script))) for script in scripts)
+    options = result.settings
+    if options.get("ampacity_a") is not None and options["max_loading_pct"] is None:
+        options["max_loading_pct"] = 100.0 if isinstance(result, Allocation) else None
+    bounds = Bounds(Limits.among(options), after._base.network, after.solve()).strict()
+    with Evaluator(after, knobs, {*bounds.want, "loss_kva"}, bounds.watched, solver) as solve:
+        holds = bounds.margins(solve(np.ones(len(knobs))))[0] <= 1e-4
+    bare, saved_kw = (
+        Evaluator(before, knobs, ["loss_kva"], (), solver),
+        before.solve().loss_kw - after.solve().loss_kw,
+    )
+    return _State(hours, bare, solve, bounds, holds, saved_kw)
+
+
+@dataclass(frozen=True)
+class _Samples:
+    states: list[_State]
+    common: float
+    each: float
+    count: int
+
+    def __call__(self, seed: np.random.SeedSequence, watcher: Watcher) -> _Part:
+        rng, shape = np.random.default_rng(seed), (self.count, self.states[0].after.width)
+        common = np.maximum(rng.normal(1, self.common, (self.count, 1)), 0)
+        scales = common * np.maximum(rng.normal(1, self.each, shape), 0)
+        causes, counts = np.full(self.count, "", dtype=object), np.zeros(3, dtype=int)
+        saved_kw, lowest_pu = np.zeros(self.count), np.full(self.count, np.inf)
+        with Progress(watcher, "", len(self.states)) as bar:
+            for state in self.states:
+                with state.before.fresh() as bare, state.after.fresh() as solve:
+                    before, after = bare(scales), solve(scales)
+                found = broken_by(
+                    state.bounds, after, (state.bounds.margins(after) - 1e-4) * state.holds
+                )
+                causes, counts = np.where(causes == "", found, causes), counts + solve.counts
+                saved_kw += state.hours / 24 * (before.loss_kva - after.loss_kva).real
+                judged = state.bounds.before["undervoltage"].between(0.5, 1.5).to_numpy()
+                lowest_pu = np.minimum(lowest_pu, after.voltage_pu[:, judged].min(axis=1))
+                bar.advance()
+        limit, _, where = zip(*(cause.partition(" at ") for cause in causes), strict=True)
+        columns = {"load_scale": common[:, 0], "saved_kw": saved_kw, "lowest_pu": lowest_pu}
+        return _Part(pd.DataFrame(columns).assign(limit=limit, where=where), counts)

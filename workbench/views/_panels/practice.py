@@ -1,0 +1,89 @@
+"""The panel of hosting capacity in practice: the map, rooftops, and a day."""
+
+from typing import Any
+
+from workbench._errors import InputError
+from workbench.studies._hosting.capacity import furthest
+from workbench.studies._hosting.map import hosting_map
+from workbench.studies._hosting.over_time import hosting_over_time
+from workbench.studies._hosting.rooftops import hosting_monte_carlo
+from workbench.views._html import result_html, table
+from workbench.views._panels import controls
+from workbench.views._panels.chooser import Chooser, Source
+from workbench.views._panels.frame import Call, Panel, study_call
+from workbench.views._style import Figure
+
+_LIVE_NODES = 400
+_STUDIES = {
+    "each bus alone": hosting_map,
+    "random rooftops": hosting_monte_carlo,
+    "one plant, through a day": hosting_over_time,
+}
+_INVERTERS: dict[str, dict[str, Any]] = {
+    "power factor 1": {},
+    "0.95 absorbing": {"power_factor": -0.95},
+    "0.90 absorbing": {"power_factor": -0.9},
+    **{name: {"control": name} for name in ("volt-var", "volt-watt")},
+    "volt-var and volt-watt": {"control": "both"},
+}
+
+
+def hosting_practice_panel(feeder: Source = "ieee123") -> Panel:
+    """Hosting capacity bus by bus, over random rooftops, or through a day."""
+    chooser = Chooser(feeder)
+    own = {
+        "study": controls.choice("Question", _STUDIES),
+        "inverter": controls.choice("Inverters", _INVERTERS),
+        "vmax_pu": controls.limits()["vmax_pu"],
+        "load_scale": controls.slider("Load (× nominal)", 1.0, 0.1, 1.5, 0.05),
+        "change": controls.slider("Most change (%; 0: any)", 0.0, 0.0, 10.0, 0.5),
+        "scenarios": controls.slider("Placements", 50, 10, 500, 10),
+        "bus": controls.choice("Plant at bus"),
+        "profile": controls.text("Profile (.csv or .xlsx)", "", "empty: the model's own shapes"),
+    }
+    more = {
+        "vmin_pu": controls.limits()["vmin_pu"],
+        "max_unbalance_pct": controls.limits()["max_unbalance_pct"],
+        "ampacity_a": controls.slider("Line rating (A; 0: none)", 0, 0, 1000, 10),
+        "allow_export": controls.tick("Allow reverse flow", True),
+        "seed": controls.number("Seed", 1),
+    }
+
+    def refit() -> None:
+        sites = chooser.feeder._base.network.sites()
+        controls.offer(own["bus"], sites, furthest(chooser.feeder)[0] if sites else None)
+
+    def plan(values: dict[str, Any]) -> Call:
+        study, inverter = _STUDIES[values["study"]], _INVERTERS[values["inverter"]]
+        options = controls.picked(values, *controls.LIMITS, "allow_export") | inverter
+        options["ampacity_a"] = values["ampacity_a"] or None
+        if study is hosting_map:
+            options["max_voltage_change_pct"] = values["change"] or None
+        elif study is hosting_monte_carlo:
+            options |= controls.picked(values, "scenarios", "seed")
+            if "control" in options:
+                raise InputError("Random rooftops keep a fixed power factor. Choose one.")
+        else:
+            options |= {"buses": values["bus"], "profile": values["profile"].strip() or None}
+        return study_call(study, chooser, options, load_scale=values["load_scale"], show=_show)  # type: ignore[arg-type]
+
+    def live(values: dict[str, Any]) -> bool:
+        study = _STUDIES[values["study"]]
+        controls.reveal(own, ("change",), study is hosting_map)
+        controls.reveal(own, ("scenarios",), study is hosting_monte_carlo)
+        controls.reveal(own, ("bus", "profile"), study is hosting_over_time)
+        quick = "control" not in _INVERTERS[values["inverter"]]
+        return quick and len(chooser.feeder.solve().nodes) < _LIVE_NODES
+
+    return Panel(
+        "Hosting capacity in practice", chooser, own, plan, live=live, refit=refit, more=more
+    )
+
+
+def _show(result: Any) -> tuple[Figure, str]:
+    rows = ""
+    if hasattr(result, "table"):
+        rows = table(result.table.sort_values("capacity_kw"), "The weakest buses", 6)
+    elif hasattr(result, "percentiles"):
+        rows = table(result.percentiles.reset_index())
+    return result.plot(), result_html(result, plan=False) + rows

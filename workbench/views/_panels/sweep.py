@@ -1,0 +1,149 @@
+"""The sensitivity panel: any study, over one or two of its options and over seeds."""
+
+import ast
+import inspect
+from typing import Any
+
+import pandas as pd
+
+from workbench._errors import InputError
+from workbench.studies._compensation import compensate
+from workbench.studies._economics.study import allocate_capacitors
+from workbench.studies._hosting.capacity import hosting_capacity
+from workbench.studies._hosting.map import hosting_map
+from workbench.studies._hosting.over_time import hosting_over_time
+from workbench.studies._hosting.rooftops import hosting_monte_carlo
+from workbench.studies._sweep import sweep
+from workbench.studies._switching.study import reconfigure
+from workbench.studies._unbalance.study import balance_voltages
+from workbench.views import _sweep
+from workbench.views._html import paragraph, table
+from workbench.views._panels import controls
+from workbench.views._panels.chooser import Chooser, Source
+from workbench.views._panels.frame import Call, Panel
+from workbench.views._style import Figure
+
+# For each study: an option to vary, its values, the figure to plot, and options to hold.
+_STARTS: dict[Any, tuple[str, str, str, str]] = {
+    compensate: ("target_pu", "0.94 0.95 0.96", "kvar", ""),
+    balance_voltages: ("budget", "30000 50000 70000", "unbalance_pct", "max_candidates=5000"),
+    allocate_capacitors: ("price_per_kwh", "0.1 0.2 0.4", "net_value", "max_candidates=5000"),
+    reconfigure: ("max_operations", "2 4 6 8", "loss_kw", ""),
+    hosting_capacity: ("vmax_pu", "1.05 1.07 1.1", "total_kw", ""),
+    hosting_map: ("vmax_pu", "1.05 1.07 1.1", "median_kw", ""),
+    hosting_monte_carlo: ("vmax_pu", "1.05 1.07 1.1", "median_kw", "scenarios=20"),
+    hosting_over_time: ("power_factor", "-0.9 -0.95 1", "total_kw", ""),
+}
+_HIDDEN = ("feeder", "seed", "workers", "progress", "toolbox")
+
+
+def sweep_panel(feeder: Source = "baranwu33") -> Panel:
+    """Varies one or two options of any study, and plots lines, a heat map or a tornado."""
+    chooser = Chooser(feeder)
+    studies = {study.__name__: study for study in _STARTS}
+    own = {
+        "study": controls.choice("Study", studies),
+        "held": controls.text("Options to hold", "", "as in kind='series', at='3'"),
+        "first": controls.choice("Vary"),
+        "first_values": controls.text("over", ""),
+        "second": controls.choice("and vary"),
+        "second_values": controls.text("over these", "0.8 1 1.2"),
+        "seeds": controls.slider("Seeds for each case", 1, 1, 10, 1),
+        "figure": controls.choice("Figure to plot"),
+        "plot": controls.choice("Plot", ["lines", "heat map", "tornado"]),
+    }
+    last: dict[str, Any] = {}  # the last sweep's code, feeder and table: another plot needs no run
+
+    def refit() -> None:
+        study = studies[own["study"].value]
+        option, values, shown, held = _STARTS[study]
+        names = [
+            "load_scale",
+            *(n for n in inspect.signature(study).parameters if n not in _HIDDEN),
+        ]
+        controls.offer(own["first"], names, option)
+        controls.offer(own["second"], ["nothing", *names], "load_scale")
+        controls.offer(own["figure"], [shown])
+        own["first_values"].value, own["held"].value = values, held
+
+    def sweeping(values: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+        options = _held(values["held"])
+        for axis in ("first", "second"):
+            if values[axis] != "nothing":
+                options[values[axis]] = list(
+                    map(_word, values[f"{axis}_values"].replace(",", " ").split())
+                )
+        if values["seeds"] > 1 and "seed" in inspect.signature(studies[values["study"]]).parameters:
+            options["seed"] = list(range(1, values["seeds"] + 1))
+        listed = "".join(f", {name}={value!r}" for name, value in options.items())
+        return f"wb.sweep(wb.{values['study']}, {chooser.code}{listed})", options
+
+    def known(values: dict[str, Any]) -> bool:
+        try:
+            return last.get("key") == (sweeping(values)[0], chooser.feeder)
+        except InputError:
+            return False
+
+    def plan(values: dict[str, Any]) -> Call:
+        (code, options), chosen = sweeping(values), chooser.feeder
+
+        def run(progress: Any) -> pd.DataFrame:
+            if not known(values):
+                last["table"] = sweep(
+                    studies[values["study"]], chosen, progress=progress, **options
+                )
+                last["key"] = None if last["table"].attrs["stopped"] else (code, chosen)
+                if last["table"].empty:
+                    raise KeyboardInterrupt
+                figures = (
+                    last["table"]
+                    .select_dtypes("number")
+                    .columns.difference(list(options), sort=False)
+                )
+                with panel.quietly():
+                    controls.offer(
+                        own["figure"], list(figures) or [values["figure"]], values["figure"]
+                    )
+            return last["table"]
+
+        return Call(code, run, lambda rows: _show(rows, values | {"figure": own["figure"].value}))
+
+    def study_changed(change: Any) -> None:
+        with panel.quietly():
+            refit()
+
+    own["study"].observe(study_changed, "value")
+    panel = Panel("Sensitivity", chooser, own, plan, live=known, refit=refit)
+    return panel
+
+
+def _word(text: str) -> Any:
+    try:
+        return ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return text
+
+
+def _held(text: str) -> dict[str, Any]:
+    try:
+        call: Any = ast.parse(f"f({text})", mode="eval").body
+        if not call.args:
+            return {str(pair.arg): ast.literal_eval(pair.value) for pair in call.keywords}
+    except (ValueError, SyntaxError, AttributeError):
+        pass
+    raise InputError(f"Cannot read {text!r}. Write options as in kind='series', vmin_pu=0.9.")
+
+
+def _show(rows: pd.DataFrame, values: dict[str, Any]) -> tuple[Figure | None, str]:
+    x, y, varied = values["first"], values["figure"], rows.attrs["varied"]
+    by = None if values["second"] in ("nothing", x) else values["second"]
+    columns = [name for name in dict.fromkeys([*varied, y, "feasible", "error"]) if name in rows]
+    failed = int((rows.error != "").sum())
+    text = paragraph(f"{len(rows)} cases, of which {failed} failed.") + table(rows[columns])
+    if failed == len(rows):
+        return None, text
+    if values["plot"] == "tornado":
+        return _sweep.sweep_tornado(rows, y), text
+    if values["plot"] == "heat map" and by:
+        return _sweep.sweep_heatmap(rows, x, by, y), text
+    return _sweep.sweep_lines(rows, x, y, by=by), text
