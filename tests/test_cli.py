@@ -30,6 +30,7 @@ def test_reproduce_prints_the_ledger_and_fails_when_a_row_should_match(capsys, m
 
 def test_lab_copies_the_notebooks_and_never_over_an_edit(tmp_path, monkeypatch, capsys):
     served = []
+    monkeypatch.setattr(cli, "_compile_meanwhile", lambda: None)
     monkeypatch.setattr(cli, "_serve", lambda command, folder: served.append(command) or 0)
     assert cli.main(["lab", str(tmp_path / "work")]) == 0
     first, second, *_ = copies = sorted((tmp_path / "work").iterdir())

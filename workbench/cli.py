@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from importlib.metadata import PackageNotFoundError, version
+from importlib.util import find_spec
 from pathlib import Path
 
 import workbench as wb
@@ -15,6 +16,7 @@ from workbench.theses._reproduce import THESES
 __all__ = ["main"]
 
 _SERVER_CONFIG = Path(__file__).with_name("_server_config.py")
+_INDEX, _APP = "00_index.ipynb", "panels.ipynb"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -50,6 +52,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     lab.add_argument("--port", type=int, help="by default the first free one from 8888")
     lab.add_argument("--no-browser", action="store_true", help="print the address instead")
+    lab.add_argument("--app", action="store_true", help="serve the panels alone, with no code")
     lab.set_defaults(run=_lab)
 
     reproduce = commands.add_parser("reproduce", help="set each published value beside ours")
@@ -86,20 +89,31 @@ def _lab(options: argparse.Namespace) -> int:
         raise wb.InputError(
             f"Cannot use {folder}: {error.strerror}. Name a folder that you can write to."
         ) from None
-    command = [
-        sys.executable,
-        "-m",
-        "jupyterlab",
-        "--ServerApp.ip=127.0.0.1",
-        "--ServerApp.root_dir=.",
-    ]
-    command.append(f"--config={_SERVER_CONFIG}")
-    command += ["--no-browser"] * options.no_browser + [f"--port={options.port}"] * bool(
-        options.port
-    )
-    if getattr(os, "geteuid", lambda: 1)() == 0:
-        command.append("--allow-root")  # as in a container
+    if options.app:
+        if not find_spec("voila"):
+            raise wb.InputError('--app needs Voilà. Install it with: pip install ".[app]"')
+        command = ["voila", _APP, "--Voila.ip=127.0.0.1", "--token"]
+    else:
+        command = ["jupyterlab", "--ServerApp.ip=127.0.0.1", "--ServerApp.root_dir=."]
+        command.append(f"--config={_SERVER_CONFIG}")
+        if getattr(os, "geteuid", lambda: 1)() == 0:
+            command.append("--allow-root")  # as in a container
+        if (folder / _INDEX).exists():
+            command.append(f"--LabApp.default_url=/lab/tree/{_INDEX}")
+    command = [sys.executable, "-m", *command, *["--no-browser"] * options.no_browser]
+    command += [f"--port={options.port}"] * bool(options.port)
+    _compile_meanwhile()
     return _serve(command, folder)
+
+
+def _compile_meanwhile() -> None:
+    """numba takes half a minute the first time: spend it while the user reads."""
+    program = (
+        "import workbench as wb; feeder = wb.load('civanlar16'); "
+        "wb.compensate(feeder, target_pu=0.98); wb.reconfigure(feeder)"
+    )
+    quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    subprocess.Popen([sys.executable, "-P", "-c", program], **quiet)  # type: ignore[call-overload]
 
 
 def _serve(command: list[str], folder: Path) -> int:

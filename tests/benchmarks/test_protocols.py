@@ -28,22 +28,31 @@ def test_the_whole_protocol_of_santos():
         assert result.unbalance_pct < result.base_unbalance_pct
 
 
-def timed(name, method, seed):
+def last_stage(name, seed, narrowed):
+    """One run of stage 3: its net value, its processor time, and that of the stages before it."""
     feeder, options = wb.thesis_case("economic2023", name)
-    started = time.perf_counter()
-    result = wb.allocate_capacitors(feeder, method=method, seed=seed, progress=False, **options)
-    return result.net_value, result.feasible, result.candidates, time.perf_counter() - started
+    options |= {"seed": seed, "progress": False}
+    started = time.process_time()
+    if narrowed:
+        low, high = wb.reactive_range(feeder, **options).kvar
+        if not low > high:
+            options["kvar_range"] = np.nan_to_num(low), np.nan_to_num(high, nan=1e9)
+        options["buses"] = list(wb.screen_nodes(feeder, **options).query("kept").node)
+    before_s = time.process_time() - started
+    result = wb.allocate_capacitors(feeder, method="genetic", runs=1, **options)
+    return result.net_value, result.feasible, time.process_time() - started - before_s, before_s
 
 
 @pytest.mark.parametrize("name", ["IEEE 13", "IEEE 34", "IEEE 123", "IEEE 37"])
 def test_what_narrowing_does(name):
-    for method in ("thesis", "genetic"):
-        jobs = (delayed(timed)(name, method, seed) for seed in range(1, 11))
-        net, feasible, flows, time_s = np.array(Parallel(-1)(jobs)).T
+    for narrowed in (True, False):
+        jobs = (delayed(last_stage)(name, seed, narrowed) for seed in range(1, 11))
+        net, feasible, last_s, before_s = np.array(Parallel(-1)(jobs)).T
         kept = net[feasible > 0] if feasible.any() else [np.nan]
         print(
-            f"\n{name}, {method}: {feasible.sum():.0f} feasible, median {np.median(kept):,.0f} "
-            f"({min(kept):,.0f} to {max(kept):,.0f}), {flows.mean():,.0f} flows, {time_s.mean():.0f} s",
+            f"\n{name}, narrowed={narrowed}: {feasible.sum():.0f} feasible, median "
+            f"{np.median(kept):,.0f}, best {max(kept):,.0f}, "
+            f"{before_s.mean():.1f} + {last_s.mean():.1f} s",
             end="",
         )
-        assert len(set(flows)) > 1  # the seeds are independent
+        assert len(set(net)) > 1  # the seeds are independent

@@ -134,9 +134,9 @@ class Plant(Shunt):
             f"New XYCurve.{name}_watt {_VOLT_WATT}",
             f"New InvControl.{name} derlist=[PVSystem.{name}] {CONTROLS[self.control]} "
             f"vvc_curve1={name}_var voltwatt_curve={name}_watt refreactivepower=varmax "
-            "voltwattyaxis=pmpppu deltaq_factor=0.3 deltap_factor=0.15 voltagechangetolerance=1e-5 "
+            "voltwattyaxis=pmpppu deltaq_factor=0.12 deltap_factor=0.06 voltagechangetolerance=1e-5 "
             "varchangetolerance=1e-4 activepchangetolerance=1e-4 eventlog=no",
-            "Set MaxControlIter=500",
+            "Set MaxControlIter=1000",
         ]
 
     def turn(self, name: str, kw: float) -> list[str]:

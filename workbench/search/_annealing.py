@@ -12,7 +12,7 @@ from workbench.search._progress import Progress, Watcher
 
 _SELECTIONS = 14  # in a run
 _MOST_LINEAGES = 112
-_INSIDE = 0.25  # the share of lineages that the weight of a penalty aims to keep feasible
+_INSIDE = 0.03  # the share of lineages that the weight of a penalty aims to keep feasible
 _CROSSED = 0.04  # of each generation
 
 

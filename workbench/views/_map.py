@@ -39,7 +39,7 @@ def spans(flow: Flow, branches: pd.DataFrame) -> Any:
         with np.errstate(all="ignore"):
             seen = (buses - a[:, None]) / (b - a)[:, None]  # each bus, as the branch sees it
         hidden = (np.abs(seen.imag) < 0.004) & (np.abs(seen.real - 0.5) < 0.47)
-        aside = -0.2j * (b - a) * hidden.any(axis=1)
+        aside = -0.13j * (b - a) * hidden.any(axis=1)
         bow = np.column_stack([aside.real, aside.imag]) * size
     return start[:, None] + along * (end - start)[:, None] + 4 * along * (1 - along) * bow[:, None]
 

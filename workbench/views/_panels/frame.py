@@ -79,7 +79,7 @@ class Panel(widgets.VBox):  # type: ignore[misc]
         buttons: Mapping[str, Callable[[], None]] | None = None,
     ) -> None:
         """`refit` suits the controls to a new feeder; `more` are controls folded away."""
-        self.chooser, self.controls = chooser, {**controls, **(more or {})}
+        self._chooser, self.controls = chooser, {**controls, **(more or {})}
         self.result: Any = None
         self.code = ""
         self._title, self._plan, self._refit = title, plan, refit
@@ -89,15 +89,15 @@ class Panel(widgets.VBox):  # type: ignore[misc]
         self._quiet = False
         self._idle.set()
 
-        self.run_button = widgets.Button(
+        self._run_button = widgets.Button(
             description="Run", button_style="primary", layout={"width": "90px"}
         )
-        self.stop_button = widgets.Button(
+        self._stop_button = widgets.Button(
             description="Stop", disabled=True, layout={"width": "90px"}
         )
-        self.bar = widgets.FloatProgress(0, min=0, max=1, layout={"width": "160px"})
-        self.status, self.error, self.report, self.line = (widgets.HTML() for _ in range(4))
-        self.picture = widgets.Image(
+        self._bar = widgets.FloatProgress(0, min=0, max=1, layout={"width": "160px"})
+        self._status, self._error, self._report, self._line = (widgets.HTML() for _ in range(4))
+        self._picture = widgets.Image(
             format="png",
             layout={
                 "max_width": "100%",
@@ -106,7 +106,7 @@ class Panel(widgets.VBox):  # type: ignore[misc]
                 "margin": "0",
             },
         )
-        self.status.add_class("wb-status")
+        self._status.add_class("wb-status")
         rows = [
             widgets.HTML(paragraph(title, "font-size:1.25em;font-weight:600")),
             chooser,
@@ -118,16 +118,16 @@ class Panel(widgets.VBox):  # type: ignore[misc]
             folded = widgets.Accordion([_flowing(more)], selected_index=None)
             folded.set_title(0, "More options")
             rows.append(folded)
-        actions = widgets.HBox([self.run_button, self.stop_button, self.bar, self.status])
+        actions = widgets.HBox([self._run_button, self._stop_button, self._bar, self._status])
         frame = {"border": "1px solid #ccc", "padding": "6px 10px", "max_width": "980px"}
         super().__init__(
-            [*rows, actions, self.error, self.picture, self.report, self.line], layout=frame
+            [*rows, actions, self._error, self._picture, self._report, self._line], layout=frame
         )
         self.add_class("wb-panel")
 
         refit()
-        self.run_button.on_click(lambda _: self.run())
-        self.stop_button.on_click(lambda _: self.stop())
+        self._run_button.on_click(lambda _: self.run())
+        self._stop_button.on_click(lambda _: self.stop())
         chooser.on_change, chooser.on_error = self._feeder_changed, self._fail
         for control in self.controls.values():
             control.observe(self._moved, "value")
@@ -171,7 +171,7 @@ class Panel(widgets.VBox):  # type: ignore[misc]
         return self._idle.wait(timeout_s)
 
     @contextmanager
-    def quietly(self) -> Iterator[None]:
+    def _quietly(self) -> Iterator[None]:
         """Controls can be set here without starting a run for each."""
         self._quiet, was = True, self._quiet
         try:
@@ -189,13 +189,13 @@ class Panel(widgets.VBox):  # type: ignore[misc]
         if self._is_live(self._values()):
             self.run()
         elif self._idle.is_set():
-            self.status.value = (
+            self._status.value = (
                 "Press Run." if self.result is None else "Settings changed: press Run."
             )
 
     def _feeder_changed(self) -> None:
-        self.error.value = ""
-        with self.quietly():
+        self._error.value = ""
+        with self._quietly():
             self._refit()
         self._moved()
 
@@ -204,15 +204,15 @@ class Panel(widgets.VBox):  # type: ignore[misc]
             with self._lock:
                 call, self._pending = self._pending, None
                 self._stop.clear()
-                self.stop_button.disabled = call is None
+                self._stop_button.disabled = call is None
                 if call is None:
                     self._idle.set()
                     return
-            self.bar.value, self.status.value = 0, "Running…"
+            self._bar.value, self._status.value = 0, "Running… (a first run compiles, for up to half a minute)" if self.result is None else "Running…"
             try:
                 self._make(call)
             except KeyboardInterrupt:
-                self.bar.value, self.status.value = 0, "Stopped before there was an answer."
+                self._bar.value, self._status.value = 0, "Stopped before there was an answer."
             except Exception as error:
                 self._fail(error)
 
@@ -225,8 +225,8 @@ class Panel(widgets.VBox):  # type: ignore[misc]
             if self._stop.is_set() or self._pending is not None:
                 raise KeyboardInterrupt
             share = step.done / step.total
-            if share - self.bar.value > 0.02:
-                self.bar.value = share
+            if share - self._bar.value > 0.02:
+                self._bar.value = share
             due = time.monotonic() - drawn > _REDRAW_S or int(share * call.frames) > frame
             if call.preview and len(step.history) and due:
                 with drawing:
@@ -238,13 +238,13 @@ class Panel(widgets.VBox):  # type: ignore[misc]
         if stopped and self._pending is not None:
             return
         with drawing:
-            made, self.report.value = call.show(result)
+            made, self._report.value = call.show(result)
             self._draw(made)
         code = call.code_of(result) if call.code_of else call.code
-        self.result, self.code, self.error.value = result, code, ""
-        self.line.value = f'<code style="{_CODE_STYLE}">{escape(code)}</code>'
-        self.bar.value = self.bar.value if stopped else 1
-        self.status.value = (
+        self.result, self.code, self._error.value = result, code, ""
+        self._line.value = f'<code style="{_CODE_STYLE}">{escape(code)}</code>'
+        self._bar.value = self._bar.value if stopped else 1
+        self._status.value = (
             "Stopped: this is the best so far."
             if stopped
             else f"Done in {time.monotonic() - started:.1f} s."
@@ -252,8 +252,8 @@ class Panel(widgets.VBox):  # type: ignore[misc]
 
     def _draw(self, made: Figure | None) -> None:
         if made is not None:
-            self.picture.value = made._repr_png_()
-        self.picture.layout.display = "none" if made is None else None
+            self._picture.value = made._repr_png_()
+        self._picture.layout.display = "none" if made is None else None
 
     def _fail(self, error: Exception) -> None:
         known = isinstance(error, InputError | ConvergenceError | OSError)
@@ -262,9 +262,9 @@ class Panel(widgets.VBox):  # type: ignore[misc]
             if known
             else f"The workbench failed ({type(error).__name__}: {error}). Please report it."
         )
-        self.error.value = paragraph(f"⚠ {sentence}", "color:#b3261e;font-weight:600")
+        self._error.value = paragraph(f"⚠ {sentence}", "color:#b3261e;font-weight:600")
         self.result, self.code = None, ""  # an old answer must not pass for the new one
-        self.bar.value, self.status.value, self.report.value, self.line.value = (
+        self._bar.value, self._status.value, self._report.value, self._line.value = (
             0,
             "No answer.",
             "",

@@ -34,7 +34,7 @@ def hosting_practice_panel(feeder: Source = "ieee123") -> Panel:
     own = {
         "study": controls.choice("Question", _STUDIES),
         "inverter": controls.choice("Inverters", _INVERTERS),
-        "vmax_pu": controls.limits()["vmax_pu"],
+        "vmax_pu": controls.limits(vmax_pu=1.06)["vmax_pu"],
         "load_scale": controls.slider("Load (× nominal)", 1.0, 0.1, 1.5, 0.05),
         "change": controls.slider("Most change (%; 0: any)", 0.0, 0.0, 10.0, 0.5),
         "scenarios": controls.slider("Placements", 50, 10, 500, 10),

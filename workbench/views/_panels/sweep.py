@@ -25,7 +25,7 @@ from workbench.views._style import Figure
 
 # For each study: an option to vary, its values, the figure to plot, and options to hold.
 _STARTS: dict[Any, tuple[str, str, str, str]] = {
-    compensate: ("target_pu", "0.94 0.95 0.96", "kvar", ""),
+    compensate: ("target_pu", "0.94 0.95 0.96", "loss_kw", ""),
     balance_voltages: ("budget", "30000 50000 70000", "unbalance_pct", "max_candidates=5000"),
     allocate_capacitors: ("price_per_kwh", "0.1 0.2 0.4", "net_value", "max_candidates=5000"),
     reconfigure: ("max_operations", "2 4 6 8", "loss_kw", ""),
@@ -100,7 +100,7 @@ def sweep_panel(feeder: Source = "baranwu33") -> Panel:
                     .select_dtypes("number")
                     .columns.difference(list(options), sort=False)
                 )
-                with panel.quietly():
+                with panel._quietly():
                     controls.offer(
                         own["figure"], list(figures) or [values["figure"]], values["figure"]
                     )
@@ -109,7 +109,7 @@ def sweep_panel(feeder: Source = "baranwu33") -> Panel:
         return Call(code, run, lambda rows: _show(rows, values | {"figure": own["figure"].value}))
 
     def study_changed(change: Any) -> None:
-        with panel.quietly():
+        with panel._quietly():
             refit()
 
     own["study"].observe(study_changed, "value")

@@ -104,7 +104,7 @@ def unbalance_panel(feeder: Source = "santos13") -> Panel:
 
     def place(banks: list[tuple[str, str, float]]) -> None:
         mine[:] = banks
-        with panel.quietly():
+        with panel._quietly():
             own["method"].value = "hand"
         panel._moved()
 

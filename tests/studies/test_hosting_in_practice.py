@@ -1,0 +1,156 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import workbench as wb
+from tests.helpers import SMALL, assert_replays, bundled, model, plain, stop_after
+
+SHAPED = SMALL + (
+    "New Loadshape.day npts=24 interval=1 mult=[1 1 1 1 1 1 1 1 .9 .8 .2 .6 .7 .8 1 1 1 1 1 1 1 1 1 1]\n"
+    "BatchEdit Load..* daily=day\n"
+)
+
+
+def with_pv(feeder, bus, kw):
+    """A generator stands for the plant, solved after the base case: none of the study's code."""
+    row = feeder.solve().buses.set_index("bus").loc[bus]
+    units = (
+        f"New Generator.g{phase} phases=1 bus1={bus}.{'ABC'.index(phase) + 1} pf=1 vminpu=0.5 "
+        f"vmaxpu=1.5 kv={row.base_kv / 3**0.5} kw={kw / len(row.phases)}"
+        for phase in row.phases
+    )
+    return feeder.edit("\n".join(["Set Tolerance=1e-8", "Solve", *units])).solve()
+
+
+def holds(before, after):
+    """The default limits, none broken or made worse."""
+    was, now = before.nodes.service_pu, after.nodes.service_pu
+    unbalance, loading = before.buses.unbalance_pct + 0.005, before.branches.loading_pct + 0.05
+    return not (
+        (now > np.where(was > 1.05, was + 5e-5, 1.05)).any()
+        or (now < np.minimum(was - 5e-5, 0.93)).any()
+        or (after.buses.unbalance_pct > np.where(unbalance > 2.005, unbalance, 2)).any()
+        or (after.branches.loading_pct > np.where(loading > 100.05, loading, 100)).any()
+    )
+
+
+@pytest.mark.parametrize(("name", "every"), [("ieee13", 1), ("ieee34", 4), ("ieee123", 12)])
+def test_each_value_holds_in_opendss_and_one_percent_more_does_not(name, every):
+    feeder = bundled(name)
+    result = wb.hosting_map(feeder)
+    assert result.median_kw > 0  # though ieee13 and ieee34 break limits already
+    for row in result.table[::every].query("limit != 'max_kw'").itertuples():
+        assert holds(feeder.solve(), with_pv(feeder, row.bus, row.capacity_kw)), row
+        assert not holds(feeder.solve(), with_pv(feeder, row.bus, 1.01 * row.capacity_kw + 0.02)), row
+    assert_replays(feeder, result)
+
+
+@pytest.mark.parametrize(
+    ("options", "limit", "figure", "bound"),
+    [
+        ({}, "overvoltage", lambda was, now: now.vmax_pu, 1.05),
+        ({"allow_export": False}, "reverse flow", lambda was, now: -now.source_kw, 0),
+        ({"ampacity_a": 130}, "overload", lambda was, now: now.branches.current_a.max(), 130),
+        (
+            {"max_voltage_change_pct": 2},
+            "voltage change",
+            lambda was, now: (now.nodes.v_pu - was.nodes.v_pu).max(),
+            0.02,
+        ),
+    ],
+)
+def test_the_map_names_the_limit_that_binds(tmp_path, options, limit, figure, bound):
+    feeder = model(tmp_path)
+    row = wb.hosting_map(feeder, buses=["end"], **options).table.iloc[0]
+    inside, outside = (with_pv(feeder, "end", k * row.capacity_kw) for k in (1, 1.01))
+    assert row.limit == limit
+    assert figure(feeder.solve(), inside) < bound < figure(feeder.solve(), outside)
+
+
+def test_a_plant_that_absorbs_much_is_bound_by_undervoltage(tmp_path):
+    result = wb.hosting_map(model(tmp_path), buses=["end"], power_factor=-0.7)
+    assert result.table.limit[0] == "undervoltage"
+    assert result.after.vmin_pu == pytest.approx(0.93, abs=1e-3)
+
+
+def test_rooftops_are_seeded_on_any_number_of_workers_and_the_weakest_holds_in_opendss():
+    feeder, options = bundled("ieee123"), {"scenarios": 25, "seed": 3, "vmax_pu": 1.055}
+    one, two = (wb.hosting_monte_carlo(feeder, workers=n, **options) for n in (1, 2))
+    assert one.cloud.equals(two.cloud)
+    assert (len(one.scenarios), len(one.cloud)) == (25, 25 * 20)
+    assert one.percentiles.capacity_kw[50] == one.scenarios.capacity_kw.median()
+    assert one.plan.kw.sum() == pytest.approx(one.least_kw)
+    assert one.after.vmax_pu <= 1.055
+    assert "A" in set(one.plan.phases)
+    first = one.cloud[one.cloud.limit != ""].groupby("scenario").pv_kw.min()
+    assert (one.scenarios.set_index("scenario").capacity_kw[first.index] < first).all()
+    assert_replays(feeder, one)
+    assert wb.hosting_monte_carlo(feeder, progress=stop_after(40), **options).stopped
+
+
+def test_rooftops_with_no_export_stop_at_the_load_and_its_losses():
+    result = wb.hosting_monte_carlo(bundled("baranwu33"), scenarios=10, allow_export=False, seed=1)
+    assert result.scenarios.capacity_kw.between(3715, 3715 + 400).all()
+    assert result.after.source_kw == pytest.approx(0, abs=7)
+
+
+def test_the_critical_hour_of_a_table_is_that_of_hour_by_hour_studies(tmp_path):
+    feeder, rng = model(tmp_path), np.random.default_rng(1)
+    profile = pd.DataFrame({"load": rng.uniform(0.1, 1, 14), "irradiance": rng.uniform(0.5, 1, 14)})
+    by_hour = [
+        wb.hosting_capacity(feeder.scaled(row.load), allow_export=False).total_kw / row.irradiance
+        for row in profile.itertuples()
+    ]
+    (tmp_path / "day.csv").write_text(
+        profile.to_csv(sep=";", decimal=",", header=["Carga", "Irradiância"], index=False), "cp1252"
+    )
+    for given in (profile, tmp_path / "day.csv"):
+        result = wb.hosting_over_time(feeder, profile=given, allow_export=False)
+        assert result.critical_hour == np.argmin(by_hour)
+        assert 0.995 < result.total_kw / min(by_hour) <= 1
+        assert result.energy_kwh == pytest.approx(result.total_kw * profile.irradiance.sum())
+    assert_replays(feeder, result)
+
+
+@pytest.mark.parametrize("span", ["day", "year"])
+def test_a_models_own_shapes_are_followed(tmp_path, span):
+    feeder = model(tmp_path, SHAPED)
+    result = wb.hosting_over_time(feeder, span=span, allow_export=False)
+    at_11 = wb.hosting_capacity(feeder.scaled(0.2), allow_export=False).total_kw / np.sin(np.pi * 5 / 12)
+    assert result.critical_hour % 24 == 11
+    assert result.total_kw == pytest.approx(at_11, rel=0.005)
+    assert len(result.hours) == 11 * (365 if span == "year" else 1)
+    assert_replays(feeder, result)
+
+
+@pytest.mark.parametrize("control", ["volt-var", "volt-watt", "both"])
+def test_inverters_sit_on_the_curves_of_ieee_1547_and_gain_capacity(control):
+    feeder, noon = bundled("pereyra17"), pd.DataFrame({"load": [0.3], "irradiance": [1.0]})
+    result = wb.hosting_over_time(feeder, profile=noon, control=control, vmax_pu=1.065, max_kw=4000)
+    dss = plain(feeder.to_dss(), result.to_dss())
+    dss.PVsystems.First()
+    kw, kvar = -dss.CktElement.Powers().reshape(-1, 2).sum(axis=0) / result.total_kw
+    pu = result.after.buses.set_index("bus").vmax_pu["17"]
+    on_curve = np.interp(pu, [1.02, 1.08], [0, -0.44]) * (control != "volt-watt")
+    allowed = np.interp(pu, [1.06, 1.1], [1, 0.2]) if control != "volt-var" else 1
+    assert kvar == pytest.approx(on_curve, abs=0.005)
+    assert kw == pytest.approx(min(allowed, (1 - kvar**2) ** 0.5), abs=0.005)
+    assert result.curtailed_kwh == pytest.approx((1 - kw) * result.total_kw, abs=1)
+    bare = wb.hosting_over_time(feeder, profile=noon, vmax_pu=1.065)
+    assert result.gained_kw == pytest.approx(result.total_kw - bare.total_kw)
+    assert result.gained_kw > 50
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"profile": pd.DataFrame({"load": [1], "irradiance": [950]})}, "row 1: .*kW/m²"),
+        ({"profile": pd.DataFrame({"load": [1], "irradiance": [0]})}, "no sun"),
+        ({"profile": "nowhere.csv"}, "no profile"),
+        ({"span": "year"}, "no load shapes"),
+        ({"control": "volt-var", "power_factor": 0.9}, "Leave power_factor"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(wb.InputError, match=message):
+        wb.hosting_over_time(bundled("pereyra17"), **options)
