@@ -63,6 +63,10 @@ def test_the_conic_bound_alone_closes_on_the_optimum_from_a_poor_start(seed, mon
     assert loose.bound_kw < tight.bound_kw == pytest.approx(least_kw, rel=1e-5)
 
 
+def test_a_scaled_feeder_is_proved_too():
+    assert wb.reconfigure(bundled("baranwu33").scaled(0.8), seed=1).gap == 0
+
+
 def test_an_ampacity_holds():
     free = wb.reconfigure(bundled("baranwu33"), seed=1)
     amperes = free.after.branches.set_index("branch").current_a["18"]

@@ -102,9 +102,10 @@ def read_loads(dss: Any, label: Callable[[str], str]) -> pd.DataFrame:
         letters = _letters(element.BusNames()[0], min(len(volts), 3) if phases < 3 else 3)
         if phases < 3 and not load.IsDelta() and "." not in element.BusNames()[0]:
             letters = letters[:phases]
+        factor = dss.Solution.LoadMult() if int(load.Status()) == 0 else 1.0
         place = bus, letters.replace("N", ""), load.IsDelta()
-        rows.append((load.Name(), *place, load.kW(), load.kvar(), holds_from_pu, outside))
+        rows.append((load.Name(), *place, load.kW(), load.kvar(), factor, holds_from_pu, outside))
     table = pd.DataFrame(
-        rows, columns=["load", "bus", "phases", "delta", "kw", "kvar", "holds_from_pu", "off_model"]
+        rows, columns=["load", "bus", "phases", "delta", "kw", "kvar", "factor", "holds_from_pu", "off_model"]
     )
     return table.astype({"off_model": bool})

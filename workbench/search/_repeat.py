@@ -2,8 +2,9 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
+import cloudpickle
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
@@ -22,6 +23,11 @@ Run = TypeVar("Run", bound=_Stoppable)
 def chosen_seed(seed: int | None) -> int:
     """The user's seed, or a fresh one that the result can record."""
     return int(np.random.default_rng().integers(2**31)) if seed is None else whole("seed", seed, 0)
+
+
+def _unpacked(packed: bytes) -> Any:
+    task, seed = cloudpickle.loads(packed)
+    return task(seed, False)
 
 
 def repeat(
@@ -45,7 +51,9 @@ def repeat(
     try:
         if seeds[here:]:
             parallel = Parallel(workers, return_as="generator", pre_dispatch="all")
-            elsewhere = parallel(delayed(task)(own, False) for own in seeds[here:])
+            # As bytes, which go with each run: a cluster would keep an object on one worker.
+            packed = (cloudpickle.dumps((task, own)) for own in seeds[here:])
+            elsewhere = parallel([delayed(_unpacked)(one) for one in packed])
         for own in seeds[:here]:
             done.append(task(own, progress.part(1)))
             if done[-1].stopped:

@@ -48,6 +48,9 @@ def _radial_table(feeder: Feeder) -> pd.DataFrame:
     base = base_of(feeder)
     network, flow = base.network, base.flow
     buses = network.buses[network.buses.phases != ""].sort_values("distance_ohm", kind="stable")
+    for part in ("kw", "kvar"):
+        drawn = (network.loads[part] * network.loads.factor).groupby(network.loads.bus).sum()
+        buses = buses.assign(**{f"load_{part}": drawn.reindex(buses.index, fill_value=0.0)})
     branches = network.branches[network.branches.closed]
     unexplained_kva = complex(
         flow.source_kw - flow.loss_kw - buses.load_kw.sum(),

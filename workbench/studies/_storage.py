@@ -85,6 +85,8 @@ def decoded(data: Any) -> Any:
 
 def _series(column: dict[str, Any]) -> pd.Series:
     own = column["type"] if column["type"] in _DTYPES | {"object"} else None
+    if column["type"] == "str" and int(pd.__version__.split(".")[0]) > 2:
+        own = "str"  # an older pandas would turn a missing cell into "nan"
     cells = [np.nan if cell is None else decoded(cell) for cell in column["cells"]]
     return pd.Series(cells, dtype=own, name=column["name"])
 

@@ -5,6 +5,7 @@ from workbench.views._panels.compensation import compensation_panel
 from workbench.views._panels.economics import economics_panel
 from workbench.views._panels.flow import flow_panel
 from workbench.views._panels.hosting import hosting_panel
+from workbench.views._panels.menu import every_panel
 from workbench.views._panels.practice import hosting_practice_panel
 from workbench.views._panels.sweep import sweep_panel
 from workbench.views._panels.switching import reconfiguration_panel, switching_panel
@@ -16,6 +17,7 @@ from workbench.views._switching import opening_steps
 __all__ = [
     "compensation_panel",
     "economics_panel",
+    "every_panel",
     "flow_panel",
     "hosting_panel",
     "hosting_practice_panel",

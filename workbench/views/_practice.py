@@ -70,7 +70,7 @@ def _voltage_limit(axes: Axes, result: Result) -> None:
 def _spread(axes: Axes, values: pd.Series, title: str, x: str, y: str) -> None:
     known = values.dropna()
     width = max(np.ptp(known), 1e-3 * known.abs().max(), 1e-9)
-    axes.hist(known, 20, (known.min(), known.min() + width), color=BLUE)
+    axes.hist(known, bins=20, range=(known.min(), known.min() + width), color=BLUE)
     for share, style in ((0.05, ":"), (0.5, "-"), (0.95, "--")):
         axes.axvline(known.quantile(share), color=INK, ls=style, lw=1, label=f"{share:.0%}")
     axes.locator_params(axis="x", nbins=5)

@@ -188,7 +188,9 @@ def _injections(network: Network, flow: Flow, buses: list[str]) -> tuple[np.ndar
     both = pd.concat([(sent - lost).set_axis(table.to_bus), -sent.set_axis(table.from_bus)])
     live = network.buses.loc[buses]
     drawn = both.groupby(level=0).sum().reindex(buses, fill_value=0).to_numpy() * ~live.is_source
-    rated = (live.load_kw + 1j * live.load_kvar) * ~live.is_source
+    loads = network.loads
+    rated = ((loads.kw + 1j * loads.kvar) * loads.factor).astype(complex).groupby(loads.bus).sum()
+    rated = rated.reindex(buses, fill_value=0) * ~live.is_source
     same = np.abs(drawn - rated).max() < 1e-6 * (1 + flow.source_kva)
     same = same and flow.max_unbalance_pct < 1e-4
     return (rated if same else drawn).to_numpy(complex) / 1000, same

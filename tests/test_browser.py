@@ -1,0 +1,134 @@
+"""The notebooks as a student meets them. SCREENSHOTS=folder keeps a picture of every panel."""
+
+import json
+import os
+import re
+import urllib.error
+from pathlib import Path
+
+import pytest
+
+from tests import browser as web
+from tests.helpers import SMALL
+
+pytestmark = pytest.mark.browser
+expect = pytest.importorskip("playwright.sync_api", reason="needs the test extra").expect
+
+# For each notebook, a slider of its first panel, and whether the panel waits for Run.
+SLIDERS = {
+    "01_getting_started": ("Load (× nominal)", False),
+    "02_compensation": ("Target (pu or p.f.)", False),
+    "03_hosting_capacity": ("Highest voltage (pu)", False),
+    "04_unbalance": ("Budget (R$)", True),
+    "05_net_savings": ("Price (R$/kWh)", True),
+    "06_reconfiguration": ("Most operations (0: any)", False),
+    "07_your_own_feeder": ("Capacitor (kvar a phase)", False),
+    "08_hosting_in_practice": ("Highest voltage (pu)", False),
+    "09_sensitivity": ("Seeds for each case", True),
+    "10_capstone": ("Most operations (0: any)", False),
+}
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    with web.chromium() as browser:
+        yield browser
+
+
+@pytest.fixture(scope="module")
+def lab(chromium, tmp_path_factory):
+    with web.served(tmp_path_factory.mktemp("lab")) as server:
+        yield server
+
+
+@pytest.fixture
+def page(chromium, lab):
+    page = web.laptop(chromium)
+    yield page
+    page.close()
+    for session in json.load(web.fetched(f"{lab[0]}/api/sessions?token={lab[1]}")):
+        web.fetched(f"{lab[0]}/api/sessions/{session['id']}?token={lab[1]}", "DELETE")
+
+
+def finish(panel, manual=False):
+    if manual:
+        panel.get_by_role("button", name="Run").click()
+    expect(panel.locator(".wb-status")).to_contain_text("Done in")
+
+
+def assert_tidy(page, panel, name):
+    assert not re.search("Traceback|⚠|Error displaying", page.locator("body").inner_text())
+    assert panel.locator("img").count() == 1
+    clipped = "labels => labels.filter(l => l.scrollWidth > l.clientWidth + 1).map(l => l.innerText)"
+    assert not panel.locator(".widget-label, .widget-readout, button").evaluate_all(clipped)
+    if folder := os.environ.get("SCREENSHOTS"):
+        page.set_viewport_size({"width": 1366, "height": 2400})
+        panel.screenshot(path=Path(folder, f"{name}.png"))
+
+
+def test_the_server_wants_its_token(lab):
+    with pytest.raises(urllib.error.HTTPError, match="403"):
+        web.fetched(f"{lab[0]}/api/contents")
+    assert "00_index.ipynb" in web.fetched(f"{lab[0]}/api/contents?token={lab[1]}").read().decode()
+
+
+@pytest.mark.parametrize("name", SLIDERS)
+def test_a_slider_changes_the_numbers_and_the_figure(page, lab, name):
+    panel, (label, manual) = web.run_all(page, *lab, name).first, SLIDERS[name]
+    finish(panel, manual)
+    figures = page.locator(".jp-RenderedImage img").count()
+    saved = (Path(__file__).parents[1] / "notebooks" / f"{name}.ipynb").read_text(encoding="utf-8")
+    assert figures == saved.count('"image/png"')
+    source, numbers = web.picture(panel).get_attribute("src"), panel.locator("table").all_inner_texts()
+    if name == "09_sensitivity":
+        web.control(panel, "Study").locator("select").select_option("reconfigure")
+    web.nudge(panel, label, "Home" if name == "03_hosting_capacity" else "PageUp" if name == "04_unbalance" else "ArrowRight")
+    if manual:
+        expect(panel.locator(".wb-status")).to_contain_text("Settings changed")
+    finish(panel, manual)
+    expect(web.picture(panel)).not_to_have_attribute("src", source)
+    finish(panel)
+    assert panel.locator("table").all_inner_texts() != numbers
+    assert page.locator(".jp-RenderedImage img").count() == figures
+    assert_tidy(page, panel, name)
+
+
+def test_a_long_run_can_be_stopped_a_switch_clicked_and_a_feeder_uploaded(page, lab, tmp_path):
+    panel = web.run_all(page, *lab, "panels")
+    menu = web.control(page.locator("body"), "Panel").locator("select")
+    with page.expect_file_chooser() as chooser:
+        panel.get_by_role("button", name="Upload").click()
+    (tmp_path / "mine.dss").write_text(SMALL)
+    chooser.value.set_files(tmp_path / "mine.dss")
+    expect(panel.locator("code")).to_contain_text("mine.dss")
+    expect(panel).to_contain_text("51.98")
+
+    menu.select_option("Capacitors for net savings")
+    web.control(panel, "Method").locator("select").select_option("thesis: three stages")
+    panel.get_by_role("button", name="Run").click()
+    expect(panel.locator(".wb-status")).to_contain_text("Running")
+    expect(web.picture(panel)).to_be_visible()  # the live convergence plot
+    panel.get_by_role("button", name="Stop").click()
+    expect(panel.locator(".wb-status")).to_contain_text("best so far")
+    assert_tidy(page, panel, "stopped")
+
+    menu.select_option("Your own switching")
+    panel.get_by_role("button", name="33 open").click()
+    expect(panel).to_contain_text("Loops: 1")
+    panel.get_by_role("button", name="7", exact=True).click()
+    expect(panel).to_contain_text("Loops: 0. Unfed buses: 0. Yours loses")
+    assert_tidy(page, panel, "switching")
+
+
+def test_the_app_serves_the_panels_without_code(chromium, tmp_path):
+    pytest.importorskip("voila", reason="needs the app extra")
+    with web.served(tmp_path, "--app") as (address, token):
+        page = web.laptop(chromium)
+        page.goto(f"{address}/?token={token}")
+        panel = page.locator(".wb-panel")
+        finish(panel)
+        web.nudge(panel, "Load (× nominal)")
+        expect(panel.locator("code")).to_contain_text("load_scale=1.05")
+        assert "import" not in page.locator("body").inner_text()
+        assert_tidy(page, panel, "app")
+        page.close()
