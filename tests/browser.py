@@ -52,7 +52,9 @@ def served(folder, *flags):
         env[name] = str(folder / name.lower())
     command = [sys.executable, "-m", "workbench.cli", "lab", str(folder / "work"), "--no-browser"]
     with (folder / "log").open("w") as log:
-        server = subprocess.Popen([*command, f"--port={port}", *flags], env=env, stdout=log, stderr=log)
+        server = subprocess.Popen(
+            [*command, f"--port={port}", *flags], env=env, stdout=log, stderr=log
+        )
     try:
         for _ in range(600):
             time.sleep(0.2)
@@ -84,7 +86,9 @@ def run_all(page, address, token, name):
     page.get_by_text(re.compile(r"\| Idle")).wait_for()
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.get_by_text("Run All Cells", exact=True).click()
-    page.locator(".wb-panel").or_(page.locator(".jp-OutputArea-output", has_text="Traceback")).first.wait_for()
+    page.locator(".wb-panel").or_(
+        page.locator(".jp-OutputArea-output", has_text="Traceback")
+    ).first.wait_for()
     page.wait_for_function(
         "![...document.querySelectorAll('.jp-InputPrompt')].some(p => p.innerText.includes('*'))"
     )

@@ -22,12 +22,19 @@ def feeder():
 MAKERS = {
     "compensation": lambda: wb.compensate(feeder(), target_pu=0.96, method="thesis"),
     "hosting": lambda: wb.hosting_capacity(
-        feeder(), buses=NAMES[2:], method="swarm", swarm=wb.SwarmSettings(6, 4), region_points=3, seed=1
+        feeder(),
+        buses=NAMES[2:],
+        method="swarm",
+        swarm=wb.SwarmSettings(6, 4),
+        region_points=3,
+        seed=1,
     ),
     "balance": lambda: wb.balance_voltages(
         feeder(), method="front", costs=wb.BankCosts(fixed=1), max_candidates=100, seed=1
     ),
-    "allocation": lambda: wb.allocate_capacitors(feeder(), levels=DAY, method="thesis", years=3, **SHORT),
+    "allocation": lambda: wb.allocate_capacitors(
+        feeder(), levels=DAY, method="thesis", years=3, **SHORT
+    ),
     "reconfiguration": lambda: wb.reconfigure(feeder(), method="thesis"),
     "map": lambda: wb.hosting_map(feeder(), vmin_pu={13.8: 0.9}),
     "rooftops": lambda: wb.hosting_monte_carlo(feeder(), scenarios=3, levels=3, seed=1),

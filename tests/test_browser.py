@@ -59,7 +59,9 @@ def finish(panel, manual=False):
 def assert_tidy(page, panel, name):
     assert not re.search("Traceback|⚠|Error displaying", page.locator("body").inner_text())
     assert panel.locator("img").count() == 1
-    clipped = "labels => labels.filter(l => l.scrollWidth > l.clientWidth + 1).map(l => l.innerText)"
+    clipped = (
+        "labels => labels.filter(l => l.scrollWidth > l.clientWidth + 1).map(l => l.innerText)"
+    )
     assert not panel.locator(".widget-label, .widget-readout, button").evaluate_all(clipped)
     if folder := os.environ.get("SCREENSHOTS"):
         page.set_viewport_size({"width": 1366, "height": 2400})
@@ -79,10 +81,21 @@ def test_a_slider_changes_the_numbers_and_the_figure(page, lab, name):
     figures = page.locator(".jp-RenderedImage img").count()
     saved = (Path(__file__).parents[1] / "notebooks" / f"{name}.ipynb").read_text(encoding="utf-8")
     assert figures == saved.count('"image/png"')
-    source, numbers = web.picture(panel).get_attribute("src"), panel.locator("table").all_inner_texts()
+    source, numbers = (
+        web.picture(panel).get_attribute("src"),
+        panel.locator("table").all_inner_texts(),
+    )
     if name == "09_sensitivity":
         web.control(panel, "Study").locator("select").select_option("reconfigure")
-    web.nudge(panel, label, "Home" if name == "03_hosting_capacity" else "PageUp" if name == "04_unbalance" else "ArrowRight")
+    web.nudge(
+        panel,
+        label,
+        "Home"
+        if name == "03_hosting_capacity"
+        else "PageUp"
+        if name == "04_unbalance"
+        else "ArrowRight",
+    )
     if manual:
         expect(panel.locator(".wb-status")).to_contain_text("Settings changed")
     finish(panel, manual)

@@ -44,7 +44,11 @@ def every_study(master):
 def test_every_study_runs(name):
     master = str(shared("public-models", name, MODELS[name]))
     rows, mb = in_own_process("test_real_feeders", f"every_study({master!r})")
-    print(f"\n{name}: {mb:.0f} MB", *(f"  {s:5.0f} s  {study}: {text}" for study, text, s in rows), sep="\n")
+    print(
+        f"\n{name}: {mb:.0f} MB",
+        *(f"  {s:5.0f} s  {study}: {text}" for study, text, s in rows),
+        sep="\n",
+    )
     assert mb < 2000
 
 
@@ -59,7 +63,9 @@ def bisected(feeder, buses):
             record = network.records[bus]
             nodes = "".join(f".{'ABC'.index(phase) + 1}" for phase in record.phases)
             kv = record.base_kv / (3**0.5 if len(record.phases) == 1 else 1)
-            dss.Text.Command(f"Edit Generator.pv phases={len(record.phases)} bus1={bus}{nodes} kv={kv}")
+            dss.Text.Command(
+                f"Edit Generator.pv phases={len(record.phases)} bus1={bus}{nodes} kv={kv}"
+            )
             low, high = 1.0, 40_000.0
             while high > 1.003 * low:
                 kw = (low * high) ** 0.5
@@ -78,13 +84,20 @@ def bisected(feeder, buses):
 
 def test_the_hosting_map_against_bisection_in_opendss():
     feeder, found = bundled("ieee123"), {}
-    options = {"vmax_pu": 1.06, "max_unbalance_pct": None, "max_loading_pct": None, "progress": False}
+    options = {
+        "vmax_pu": 1.06,
+        "max_unbalance_pct": None,
+        "max_loading_pct": None,
+        "progress": False,
+    }
     buses = list(wb.hosting_map(feeder, **options).table.bus)
     fast_s, slow_s = seconds(
         lambda: found.update(ours=wb.hosting_map(feeder, **options).table.capacity_kw),
         lambda: found.update(theirs=bisected(feeder, buses)),
     )
     same = np.isclose(found["ours"], found["theirs"], rtol=0.01).mean()
-    print(f"\n{fast_s:.2f} against {slow_s:.2f} s, {slow_s / fast_s:.1f} times; {same:.0%} agree within 1 %")
+    print(
+        f"\n{fast_s:.2f} against {slow_s:.2f} s, {slow_s / fast_s:.1f} times; {same:.0%} agree within 1 %"
+    )
     assert same > 0.8  # where a tap's step makes two edges, they may find different ones
     assert slow_s / fast_s >= 10

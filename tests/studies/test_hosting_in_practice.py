@@ -41,7 +41,9 @@ def test_each_value_holds_in_opendss_and_one_percent_more_does_not(name, every):
     assert result.median_kw > 0  # though ieee13 and ieee34 break limits already
     for row in result.table[::every].query("limit != 'max_kw'").itertuples():
         assert holds(feeder.solve(), with_pv(feeder, row.bus, row.capacity_kw)), row
-        assert not holds(feeder.solve(), with_pv(feeder, row.bus, 1.01 * row.capacity_kw + 0.02)), row
+        assert not holds(feeder.solve(), with_pv(feeder, row.bus, 1.01 * row.capacity_kw + 0.02)), (
+            row
+        )
     assert_replays(feeder, result)
 
 
@@ -116,7 +118,9 @@ def test_the_critical_hour_of_a_table_is_that_of_hour_by_hour_studies(tmp_path):
 def test_a_models_own_shapes_are_followed(tmp_path, span):
     feeder = model(tmp_path, SHAPED)
     result = wb.hosting_over_time(feeder, span=span, allow_export=False)
-    at_11 = wb.hosting_capacity(feeder.scaled(0.2), allow_export=False).total_kw / np.sin(np.pi * 5 / 12)
+    at_11 = wb.hosting_capacity(feeder.scaled(0.2), allow_export=False).total_kw / np.sin(
+        np.pi * 5 / 12
+    )
     assert result.critical_hour % 24 == 11
     assert result.total_kw == pytest.approx(at_11, rel=0.005)
     assert len(result.hours) == 11 * (365 if span == "year" else 1)

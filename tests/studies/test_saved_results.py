@@ -62,7 +62,9 @@ def test_files_of_format_1_keep_opening(kind, tmp_path):
 
 
 def test_a_library_of_format_1_keeps_opening(tmp_path):
-    zipfile.ZipFile(ROOT / "tests" / "data" / "format1.zip").extract("feeder_pereyra14.xlsx", tmp_path)
+    zipfile.ZipFile(ROOT / "tests" / "data" / "format1.zip").extract(
+        "feeder_pereyra14.xlsx", tmp_path
+    )
     library = wb.Library(tmp_path)
     assert library.load("pereyra14").solve().loss_kw == pytest.approx(61.7935, abs=1e-3)
     assert library.feeders().loc[0, ["substation", "capacity_mva"]].tolist() == ["Centro", 5]
@@ -72,10 +74,19 @@ def test_a_library_of_format_1_keeps_opening(tmp_path):
 def test_names_stay_text_in_every_export(kind, tmp_path):
     made, tags = result(kind), set()
     book = openpyxl.load_workbook(made.export(tmp_path / "r.xlsx"))
-    assert {cell.data_type for sheet in book for row in sheet for cell in row} <= {"s", "n", "b", "inlineStr"}
+    assert {cell.data_type for sheet in book for row in sheet for cell in row} <= {
+        "s",
+        "n",
+        "b",
+        "inlineStr",
+    }
     assert [cell.value for cell in book["after_buses"]["A"][1:]] == NAMES
     listed = rows_of(made.export(tmp_path / "r.csv", table="after_buses"))
-    assert [next(iter(row.values())) for row in listed] == [f"'{NAMES[0]}", *NAMES[1:3], f"'{NAMES[3]}"]
+    assert [next(iter(row.values())) for row in listed] == [
+        f"'{NAMES[0]}",
+        *NAMES[1:3],
+        f"'{NAMES[3]}",
+    ]
     parser = HTMLParser()
     parser.handle_starttag = lambda tag, attributes: tags.update([tag, *dict(attributes)])
     parser.feed(made.export(tmp_path / "r.html").read_text(encoding="utf-8") + made._repr_html_())
@@ -85,7 +96,9 @@ def test_names_stay_text_in_every_export(kind, tmp_path):
     assert not any(name in script for name in NAMES)
 
 
-def test_nothing_is_overwritten_unasked_and_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+def test_nothing_is_overwritten_unasked_and_a_failed_write_leaves_the_old_file(
+    tmp_path, monkeypatch
+):
     path = tmp_path / "mine.json"
     path.write_text("mine")
     with pytest.raises(wb.InputError, match="overwrite=True"):
@@ -124,7 +137,9 @@ def test_commands_in_a_saved_file_are_held_to_the_rules_of_a_model(tmp_path):
         feeder().apply(wb.open_result(path))
 
 
-@pytest.mark.parametrize("kind", ["compensation", "hosting", "reconfiguration", "allocation", "plain"])
+@pytest.mark.parametrize(
+    "kind", ["compensation", "hosting", "reconfiguration", "allocation", "plain"]
+)
 def test_applying_a_result_gives_its_after(kind):
     applied = feeder().apply(result(kind))
     assert applied.solve().loss_kw == pytest.approx(result(kind).after.loss_kw, rel=1e-6)

@@ -24,7 +24,9 @@ def loss(feeder, *, scale=1.0, log=None, fatal=None):
 
 def test_a_grid_gives_what_each_call_gives_and_a_failure_is_a_row():
     feeder = bundled("pereyra17")
-    table = wb.sweep(wb.compensate, feeder, target_pu=[0.95, 0.96, 9], load_scale=(1, 1.2), vmin_pu=0.9)
+    table = wb.sweep(
+        wb.compensate, feeder, target_pu=[0.95, 0.96, 9], load_scale=(1, 1.2), vmin_pu=0.9
+    )
     assert list(table.columns[:2]) == table.attrs["varied"] == ["target_pu", "load_scale"]
     assert table.kvar[0] == pytest.approx(406.832, abs=1e-3)
     assert table.kvar[3] == wb.compensate(feeder.scaled(1.2), target_pu=0.96, vmin_pu=0.9).kvar
@@ -54,12 +56,20 @@ def test_a_sample_has_a_case_in_every_stratum_and_runs_for_every_seed():
 def test_a_killed_sweep_resumes_and_an_edited_feeder_is_solved_anew(tmp_path, monkeypatch):
     feeder, log = model(tmp_path), tmp_path / "calls"
     monkeypatch.setenv("CALLS", str(log))
-    options = {"scale": [0.5, 0.6, 0.7, 0.8], "log": "CALLS", "fatal": "DIE", "cache": str(tmp_path / "kept")}
+    options = {
+        "scale": [0.5, 0.6, 0.7, 0.8],
+        "log": "CALLS",
+        "fatal": "DIE",
+        "cache": str(tmp_path / "kept"),
+    }
     program = (
         "import workbench as wb; from tests.studies.test_sweep import loss\n"
         f"wb.sweep(loss, wb.load({str(tmp_path / 'master.dss')!r}), **{options!r})"
     )
-    assert subprocess.run([sys.executable, "-c", program], env=os.environ | {"DIE": "0.7"}).returncode == 9
+    assert (
+        subprocess.run([sys.executable, "-c", program], env=os.environ | {"DIE": "0.7"}).returncode
+        == 9
+    )
     log.unlink()
     table = wb.sweep(loss, feeder, **options)
     assert log.read_text().split() == ["0.7", "0.8"]
@@ -76,7 +86,12 @@ def test_a_stop_returns_the_rows_so_far():
 @pytest.fixture(scope="module")
 def cluster():
     distributed = pytest.importorskip("distributed", reason="needs the cluster extra")
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
     with distributed.LocalCluster(**options) as local, distributed.Client(local) as client:
         yield client
 
@@ -135,14 +150,18 @@ def test_with_no_uncertainty_an_economic_plan_keeps_its_value(tmp_path):
     certain = wb.load_uncertainty(feeder, plan, common_pct=0, each_pct=0, samples=2)
     assert certain.breach_pct == 0
     assert certain.samples.net_value[0] == pytest.approx(plan.net_value, rel=1e-5)
-    assert certain.samples.saved_kw[0] * 24 * 365 * 20 * 0.2 == pytest.approx(plan.savings, rel=1e-5)
+    assert certain.samples.saved_kw[0] * 24 * 365 * 20 * 0.2 == pytest.approx(
+        plan.savings, rel=1e-5
+    )
 
 
 def test_plans_are_solved_as_opendss_solves_each():
     feeder = bundled("ieee13")
     plans = wb.Plans(feeder, capacitors=["671"], pv=["680"])
     table = plans.solve([[100, 0], [50, 800]])
-    assert table.loss_kw[0] == pytest.approx(feeder.with_capacitor("671", kvar=100).solve().loss_kw, abs=1e-3)
+    assert table.loss_kw[0] == pytest.approx(
+        feeder.with_capacitor("671", kvar=100).solve().loss_kw, abs=1e-3
+    )
     assert table.vmin_pu[1] == pytest.approx(plans.result([50, 800]).after.vmin_pu, abs=1e-6)
     with pytest.raises(wb.InputError, match="needs 2 sizes"):
         plans.solve([1, 2, 3])

@@ -28,7 +28,9 @@ def test_the_map_is_coloured_by_its_figure_and_marks_the_plan(color, column):
     axes = found.after.plot_map(color=color, plan=found.plan).axes[0]
     assert list(axes.collections[0].get_array()) == list(found.after.branches[column])
     (mark,) = (line for line in axes.lines if line.get_label() == "capacitor")
-    assert list(mark.get_xydata()[0]) == list(found.after.buses.set_index("bus").loc["5", ["x", "y"]])
+    assert list(mark.get_xydata()[0]) == list(
+        found.after.buses.set_index("bus").loc["5", ["x", "y"]]
+    )
 
 
 def test_the_automatic_layout_gives_each_bus_its_own_place():
@@ -36,9 +38,14 @@ def test_the_automatic_layout_gives_each_bus_its_own_place():
 
 
 def test_sweep_figures_show_medians_and_rank_swings():
-    table = pd.DataFrame([(a, b, s) for a in (1, 2) for b in (0, 5) for s in (0, 1, 9)], columns=[*"ab", "seed"])
+    table = pd.DataFrame(
+        [(a, b, s) for a in (1, 2) for b in (0, 5) for s in (0, 1, 9)], columns=[*"ab", "seed"]
+    )
     table["y"] = 100 * table.a + table.b + table.seed
-    assert list(views.sweep_lines(table, "a", "y", by="b").axes[0].lines[0].get_ydata()) == [101, 201]
+    assert list(views.sweep_lines(table, "a", "y", by="b").axes[0].lines[0].get_ydata()) == [
+        101,
+        201,
+    ]
     cells = views.sweep_heatmap(table, "a", "b", "y").axes[0].images[0].get_array()
     assert np.array_equal(cells, [[101, 201], [106, 206]])
     labels = views.sweep_tornado(table, "y", options=["a", "b", "seed"]).axes[0].get_yticklabels()

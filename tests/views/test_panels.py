@@ -143,7 +143,9 @@ def test_the_chooser_takes_a_path_and_an_upload(tmp_path):
     assert panel.result.name == "mine"
     panel._chooser.path.value = str(tmp_path / "mien.dss")
     assert "Nearest: mine.dss" in panel._error.value
-    panel._chooser._uploaded({"..\\sent.dss": {"content": SMALL.encode()}})  # as ipywidgets 7 sends it
+    panel._chooser._uploaded(
+        {"..\\sent.dss": {"content": SMALL.encode()}}
+    )  # as ipywidgets 7 sends it
     assert panel.wait(60)
     assert panel.result.name == "sent"
 
@@ -154,6 +156,10 @@ def test_only_widgets_that_ipywidgets_7_has_too_are_used():
         for child in getattr(widget, "children", ()):
             yield from kinds(child)
 
-    shared = "VBox HBox Box HTML Image Button Dropdown Text Checkbox Accordion FileUpload FloatProgress"
+    shared = (
+        "VBox HBox Box HTML Image Button Dropdown Text Checkbox Accordion FileUpload FloatProgress"
+    )
     shared += " IntSlider FloatSlider IntText FloatText"
-    assert {kind for name in MOVES for kind in kinds(opened(name, results.feeder()))} <= set(shared.split())
+    assert {kind for name in MOVES for kind in kinds(opened(name, results.feeder()))} <= set(
+        shared.split()
+    )

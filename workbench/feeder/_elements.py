@@ -106,6 +106,17 @@ def read_loads(dss: Any, label: Callable[[str], str]) -> pd.DataFrame:
         place = bus, letters.replace("N", ""), load.IsDelta()
         rows.append((load.Name(), *place, load.kW(), load.kvar(), factor, holds_from_pu, outside))
     table = pd.DataFrame(
-        rows, columns=["load", "bus", "phases", "delta", "kw", "kvar", "factor", "holds_from_pu", "off_model"]
+        rows,
+        columns=[
+            "load",
+            "bus",
+            "phases",
+            "delta",
+            "kw",
+            "kvar",
+            "factor",
+            "holds_from_pu",
+            "off_model",
+        ],
     )
     return table.astype({"off_model": bool})

@@ -135,7 +135,10 @@ def over_time(result: HostingOverTime) -> Figure:
     ):
         axes.axvline(result.critical_hour, color=INK, lw=0.8, ls=":", label="critical hour")
         label(axes, f"{title} while the sun is up", "Hour", y)
-        legend(axes, loc="upper left", markerscale=1 if len(hours) < 60 else 5)
+        low, high = axes.get_ylim()
+        axes.set_ylim(low, high + 0.12 * (high - low))
+        tight = {"ncols": 4, "columnspacing": 0.7, "handlelength": 1.2, "handletextpad": 0.3}
+        legend(axes, loc="upper left", markerscale=1 if len(hours) < 60 else 5, **tight)
     return made
 
 

@@ -106,7 +106,7 @@ def sweep_tornado(
             means = rows.groupby(column.map(str))[value].mean()
             ends = [(means.idxmin(), means.min()), (means.idxmax(), means.max())]
         else:
-            share = 0.25 * (column.nunique() > _MOST_CELLS)
+            share = 0.25 * (column.nunique() > 6)
             picks = column <= column.quantile(share), column >= column.quantile(1 - share)
             ends = [(column[pick].mean(), rows[value][pick].mean()) for pick in picks]
         bars.append((abs(ends[1][1] - ends[0][1]), name, ends))

@@ -208,7 +208,12 @@ class Panel(widgets.VBox):  # type: ignore[misc]
                 if call is None:
                     self._idle.set()
                     return
-            self._bar.value, self._status.value = 0, "Running… (a first run compiles, for up to half a minute)" if self.result is None else "Running…"
+            self._bar.value, self._status.value = (
+                0,
+                "Running… (a first run compiles, for up to half a minute)"
+                if self.result is None
+                else "Running…",
+            )
             try:
                 self._make(call)
             except KeyboardInterrupt:

@@ -1,0 +1,55 @@
+"""The manual's examples run, and what is public stays so."""
+
+import inspect
+import re
+
+import pytest
+
+import workbench as wb
+from tests.helpers import ROOT
+from workbench import search, views
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def public_calls():
+    """Each public function, class and method, with the names of its arguments."""
+    for module in (wb, search, views):
+        for name in module.__all__:
+            item = getattr(module, name)
+            members = vars(item).items() if inspect.isclass(item) else ()
+            methods = {
+                f"{name}.{n}": m for n, m in members if n[0] != "_" and inspect.isfunction(m)
+            }
+            for title, call in ({name: item} | methods).items():
+                opaque = inspect.isclass(call) and (
+                    issubclass(call, Exception) or call is wb.Feeder
+                )
+                names = () if opaque else inspect.signature(call).parameters
+                yield (
+                    f"{module.__name__}.{title}",
+                    [n for n in names if n[0] != "_" and n != "self"],
+                )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+    text, names = page.read_text(encoding="utf-8"), {}
+    monkeypatch.chdir(tmp_path)
+    for example in re.findall(r"```python\n(.*?)```", text, re.S):
+        exec(example, names)
+    links = re.findall(r"\]\(([^)#]+)", text)
+    assert not [link for link in links if not (page.parent / link).exists()]
+
+
+def test_every_public_name_is_in_the_manual():
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    names = (name for module in (wb, search, views) for name in module.__all__)
+    assert not [name for name in names if f"{name}`" not in text]
+
+
+def test_no_released_name_or_argument_is_gone():
+    now = dict(public_calls())
+    released = [line.split() for line in (ROOT / "tests/data/api.txt").read_text().splitlines()]
+    assert {name for name, *_ in released} == set(now)
+    assert not [(name, a) for name, *arguments in released for a in arguments if a not in now[name]]
