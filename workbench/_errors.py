@@ -29,7 +29,7 @@ def nearest(name: object, valid: Iterable[str]) -> str:
     return f"Valid names include: {', '.join(list(by_folded.values())[:12])}."
 
 
-def one_of(option: str, value: object, valid: Iterable[str]) -> None:
+def one_of(option: str, value: object, valid: Iterable[object]) -> None:
     choices = list(valid)
     if value not in choices:
         raise InputError(f"{option}={value!r} is unknown. Use {' or '.join(map(repr, choices))}.")

@@ -28,7 +28,8 @@ def write(path: PathLike, content: bytes, overwrite: bool) -> Path:
         partial.replace(target)
     except OSError as error:
         raise InputError(
-            f"Cannot write {target}: {error.strerror}. Name a folder that exists and can be written."
+            f"Cannot write {target}: {error.strerror}. "
+            "Name a folder that exists and can be written."
         ) from None
     finally:
         if os.path.lexists(partial):

@@ -131,7 +131,8 @@ def _reproduce(options: argparse.Namespace) -> int:
         print(f"{thesis:{width}} {'published':>12} {'ours':>12}  {'verdict':13}  note")
         for row in rows.itertuples():
             print(
-                f"{row.item:{width}} {row.published:12.8g} {row.ours:12.7g}  {row.verdict:13}  {row.note}"
+                f"{row.item:{width}} {row.published:12.8g} {row.ours:12.7g} "
+                f" {row.verdict:13}  {row.note}"
             )
         print()
     for thesis, rows in ledger.groupby("thesis", sort=False):
@@ -149,14 +150,16 @@ def _solve(options: argparse.Namespace) -> int:
     flow = feeder.solve()
     print(f"{feeder.name}: {len(flow.buses)} buses, {len(flow.nodes)} live phase nodes")
     print(
-        f"Source     {flow.source_kw:.2f} kW, {flow.source_kvar:.2f} kvar, power factor {flow.source_pf:.3f}"
+        f"Source     {flow.source_kw:.2f} kW, {flow.source_kvar:.2f} kvar, "
+        f"power factor {flow.source_pf:.3f}"
     )
     print(f"Loss       {flow.loss_kw:.2f} kW")
     print(f"Voltage    {flow.vmin_pu:.4f} to {flow.vmax_pu:.4f} pu")
     print(f"Unbalance  up to {flow.max_unbalance_pct:.2f} %\n")
     for finding in feeder.check().itertuples():
         print(
-            f"{finding.level}: {finding.what}\n    where: {finding.where}\n    remedy: {finding.remedy}"
+            f"{finding.level}: {finding.what}\n    where: "
+            f"{finding.where}\n    remedy: {finding.remedy}"
         )
     return 0
 

@@ -54,7 +54,8 @@ def test_the_8500_node_feeder():
     master = str(shared("public-models", "ieee", "8500-Node", "Master.dss"))
     (fast_us, slow_us), mb = in_own_process("test_batch", f"speed_up({master!r}, 256, (25, 100))")
     print(
-        f"\n8500: {fast_us:.0f} against {slow_us:.0f} µs, {slow_us / fast_us:.1f} times, {mb:.0f} MB"
+        f"\n8500: {fast_us:.0f} against {slow_us:.0f} µs, "
+        f"{slow_us / fast_us:.1f} times, {mb:.0f} MB"
     )
     assert slow_us / fast_us >= 5
     assert mb < 1000

@@ -97,7 +97,8 @@ def test_the_hosting_map_against_bisection_in_opendss():
     )
     same = np.isclose(found["ours"], found["theirs"], rtol=0.01).mean()
     print(
-        f"\n{fast_s:.2f} against {slow_s:.2f} s, {slow_s / fast_s:.1f} times; {same:.0%} agree within 1 %"
+        f"\n{fast_s:.2f} against {slow_s:.2f} s, {slow_s / fast_s:.1f} times; "
+        f"{same:.0%} agree within 1 %"
     )
     assert same > 0.8  # where a tap's step makes two edges, they may find different ones
     assert slow_s / fast_s >= 10

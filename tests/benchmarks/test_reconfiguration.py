@@ -109,6 +109,7 @@ def test_gaps(name):
     quick = wb.reconfigure(wb.load(name), seed=1)
     started, tight = time.perf_counter(), wb.reconfigure(wb.load(name), seed=1, prove_s=300)
     print(
-        f"\n{name}: gap {quick.gap:.2%}, and {tight.gap:.2%} in {time.perf_counter() - started:.0f} s"
+        f"\n{name}: gap {quick.gap:.2%}, and {tight.gap:.2%} in "
+        f"{time.perf_counter() - started:.0f} s"
     )
     assert tight.gap < quick.gap

@@ -8,8 +8,12 @@ import workbench as wb
 from tests.helpers import bundled, plain_loss_kw
 
 CLEAN = {
-    "buses": "bus,kw,kvar,is_source\nSE,0,0,1\n007,400.5,300,0\n1.2,800,600,0\nSão João 3,240,180,0\n",
-    "branches": "id,from,to,r_ohm,x_ohm\na,SE,007,0.5,1\nb,007,1.2,1.5,0.75\nc,007,São João 3,2,1\n",
+    "buses": (
+        "bus,kw,kvar,is_source\nSE,0,0,1\n007,400.5,300,0\n1.2,800,600,0\nSão João 3,240,180,0\n"
+    ),
+    "branches": (
+        "id,from,to,r_ohm,x_ohm\na,SE,007,0.5,1\nb,007,1.2,1.5,0.75\nc,007,São João 3,2,1\n"
+    ),
     "network": "base_kv_ll\n13.8\n",
 }
 PORTUGUESE = {

@@ -6,7 +6,8 @@ import workbench as wb
 from tests.helpers import SMALL, assert_replays, bundled, model, plain, stop_after
 
 SHAPED = SMALL + (
-    "New Loadshape.day npts=24 interval=1 mult=[1 1 1 1 1 1 1 1 .9 .8 .2 .6 .7 .8 1 1 1 1 1 1 1 1 1 1]\n"
+    "New Loadshape.day npts=24 interval=1 mult=[1 1 1 1 1 1 1 "
+    "1 .9 .8 .2 .6 .7 .8 1 1 1 1 1 1 1 1 1 1]\n"
     "BatchEdit Load..* daily=day\n"
 )
 

@@ -41,7 +41,7 @@ def every_tree(buses, branches, kv):
     a, was_open = a[:-1], branches.normally_open.to_numpy(bool)
     z = (branches.r_ohm + 1j * branches.x_ohm).to_numpy() / kv**2
     load = (loaded.kw + 1j * (loaded.kvar - loaded.get("capacitor_kvar", 0))).to_numpy() / 1000
-    # Each column is a loop of today's tree; a set of edges opens all loops if its minor is not zero.
+    # A column is a loop of today's tree. Edges open all loops if their minor is not zero.
     loops = np.zeros((len(branches), was_open.sum()))
     loops[was_open], loops[~was_open] = (
         np.eye(was_open.sum()),

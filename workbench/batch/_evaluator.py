@@ -63,7 +63,7 @@ class Evaluator:
                 [values, np.broadcast_to(self.fixed, (len(values), len(self.fixed)))]
             )
         if self._batch is None:
-            figures, referred = self._in_opendss(values), np.empty(0)
+            figures, referred = self._in_opendss(values), np.empty(0, int)
         else:
             figures, referred = self._batch(values)
             if len(referred):
@@ -81,7 +81,7 @@ class Evaluator:
     def affordable(
         self, most: int, asked: int | None, probe: np.ndarray, solves_each: int = 1
     ) -> int:
-        """How many plans a search gets: those `asked` for, or up to `most` as the feeder's size allows.
+        """How many plans a search gets: those `asked` for, or up to `most` by the feeder's size.
 
         `probe` holds a few typical plans, to see whether they have to go to OpenDSS.
         """

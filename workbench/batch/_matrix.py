@@ -49,7 +49,7 @@ class Matrix:
         self.grid = Grid(lower, Rows.of(upper), 1 / diagonal, driven, Rows.of(drive[driven]), start)
 
     def held_siemens(self, port: Port) -> complex:
-        """The part of a port that goes in Y. Its slope in V makes the iteration converge fastest."""
+        """The part of a port that goes in Y: its slope in V, which converges fastest."""
         siemens = port.va.conjugate() / port.base_v**2
         if self.whole_loads:
             return siemens if port.va.real > 0 else 0j

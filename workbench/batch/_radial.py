@@ -154,13 +154,9 @@ def loop_of(net: Net, state: State, tie: int, edges: np.ndarray, rises: np.ndarr
 
 def solved(net: Net, closed: np.ndarray) -> State:
     nodes, edges = len(net.load), len(net.z)
-    state = State(
-        closed.copy(),
-        *np.zeros((2, edges)),
-        *np.zeros((5, nodes), dtype=np.int64),
-        net.source_v.astype(complex),
-        np.zeros(nodes, dtype=complex),
-    )
+    tables = [closed.copy(), *np.zeros((2, edges)), *np.zeros((5, nodes), dtype=np.int64)]
+    tables += [net.source_v.astype(complex), np.zeros(nodes, dtype=complex)]
+    state = State(*tables)
     solve_all(net, state)
     return state
 

@@ -1,4 +1,4 @@
-"""The batch solver for one study's knobs, offered only once it has matched OpenDSS on the feeder."""
+"""The batch solver for a study's knobs, offered only once it has matched OpenDSS on the feeder."""
 
 from collections.abc import Sequence
 
@@ -42,9 +42,12 @@ class Solver:
             2 * sums,
         )
         taps = np.empty((count, len(self.devices.regulators) * ("taps" in want)))
-        out = _layout.Readings(
-            np.empty(count, np.int8), *(np.empty((count, n)) for n in widths), taps
-        )
+        tables: list[np.ndarray] = [
+            np.empty(count, np.int8),
+            *(np.empty((count, n)) for n in widths),
+            taps,
+        ]
+        out = _layout.Readings(*tables)
         plans, problem = np.arange(count), (self.grid, self.devices, probes, values)
         for patience in (self.patience, _ENDLESS):  # the slow ones wait, and then go together
             _kernel.solve(*problem, plans, self.tolerance, patience, out)

@@ -131,9 +131,9 @@ def probes(matrix: Matrix, meter: Meter, guarded: bool = True) -> Probes:
     powers: list[tuple[Conductor, int]] = []
     for name, element in circuit.linear.items():
         if name.startswith("vsource.") and {"loss_kva", "source_kva"} & set(want):
-            powers += [((name, at), _layout.SOURCE) for at in np.flatnonzero(element.refs)]
+            powers += [((name, int(at)), _layout.SOURCE) for at in np.flatnonzero(element.refs)]
         elif not element.lossy and "loss_kva" in want:
-            powers += [((name, at), _layout.NOT_LOSS) for at in np.flatnonzero(element.refs)]
+            powers += [((name, int(at)), _layout.NOT_LOSS) for at in np.flatnonzero(element.refs)]
     if "phase_kw" in want:
         phase_of = {ref: "ABC".index(phase) for (_, phase), ref in network.refs.items()}
         for name, terminal in network.head:

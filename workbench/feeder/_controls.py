@@ -52,7 +52,7 @@ def _is_yes(dss: Any, key: str) -> bool:
 
 
 def read_regulators(dss: Any) -> list[Regulator]:
-    regulators, acting = [], int(dss.Solution.ControlMode()) != _CONTROLS_OFF
+    regulators, acting = list[Regulator](), int(dss.Solution.ControlMode()) != _CONTROLS_OFF
     for name in [control.Name() for control in each(dss.RegControls)]:
         control, unit, value = dss.RegControls, dss.Transformers, dss.Properties.Value
         control.Name(name)

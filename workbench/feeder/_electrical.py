@@ -157,7 +157,7 @@ def _ports(dss: Any, name: str, volts: np.ndarray) -> list[Port]:
             raise NotCovered(f"{name}, a single-phase generator between phases")
     if exponents is None:
         raise NotCovered(f"{name}, of model {model}")
-    law = Law(*exponents, *limits, 0 if model == 4 else exponents[0])
+    law = Law(exponents[0], exponents[1], *limits, 0 if model == 4 else exponents[0])
     if model == 2:
         law = Law(2, 2, 0, 0, math.inf, 2)
     base_v = 1000 * kv / (1 if delta or phases == 1 else math.sqrt(3))

@@ -87,7 +87,7 @@ class Feeder:
                 f"its phases, {present}."
             )
         plan = [(Bank(bus, chosen, connection, model), within("kvar", kvar, 0))]
-        return self._followed_by(commands_for(network, plan))  # type: ignore[arg-type]
+        return self._followed_by(commands_for(network, plan))
 
     def edit(self, commands: str) -> "Feeder":
         """A feeder with these OpenDSS commands run after its own, one to a line."""

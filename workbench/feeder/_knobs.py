@@ -5,6 +5,7 @@ Only OpenDSS's names for buses and elements go into commands, never a user's tex
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -134,7 +135,8 @@ class Plant(Shunt):
             f"New XYCurve.{name}_watt {_VOLT_WATT}",
             f"New InvControl.{name} derlist=[PVSystem.{name}] {CONTROLS[self.control]} "
             f"vvc_curve1={name}_var voltwatt_curve={name}_watt refreactivepower=varmax "
-            "voltwattyaxis=pmpppu deltaq_factor=0.12 deltap_factor=0.06 voltagechangetolerance=1e-5 "
+            "voltwattyaxis=pmpppu deltaq_factor=0.12 deltap_factor=0.06 "
+            "voltagechangetolerance=1e-5 "
             "varchangetolerance=1e-4 activepchangetolerance=1e-4 eventlog=no",
             "Set MaxControlIter=1000",
         ]
@@ -175,7 +177,8 @@ class SeriesCapacitor:
         length, units = (self.length_km, "km") if self.length_km > 0 else (1.0, "none")
         r, x, c = (_triangle(matrix / length) for matrix in (z_ohm.real, z_ohm.imag, self.c_nf))
         return [
-            f'Edit "{self.element}" rmatrix={r} xmatrix={x} cmatrix={c} length={length!r} units={units}'
+            f'Edit "{self.element}" rmatrix={r} xmatrix={x} '
+            f"cmatrix={c} length={length!r} units={units}"
         ]
 
     def action(self, ohm: float) -> dict[str, Any]:
@@ -334,7 +337,7 @@ Knob = Bank | Plant | SeriesCapacitor | Setpoint | LoadScale | LoadSize | Tap | 
 Plan = list[tuple[Knob, float]]
 
 
-def commands_for(network: Network, plan: Plan) -> list[str]:
+def commands_for(network: Network, plan: Sequence[tuple[Knob, float]]) -> list[str]:
     return [
         command
         for number, (knob, value) in enumerate(plan, 1)

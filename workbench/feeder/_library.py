@@ -1,4 +1,4 @@
-"""A folder of feeders by substation, as in Pereyra Zamora's (1998) program; and the blank workbook."""
+"""Feeders by substation, as in Pereyra Zamora's (1998) program; and the blank workbook."""
 
 import re
 from pathlib import Path
@@ -18,7 +18,10 @@ _HELP = [
     "Powers are three-phase totals. Give kw and kvar, or kva and pf (negative if leading).",
     "Put 1 under is_source for each substation bus.",
     "Impedances are for one phase. Give r_ohm and x_ohm, or the two per km and length_km.",
-    "Put 1 under normally_open for each tie. If only some branches have a switch, put 1 under switch.",
+    (
+        "Put 1 under normally_open for each tie. "
+        "If only some branches have a switch, put 1 under switch."
+    ),
     "network has one row; base_kv_ll is the line-to-line voltage. Other columns may stay empty.",
 ]
 
@@ -119,7 +122,7 @@ class Library:
         branches: pd.DataFrame | None = None,
         capacity_mva: float | None = None,
     ) -> None:
-        """Replaces a feeder's tables, or its substation's capacity. The old file goes to history/."""
+        """Replaces a feeder's tables or its substation's capacity. Old files go to history/."""
         path, model = self._find(name)
         given = {"buses": buses, "branches": branches}
         edits: dict[Path, Any] = {path: Feeder(model).tables()}

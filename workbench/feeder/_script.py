@@ -174,7 +174,8 @@ class _Reader:
             if option == "number" and _large(token.value):
                 raise InputError(
                     f"{self.open_files[-1].name if self.open_files else 'The script'} solves "
-                    f"{token.value} time steps as it loads; the limit is {MAX_STEPS:,}. Lower Number."
+                    f"{token.value} time steps as it loads; "
+                    f"the limit is {MAX_STEPS:,}. Lower Number."
                 )
             if token.key and option in _OPTIONS:
                 kept.append(token.text)

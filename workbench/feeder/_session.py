@@ -83,7 +83,7 @@ class Session:
             self._open()
         self.used = True
         self._restore()
-        for index in np.flatnonzero((values != self.values) | self.is_tap):
+        for index in np.flatnonzero((values != self.values) | self.is_tap).tolist():
             knob, name, value = self.knobs[index], f"{network.prefix}{index}", float(values[index])
             fresh = not self.created[index]  # made on first use, so idle knobs cost nothing
             _circuit.run(

@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from workbench.feeder import _sheets
 from workbench.feeder._circuit import each
 from workbench.feeder._feeder import Feeder
 
-Table = pd.DataFrame | str | os.PathLike[str]
+Table: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 MODES = {"day": "daily", "year": "yearly"}
 _HEADERS = {
     "hour": ("hora", "h"),

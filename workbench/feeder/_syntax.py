@@ -30,7 +30,7 @@ def _unquoted(text: str) -> str:
 
 def split(line: str) -> tuple[str, list[Token]]:
     """A line without its comment, and its tokens."""
-    tokens = []
+    tokens: list[Token] = []
     for match in _TOKEN.finditer(line):
         comment, key, value = match.groups("")
         if comment:
@@ -54,7 +54,7 @@ def lines(text: str) -> Iterator[tuple[int, str]]:
 def _vocabulary() -> dict[str, list[str]]:
     with borrow() as engine:
         names = engine.dss.Executive
-        found = {}
+        found: dict[str, list[str]] = {}
         for kind in _RISKY:
             with suppress(DSSException):  # a control with nothing to control is made all the same
                 engine.dss.Text.Command("New Circuit.words" if not found else "")

@@ -31,7 +31,7 @@ def nsga2(
     seed: np.random.SeedSequence,
     watcher: Watcher = False,
 ) -> GeneticRun:
-    """`costs_of` gives [individual, 2] costs and which are feasible. The run's hall is the front."""
+    """`costs_of` gives [individual, 2] costs and which are feasible. The hall is the front."""
     rng, logbook, history = np.random.default_rng(seed), tools.Logbook(), list[float]()
     brood = int(np.clip(candidates // 300, 32, 640))
     children = toolbox.repair(toolbox.populate(brood, rng), rng)

@@ -72,7 +72,7 @@ def compensate(
     """Sizes a capacitor at each bus in turn, and picks the viable one with the least loss.
 
     kind: "shunt", or "series" in the line that feeds the bus.
-    target_pu: the voltage to reach at `target_bus`, by default the lowest; 0.95 if no target is set.
+    target_pu: the voltage to reach at `target_bus`, by default 0.95 pu at the lowest bus.
     target_pf: instead, the lagging power factor to reach at the source.
     at: the bus or buses to try; by default the medium-voltage ones.
     method: "default" finds the exact size; "thesis" grows it by `step_pct` a step, as in
@@ -188,7 +188,7 @@ def _table(
             sites = reached[start : start + _CHUNK]
             figures = solve(_one_each(sites, sizes[sites], len(sizes)))
             judged = replace(figures, current_a=figures.current_a[:, :own]) if own else figures
-            for plan in np.flatnonzero(figures.converged):
+            for plan in np.flatnonzero(figures.converged).tolist():
                 site = sites[plan]
                 rows[site] |= devices.describe(site, sizes[site], figures.rows([plan]), own)
                 rows[site] |= _outcome(before, bounds, judged, plan)

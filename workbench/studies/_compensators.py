@@ -110,7 +110,10 @@ def _thinned(
     kept = set(_spread([bus for bus in network.path_to(far_bus) if bus in allowed], most * 3 // 4))
     others = [bus for bus in sites if bus not in kept and network.records[bus].phases == "ABC"]
     kept |= set(_spread(others, most - len(kept)))
-    note = f"{len(kept)} of {len(sites)} buses were tried, most on the way to bus {far_bus}; at= names others."
+    note = (
+        f"{len(kept)} of {len(sites)} buses were tried, "
+        f"most on the way to bus {far_bus}; at= names others."
+    )
     return [bus for bus in sites if bus in kept], (note,)
 
 

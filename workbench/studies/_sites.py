@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import networkx as nx
 import numpy as np
@@ -15,7 +15,7 @@ from workbench.feeder._network import Network
 from workbench.studies._result import Result, named_buses
 
 SIZES_KVAR = (25, 50, 100, 150, 200, 250, 300, 350, 500)
-Banks = Result | pd.DataFrame | Sequence[tuple[str, str, float]]
+Banks: TypeAlias = Result | pd.DataFrame | Sequence[tuple[str, str, float]]
 _NEAR = 36
 
 
@@ -99,7 +99,8 @@ class Sites:
             ports = whole.ports() if len(phases) > 1 or whole.connection == "wye" else []
             if only and (unknown := only - set(ports)):
                 raise InputError(
-                    f"Bus {bus} has no place for a bank on {min(unknown)}. It has {', '.join(ports)}."
+                    f"Bus {bus} has no place for a bank on {min(unknown)}. "
+                    f"It has {', '.join(ports)}."
                 )
             ports, first = [port for port in ports if port in (only or ports)], len(self.units)
             self.units += [Bank(bus, port, whole.connection, model) for port in ports]
@@ -114,8 +115,8 @@ class Sites:
         self.members = np.array([[nowhere] * 3, *singles, *(units for _, units in triples)])
         number = {bus: index for index, bus in enumerate(dict.fromkeys(u.bus for u in self.units))}
         self.bus_of = np.array([-1, *(number[bank.bus] for bank in self.banks[1:])])
-        phases = ["", *(bank.phases for bank in self.banks[1:])]
-        self.phase_of = np.unique(phases, return_inverse=True)[1]
+        letters = ["", *(bank.phases for bank in self.banks[1:])]
+        self.phase_of = np.unique(letters, return_inverse=True)[1]
         self.at_bus: dict[str, list[int]] = {bus: [] for bus in number}  # its three-phase site last
         for site, bank in enumerate(self.banks[1:], 1):
             self.at_bus[bank.bus].append(site)
@@ -132,7 +133,8 @@ class Sites:
             if sorted(own) == wanted:
                 return site
         raise InputError(
-            f"Bus {bus} takes no bank on {phases!r}. It takes: {', '.join(here.values()) or 'none'}."
+            f"Bus {bus} takes no bank on {phases!r}. It takes: "
+            f"{', '.join(here.values()) or 'none'}."
         )
 
     def placed(self, banks: Sequence[tuple[str, str, float]]) -> list[Placed]:

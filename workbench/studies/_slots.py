@@ -1,4 +1,4 @@
-"""Plans as integer genes: a site and a size for each of a few banks, then each source's set-point."""
+"""Plans as integer genes: a site and a size for each bank, then each source's set-point."""
 
 import itertools
 import math
@@ -11,13 +11,13 @@ from workbench.search._diary import Scored, toolbox_of
 from workbench.search._operators import Random, tournament
 from workbench.studies._sites import Placed, Sites
 
-# Cumulative chances of each move: a near site, any site, remove, swap, resize, shift kvar, set-point.
+# Chances of each move: a near site, any site, remove, swap, resize, shift kvar, set-point.
 _MOVES = np.cumsum([0.42, 0.12, 0.01, 0.20, 0.12, 0.07, 0.06])
 _ONE_MORE = 0.35
 
 
 class Slots:
-    """The first slots hold the banks in `stock`, as (kvar, three-phase); `free` more can be bought."""
+    """The first slots hold the banks in `stock`, as (kvar, three-phase); `free` more are bought."""
 
     def __init__(
         self,
@@ -163,7 +163,7 @@ class Slots:
         return genes
 
     def neighbours(self, genes: np.ndarray) -> np.ndarray:
-        """Every plan that differs in one gene, leaving out all but one of the empty bought slots."""
+        """Every plan that differs in one gene, with one of the empty bought slots for all."""
         spare = [slot for slot in range(self.count) if self.bought[slot] and not genes[slot]][1:]
         changes = [(gene, value) for gene, values in enumerate(self._choices()) for value in values
                    if gene >= 2 * self.count or gene % self.count not in spare]  # fmt: skip

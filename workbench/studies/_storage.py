@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +50,7 @@ def encoded(value: Any) -> Any:
         plain = value.index.equals(pd.RangeIndex(len(value)))
         columns = [_column(value[name]) for name in value.columns]
         return {"kind": "table", "value": columns, "index": None if plain else _column(value.index)}
-    if _kinds().get(type(value).__name__) is type(value):
+    if is_dataclass(value) and _kinds().get(type(value).__name__) is type(value):
         parts = {field.name: encoded(getattr(value, field.name)) for field in fields(value)}
         return {"kind": type(value).__name__, "value": parts}
     if isinstance(value, Path):

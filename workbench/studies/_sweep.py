@@ -144,7 +144,7 @@ def _sample(axes: Mapping[str, Any], count: int, seed: int) -> list[dict[str, An
 
 
 def _file(cache: _files.PathLike, study: Any, feeder: Feeder, options: dict[str, Any]) -> Path:
-    """Named for all that decides a row: the study, the feeder's content, the options, the versions."""
+    """Named for all that decides a row: the study, the feeder, the options and the versions."""
     if not inspect.isfunction(study):
         raise InputError("Only a plain function's cases can be kept. Wrap the study in one.")
     code = study.__code__.replace(

@@ -91,7 +91,10 @@ def load_uncertainty(
     summary = (
         f"The plan breaks a limit in {100 * len(broken) / len(table):.1f} % of {len(table)} samples"
         + (f", most often {broken.mode()[0]}" if len(broken) else "")
-        + f". Nine times in ten it saves from {shown.saved_kw[5]:.2f} to {shown.saved_kw[95]:.2f} kW."
+        + (
+            f". Nine times in ten it saves from {shown.saved_kw[5]:.2f} "
+            f"to {shown.saved_kw[95]:.2f} kW."
+        )
     )
     states[0].after.counts += sum(part.counts for part in parts)
     options = {"common_pct": common_pct, "each_pct": each_pct, "samples": samples, "seed": seed}

@@ -74,7 +74,10 @@ _CAUSES = {
     (
         "",
         "qm",
-    ): "Unknown: each is one genetic run, whose settings and load extremes the thesis does not give.",
+    ): (
+        "Unknown: each is one genetic run, whose settings and "
+        "load extremes the thesis does not give."
+    ),
 }
 
 

@@ -30,7 +30,7 @@ class Ledger:
 
     def add(
         self,
-        item: tuple[str, str, str],
+        item: tuple[str, ...],
         theirs: str | float,
         ours: float,
         tolerance: float,

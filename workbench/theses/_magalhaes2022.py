@@ -53,14 +53,16 @@ def fill(ledger: Ledger, progress: Progress) -> None:
         )
         total_kw = float(row.swarm_1_kw) + float(row.swarm_2_kw)
         if ledger.searches:
-            effort = {"seed": int(row.case), "runs": 10 if full else 1}
+            effort: dict[str, Any] = {"seed": int(row.case), "runs": 10 if full else 1}
             ledger.add(
                 ("Table 4.5", case, "swarm_kw"),
                 total_kw,
                 hosting_capacity(feeder, method="swarm", **effort, **options).total_kw,
                 _DEAD_BAND_KW,
                 better=HIGHER,
-                cause="A run can settle on the wrong bus. The thesis does not say how many it made.",
+                cause=(
+                    "A run can settle on the wrong bus. The thesis does not say how many it made."
+                ),
                 note="The best of ten runs." if full else "One run.",
             )
         best_kw = hosting_capacity(feeder, **options).total_kw

@@ -68,10 +68,13 @@ def fill(ledger: Ledger, progress: Progress) -> None:
             item = ("Default method on the right IEEE 37", name, "unbalance_pct")
             ledger.missing(
                 item,
-                f"The thesis has no result on this model, whose base case is {right.base_unbalance_pct:.2f} %.",
+                (
+                    "The thesis has no result on this model, "
+                    f"whose base case is {right.base_unbalance_pct:.2f} %."
+                ),
                 right.unbalance_pct,
             )
-        effort = (
+        effort: dict[str, Any] = (
             {"workers": -1}
             if full
             else {"runs": 1, "genetic": GeneticSettings(generations=250, chained=2)}
@@ -144,7 +147,13 @@ def _chained_against_single(ledger: Ledger, progress: Progress) -> None:
             {"santos13": "study 2", "santos37": "study 5", "santos123": "study 7"}[row.feeder]
         )
         genetic = GeneticSettings(chained=int(row.chained), generations=2000 // int(row.chained))
-        effort = {"stages": 1, "runs": 5, "workers": -1, "seed": 1, "progress": False}
+        effort: dict[str, Any] = {
+            "stages": 1,
+            "runs": 5,
+            "workers": -1,
+            "seed": 1,
+            "progress": False,
+        }
         runs = balance_voltages(feeder, method="thesis", genetic=genetic, **effort, **options).runs
         where = (
             "Table A.4.1",

@@ -54,7 +54,8 @@ def table(frame: pd.DataFrame, caption: str = "", most: int = 20) -> str:
     rest = paragraph(f"… and {len(frame) - most} more rows.") if len(frame) > most else ""
     title = paragraph(caption, "font-weight:600") if caption else ""
     return (
-        f'{title}<div style="overflow-x:auto"><table style="border-collapse:collapse;margin:2px 0 6px">'
+        f'{title}<div style="overflow-x:auto"><table '
+        'style="border-collapse:collapse;margin:2px 0 6px">'
         f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>{rest}"
     )
 

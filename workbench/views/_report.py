@@ -23,8 +23,10 @@ def report(result: Result, tables: dict[str, pd.DataFrame]) -> str:
         for name, rows in tables.items()
     )
     return (
-        '<!doctype html><html lang="en"><meta charset="utf-8"><meta http-equiv="Content-Security-Policy" '
+        '<!doctype html><html lang="en"><meta charset="utf-8">'
+        '<meta http-equiv="Content-Security-Policy" '
         "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">"
-        f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1>{result_html(result, _MOST_ROWS)}"
+        f"<title>{title}</title><style>{_STYLE}</style><h1>"
+        f"{title}</h1>{result_html(result, _MOST_ROWS)}"
         f'<img alt="Figures of the result" src="data:image/png;base64,{picture}">{folded}</html>\n'
     )

@@ -39,7 +39,7 @@ class Figure(matplotlib.figure.Figure):
 def figure(
     columns: int = 1, rows: int = 1, *, height_in: float = 3.7, **grid: Any
 ) -> tuple[Figure, Any]:
-    """A figure and its axes in reading order. Margins are fixed: a layout engine doubles the time."""
+    """A figure and its axes in reading order. Fixed margins: a layout engine doubles the time."""
     width_in = WIDTH_IN if columns > 1 else 7.6
     made = Figure(figsize=(width_in, height_in * rows), dpi=_DPI, facecolor="white")
     margins = {

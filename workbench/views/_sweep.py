@@ -37,7 +37,7 @@ def _text(value: object) -> str:
 
 
 def sweep_lines(table: pd.DataFrame, x: str, y: str, *, by: str | None = None) -> Figure:
-    """The median of `y` against `x`, a line for each value of `by`, in a band from least to most."""
+    """The median of `y` against `x`, a line for each `by`, in a band from least to most."""
     rows = _rows(table, y, x, by)
     made, (axes,) = figure(left=0.13)
     names = (

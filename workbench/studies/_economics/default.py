@@ -22,7 +22,7 @@ _PER_VIOLATION = 40.0  # such units for 0.01 pu or the like
 
 
 def effort(problem: Problem) -> int:
-    """Candidates to try. A small feeder gets more: they are cheap, and it has less room to spare."""
+    """Candidates to try. A small feeder gets more: they are cheap, and its limits are tight."""
     cheap = max(150_000, 1.3e9 / len(problem.sites.network.nodes) ** 2)
     return int(min(cheap, 750 * problem.sites.singles**2 + 5000))
 

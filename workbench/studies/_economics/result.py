@@ -17,7 +17,7 @@ from workbench.studies._result import Result
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Allocation(Result):
-    """Money is in the price's currency, as present value. `before` and `after` are the heaviest level."""
+    """Money is present value. `before` and `after` are of the heaviest level."""
 
     net_value: float
     savings: float
@@ -193,7 +193,10 @@ def _summary(
     paid = (
         "they never pay for themselves" if payback is None else f"payback takes {payback:.1f} years"
     )
-    text = f"With {count} bank{'s' * (count != 1)} costing {cost:,.0f}, saved losses are worth {net + cost:,.0f}: the net value is {net:,.0f}, and {paid}."
+    text = (
+        f"With {count} bank{'s' * (count != 1)} costing {cost:,.0f}, saved losses are worth "
+        f"{net + cost:,.0f}: the net value is {net:,.0f}, and {paid}."
+    )
     if not count:
         text = (
             "No bank is placed."

@@ -115,7 +115,7 @@ class StoppedEarly(KeyboardInterrupt):
 
 
 def reactive_range(stage: Stage, seed: int, progress: Progress) -> pd.DataFrame:
-    """Stage 1: the least kvar that mends the heaviest level, and the most that the lightest bears."""
+    """Stage 1: the least kvar that mends the heaviest level, and the most the lightest bears."""
     rows = {}
     for number, (name, goal, sizes, extreme) in enumerate(
         (("Qmin", "least", _QMIN_SIZES, max), ("Qmax", "most", _QMAX_SIZES, min))

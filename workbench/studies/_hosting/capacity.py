@@ -243,7 +243,7 @@ def _binding(
 def _gap_note(solve: Evaluator, bounds: Bounds, sizes: np.ndarray) -> tuple[str, ...]:
     outputs = np.linspace(0.05, 0.95, 19)
     figures = solve(outputs[:, None] * sizes)
-    for plan in np.flatnonzero((bounds.worst(figures) > 0) & figures.converged):
+    for plan in np.flatnonzero((bounds.worst(figures) > 0) & figures.converged).tolist():
         return (
             f"At {outputs[plan]:.0%} of this output there is {bounds.broken(figures, plan)}. "
             'method="incremental" stops at the first violation.',

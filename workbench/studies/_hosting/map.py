@@ -100,7 +100,8 @@ def hosting_map(
     return HostingMap(
         **checked.fields(("bus", "phases", "kw")),
         summary=(
-            f"Each of {len(table)} buses alone hosts from {sizes[0]:,.0f} kW (bus {weakest.bus}) to "
+            f"Each of {len(table)} buses alone hosts from "
+            f"{sizes[0]:,.0f} kW (bus {weakest.bus}) to "
             f"{table.capacity_kw.max():,.0f} kW. What binds: "
             f"{', '.join(f'{limit} at {count}' for limit, count in commonest.items())}."
         ),

@@ -172,7 +172,7 @@ class _Hours(ExitStack):
         self.table, self.bar, self.count = table, bar, len(plants)
         self.times = table["hour" if isinstance(clock, Clock) else "load"].to_numpy()
         self.sun, self.first_kw = table.irradiance.to_numpy(), max(base.flow.source_kva / 30, 1)
-        # An inverter's curves are in terms of its rating, so a controlled plant needs the sun itself.
+        # An inverter's curves follow its rating, so a controlled plant needs the sun itself.
         self.sunlit = [Sun(base.network.prefix)] * bool(plants[0].control)
         want = {*self.bounds.want, "source_kva", *["plant_kw"] * len(self.sunlit)}
         self.solve, self.alone = (

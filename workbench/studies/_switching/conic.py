@@ -126,7 +126,7 @@ class _Relaxation:
 def tighten(net: _radial.Net, closed: np.ndarray, time_s: float) -> tuple[np.ndarray, float]:
     """The best state met, and a lower bound on the loss of any that keeps the limits."""
     end = time.monotonic() + time_s
-    model = _Relaxation(net, falling=(net.load.imag >= 0).all() and (net.z.imag >= 0).all())
+    model = _Relaxation(net, falling=min(net.load.imag.min(), net.z.imag.min()) >= 0)
     cost = _radial.solve_all(net, _radial.solved(net, closed))
     model.touch_state(closed, (0.5, 0.75, 0.9, 1, 1.1, 1.3, 1.7))
     bound, whole = 0.0, False

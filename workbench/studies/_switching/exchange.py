@@ -77,7 +77,7 @@ def _descend(net: Net, state: State, work: _Work) -> float:
                     work.rises[at] = np.inf
             worth_trying = np.inf if state.excess[one] + state.excess[other] else -_BETTER
             for _ in range(min(count, 4)):
-                at = work.rises[:count].argmin()
+                at = int(work.rises[:count].argmin())
                 if not work.rises[at] < worth_trying:
                     break
                 rise = _swap(net, state, work, slot, work.edges[at])

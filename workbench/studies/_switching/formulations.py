@@ -128,7 +128,8 @@ def searched(problem: Problem, method: str, watcher: Watcher) -> tuple[Reconfigu
         voltages = pd.DataFrame({"bus": graph.buses, "model_pu": search.best.volts, "ac_pu": ac_pu})
         notes.append(
             "Formulation 3 is our reconstruction. Its voltages are up to "
-            f"{np.abs(search.best.volts - ac_pu).max():.4f} pu from the AC solution, and its loss is "
+            f"{np.abs(search.best.volts - ac_pu).max():.4f} pu "
+            "from the AC solution, and its loss is "
             f"{_KW * search.best.loss:.2f} kW against {result.after.loss_kw:.2f}."
         )
     names = [*graph.names, ""]

@@ -50,7 +50,7 @@ class Graph:
         return self.tree(net.start, net.feeds.sum(axis=1) if towards is None else towards)
 
     def feeds_all(self, closed: np.ndarray) -> bool:
-        """Whether each bus of a radial state gets all its phases, and no transformer runs backwards."""
+        """Whether a radial state gives each bus all its phases, with no transformer backwards."""
         if self.net.feeds.all():
             return True
         state = _radial.solved(self.net, closed)
@@ -60,7 +60,7 @@ class Graph:
 
     def loops(self, closed: np.ndarray) -> list[np.ndarray]:
         """For each open edge: itself, and then the other switches round its loop."""
-        state, ties = _radial.solved(self.net, closed), np.flatnonzero(~closed)
+        state, ties = _radial.solved(self.net, closed), np.flatnonzero(~closed).tolist()
         rounds = (np.append(tie, _radial.loop(self.net, state, tie)[0]) for tie in ties)
         return [edges[self.net.switch[edges]] for edges in rounds]
 
@@ -130,7 +130,8 @@ def read_graph(feeder: Feeder, bounds: Bounds, options: Mapping[str, Any]) -> Gr
         (by_node // 2).astype(np.int64),
         load,
         source_v,
-        *(_bus_limit(bounds, name, network, buses) for name in ("undervoltage", "overvoltage")),
+        _bus_limit(bounds, "undervoltage", network, buses),
+        _bus_limit(bounds, "overvoltage", network, buses),
         weight=max(10 * flow.loss_kw / 1000, 1e-6),
         most_operations=2 * len(edges) if most is None else whole("max_operations", most, 0),
     )
@@ -215,7 +216,8 @@ def _check(graph: Graph, name: str) -> None:
     net, today = graph.net, graph.today()
     if len(stuck := np.flatnonzero(~today & ~net.switch)):
         raise InputError(
-            f"{name} cannot be made radial: the loop through {graph.names[stuck[0]]} has no switch. "
+            f"{name} cannot be made radial: the loop through "
+            f"{graph.names[stuck[0]]} has no switch. "
             "Add one of its branches to switches=, or open one in the model."
         )
     if (needed := np.count_nonzero(today != net.start)) > net.most_operations:

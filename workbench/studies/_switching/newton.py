@@ -66,7 +66,7 @@ class Currents:
         )
 
     def solve(self, closed: np.ndarray) -> Solution:
-        """Within the ampacities E is quadratic, so the first step, from zero, ends on its minimum."""
+        """Within the ampacities E is quadratic, so the first step ends on its minimum."""
         hessian, pull = self.hessian(closed), self._pull * closed
         parts = splu(hessian).solve(np.column_stack([pull.real, pull.imag]))  # one factorisation
         current, steps = parts @ [1, 1j], 1

@@ -34,7 +34,7 @@ class Found:
 
 @dataclass(frozen=True)
 class Run:
-    """`judge` makes a judge with no past. `most` caps the states that OpenDSS solves, if it must."""
+    """`judge` makes a judge with no past. `most` caps the states for OpenDSS, if it judges."""
 
     graph: Graph
     judge: Callable[[], Judge]
@@ -81,13 +81,14 @@ def _on_the_equivalent(
 ) -> None:
     net = judge.graph.net
     state = _radial.solved(net, constructed(judge.graph))
-    loops = np.count_nonzero(~state.closed)
+    loops = int(np.count_nonzero(~state.closed))
     kicks = int(work * loops * np.clip(3 * loops, 60, 160) / _ROUNDS) + 10
     # With many loops, the odds that all are at their best at once are slim: cool down.
     slacks = _SLACK * state.loss.sum() / loops * np.geomspace(1.5, min(30 / loops, 1) ** 2, _ROUNDS)
-    for slack, total in ((0.0, 0), (slacks[0], min(loops, kicks)), *((s, kicks) for s in slacks)):
-        for part in np.diff(np.linspace(0, total, total // 500 + 2, dtype=int)):
-            flows = exchange.improve(net, state, int(part), slack, int(rng.integers(2**31)))
+    rounds = [(0.0, 0), (slacks[0], min(loops, kicks)), *((slack, kicks) for slack in slacks)]
+    for slack, total in rounds:
+        for part in [min(total - done, 500) for done in range(0, total or 1, 500)]:
+            flows = exchange.improve(net, state, part, slack, int(rng.integers(2**31)))
             judge.flows += flows * (work == 1)
             judge.cost(state.closed)
             tell(work * part / kicks / (_ROUNDS + 1))

@@ -25,7 +25,7 @@ def sequence(judge: Judge, final: np.ndarray, before_kw: float) -> pd.DataFrame:
 
     if len(looped := np.flatnonzero(net.start & ~closed)):
         note([], list(looped))
-    while len(ties := np.flatnonzero(final & ~closed)):
+    while ties := np.flatnonzero(final & ~closed).tolist():
         moves = [
             (rise, tie, edge)
             for tie in ties

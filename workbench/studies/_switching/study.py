@@ -122,7 +122,7 @@ def _run(problem: Problem, options: dict[str, Any], toolbox: Any) -> Run:
         most = int(np.clip(_OPENDSS_NODE_SOLVES / len(graph.network.nodes), 60, 2000))
         most = whole("max_candidates", options["max_candidates"] or most)
     if options["method"] == "genetic":
-        loops = np.count_nonzero(~graph.today())
+        loops = int(np.count_nonzero(~graph.today()))
         size, rate = (20, 80)[problem.exact], min(1.5 / loops, 0.4)
         generations = 600 if most is None else max(most // size, 3)
         usual = GeneticSettings(

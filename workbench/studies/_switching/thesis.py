@@ -48,15 +48,15 @@ class Search:
         return np.where(free, 0.5 * np.abs(solution.current) ** 2 * self.model.diagonal, np.inf)
 
     def depth_first(self, exact: bool) -> None:
-        """Opens the least estimate (method A), or solves for every switch and takes the best (B)."""
+        """Opens the least estimate (method A), or tries every switch and takes the best (B)."""
         closed, loops, solution = self._start()
         self.path = [(-1, solution)]
         for _ in range(loops.shape[1]):
             free = self.graph.net.switch & loops.any(axis=1)  # so that no load is cut off
             edges = np.flatnonzero(free) if exact else [self._estimates(solution, free).argmin()]
             tried = []
-            for edge in edges:
-                tried.append((int(edge), self._solve(_without(closed, edge))))
+            for one in edges:
+                tried.append((int(one), self._solve(_without(closed, one))))
                 self.progress.advance(1 / len(edges) / loops.shape[1])
             edge, solution = min(tried, key=lambda pair: pair[1].objective)
             closed, loops = _without(closed, edge), _loops_without(loops, edge)

@@ -7,6 +7,7 @@ plan so far therefore say where one bank would best cancel what the others leave
 import numpy as np
 
 from workbench.batch._evaluator import Evaluator
+from workbench.feeder._knobs import Knob
 from workbench.search._operators import Random
 from workbench.studies._slots import Slots
 from workbench.studies._unbalance.problem import Problem
@@ -21,7 +22,7 @@ class Guide:
     def __init__(self, problem: Problem, slots: Slots, every: int) -> None:
         """The slopes are measured again after `every` mutants."""
         self.problem, self.slots, self.every, self.due = problem, slots, every, 0
-        knobs = [*problem.sites.units, *problem.sources]
+        knobs: list[Knob] = [*problem.sites.units, *problem.sources]
         self.solve = Evaluator(
             problem.feeder, knobs, ["negative_pct"], solver=problem.options["solver"]
         )

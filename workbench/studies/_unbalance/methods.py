@@ -131,7 +131,8 @@ def _enumerate(judge: _Judge, watcher: Watcher) -> GeneticRun:
     total, chunks = slots.everything()
     if total > _MOST_ENUMERATED:
         raise InputError(
-            f"There are about 10^{len(str(total)) - 1} plans, too many to try. Narrow buses, sizes_kvar, "
+            f"There are about 10^{len(str(total)) - 1} plans, "
+            "too many to try. Narrow buses, sizes_kvar, "
             "setpoints_pu or max_banks, or use the default method."
         )
     try:

@@ -98,7 +98,8 @@ class Problem:
             for bus, pu in (given or {}).items():
                 if (bus := self.sites.network.bus(bus)) not in own:
                     raise InputError(
-                        f"setpoints_pu names {bus}, which is no source. The sources are {', '.join(own)}."
+                        f"setpoints_pu names {bus}, which is no source. "
+                        f"The sources are {', '.join(own)}."
                     )
                 own[bus] = within("setpoints_pu", pu, 0.5, 1.5)
             return np.array([[own[source.bus]] for source in self.sources])

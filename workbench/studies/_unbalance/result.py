@@ -76,7 +76,8 @@ def checked(problem: Problem, plan: Plan) -> Balance:
     ]
     if total > problem.caps["target_pct"]:
         blocks.append(
-            f"{total - problem.caps['target_pct']:.3g} points past target_pct={problem.caps['target_pct']:g}"
+            f"{total - problem.caps['target_pct']:.3g} points past "
+            f"target_pct={problem.caps['target_pct']:g}"
         )
     fields = outcome.fields(("bus", "phases", "connection", "kvar"))
     table = fields.pop("plan").iloc[: len(plan.banks)]  # the set-points have a field of their own
@@ -90,7 +91,8 @@ def checked(problem: Problem, plan: Plan) -> Balance:
         ", ".join(f"{bus} at {pu:g} pu" for bus, pu in setpoints.items()),
     )
     summary = (
-        f"With {count} bank{'s' * (count != 1)} costing {cost:,.0f} and source {listed}, summed unbalance "
+        f"With {count} bank{'s' * (count != 1)} costing {cost:,.0f} "
+        f"and source {listed}, summed unbalance "
         f"goes from {summed_unbalance_pct(outcome.feeder._base.flow):.2f} to {total:.2f} %."
     )
     if any(blocks):

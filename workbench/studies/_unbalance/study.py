@@ -163,7 +163,10 @@ def _with_purchase(
                 f"{row.kvar:g} kvar ({row.phases})" for row in topped.to_buy.itertuples()
             )
             advice = f"buying {wanted}" if wanted else "using the stock otherwise"
-            summary = f"{result.summary} The limits can be met by {advice}, for {topped.cost:,.0f} in all: see with_purchase."
+            summary = (
+                f"{result.summary} The limits can be met by {advice}, "
+                f"for {topped.cost:,.0f} in all: see with_purchase."
+            )
             return replace(
                 result,
                 summary=summary,

@@ -1,4 +1,4 @@
-"""Santos's own method: binary genes, his fitness and penalties, two stages, and the final choice."""
+"""Santos's method: binary genes, his fitness and penalties, two stages, and the final choice."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -75,7 +75,7 @@ class Coding:
                 np.int32
             )
         sources = len(self.levels)
-        valid = (codes[:, sources:] < self.choices).all(axis=1)
+        valid = np.asarray((codes[:, sources:] < self.choices).all(axis=1))
         codes = codes[valid]
         level = np.rint(codes[:, :sources] * (self.levels.shape[1] - 1) / (2 ** self.widths[0] - 1))
         return valid, codes[:, sources:], self.levels[np.arange(sources), level.astype(int)]
@@ -188,7 +188,7 @@ def by_margins(
     runs: list[Found], from_stock: bool, margin_pct: float, margin_cost: float
 ) -> list[Found]:
     """Section 2.3.2.4: the runs in order of choice."""
-    left, order = list(runs), []
+    left, order = list(runs), list[Found]()
     while left:
         pool = [run for run in left if run.feasible]
         pool = [run for run in pool if run.adequate] or pool

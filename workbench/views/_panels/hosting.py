@@ -57,7 +57,7 @@ def hosting_panel(feeder: Source = "magalhaes13") -> Panel:
     def refit() -> None:
         network = chooser.feeder._base.network
         sites = network.sites()
-        trunk = [bus for bus in sites if bus in network.three_phase] or sites or [None]
+        trunk = [bus for bus in sites if bus in network.three_phase] or sites or [""]
         controls.offer(own["first"], sites, "632" if "632" in sites else trunk[len(trunk) // 2])
         controls.offer(own["second"], sites, "675" if "675" in sites else trunk[-1])
 
@@ -65,7 +65,10 @@ def hosting_panel(feeder: Source = "magalhaes13") -> Panel:
         return len(chooser.feeder.solve().nodes) < _LIVE_NODES
 
     def plan(values: dict[str, Any]) -> Call:
-        shared = {"buses": [values["first"], values["second"]], **_EXPORT[values["export"]]}
+        shared: dict[str, Any] = {
+            "buses": [values["first"], values["second"]],
+            **_EXPORT[values["export"]],
+        }
         shared |= controls.picked(values, *controls.LIMITS, "power_factor")
         shared |= {
             "ampacity_a": values["ampacity_a"] or None,
