@@ -9,11 +9,12 @@ from pathlib import Path
 import pytest
 
 from tests import browser as web
-from tests.helpers import SMALL
+from tests.helpers import SMALL, plain_loss_kw
 
 pytestmark = pytest.mark.browser
 expect = pytest.importorskip("playwright.sync_api", reason="needs the test extra").expect
 
+TIGHT = "Set Tolerance=1e-8\nSolve"
 # For each notebook, a slider of its first panel, and whether the panel waits for Run.
 SLIDERS = {
     "01_getting_started": ("Load (× nominal)", False),
@@ -114,7 +115,7 @@ def test_a_long_run_can_be_stopped_a_switch_clicked_and_a_feeder_uploaded(page, 
     (tmp_path / "mine.dss").write_text(SMALL)
     chooser.value.set_files(tmp_path / "mine.dss")
     expect(panel.locator("code")).to_contain_text("mine.dss")
-    expect(panel).to_contain_text("51.98")
+    expect(panel).to_contain_text(f"{plain_loss_kw(SMALL, TIGHT):.2f}")
 
     menu.select_option("Capacitors for net savings")
     web.control(panel, "Method").locator("select").select_option("thesis: three stages")

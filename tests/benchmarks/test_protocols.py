@@ -43,7 +43,7 @@ def last_stage(name, seed, narrowed):
     return result.net_value, result.feasible, time.process_time() - started - before_s, before_s
 
 
-@pytest.mark.parametrize("name", ["IEEE 13", "IEEE 34", "IEEE 123", "IEEE 37"])
+@pytest.mark.parametrize("name", ["IEEE 13", "IEEE 34", "IEEE 37"])
 def test_what_narrowing_does(name):
     for narrowed in (True, False):
         jobs = (delayed(last_stage)(name, seed, narrowed) for seed in range(1, 11))

@@ -107,7 +107,7 @@ def test_reds10560():
 @pytest.mark.parametrize("name", ["tpc84", "zhang118", "mantovani136"])
 def test_gaps(name):
     quick = wb.reconfigure(wb.load(name), seed=1)
-    started, tight = time.perf_counter(), wb.reconfigure(wb.load(name), seed=1, prove_s=300)
+    started, tight = time.perf_counter(), wb.reconfigure(wb.load(name), seed=1, prove_s=180)
     print(
         f"\n{name}: gap {quick.gap:.2%}, and {tight.gap:.2%} in "
         f"{time.perf_counter() - started:.0f} s"

@@ -89,6 +89,8 @@ class Evaluator:
             return whole("max_candidates", asked, 100)
         self(probe)
         work = _BATCH_NODE_SOLVES if self.is_batch and not self.counts[2] else _OPENDSS_NODE_SOLVES
+        if self._session is not None:  # a model that converges slowly gets fewer
+            work /= max(self._session.iterations / 10, 1) ** 0.5
         return int(np.clip(work / (len(self.meter.refs) + 40) / solves_each, 300, most))
 
     def report(self, *notes: str) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 from workbench._errors import InputError, nearest, one_of, whole, within
 from workbench.feeder import _circuit
 from workbench.feeder._checks import check
+from workbench.feeder._elements import read_loads
 from workbench.feeder._flow import Flow, read_flow
 from workbench.feeder._knobs import Bank, Knob, LoadScale, Plan, Tap, all_phases, commands_for
 from workbench.feeder._model import Model
@@ -53,7 +54,7 @@ class Feeder:
         commands = commands_for(self._base.network, self._held(taps or {}))
         if (scale := within("load_scale", load_scale, 0)) != 1:
             commands += self._base.load_scale.turn("", scale)
-        return self._solve_with(commands) if commands else self._base.flow
+        return self._solve_alike(commands) if commands else self._base.flow
 
     def check(self) -> pd.DataFrame:
         """What to know before trusting a study: one finding a row, with where and a remedy."""
@@ -153,6 +154,18 @@ class Feeder:
             _circuit.run(dss, commands)
             _circuit.solve(dss, self.name)
             return read_flow(dss, read_network(dss, self._model), self.name, self._base.setup.notes)
+
+    def _solve_alike(self, commands: Sequence[str]) -> Flow:
+        """Quicker, for commands that add no bus and move no switch: the network is not read again."""
+        network = self._base.network
+        with self._solved() as dss:
+            _circuit.run(dss, commands)
+            _circuit.solve(dss, self.name)
+            if dss.Fuses.Count() + dss.Reclosers.Count() + dss.Relays.Count():  # they may operate
+                network = read_network(dss, self._model)
+            else:
+                network = replace(network, loads=read_loads(dss, self._model.label))
+            return read_flow(dss, network, self.name, self._base.setup.notes)
 
     def _script_for(self, commands: Sequence[str]) -> tuple[str, ...]:
         """What `_solve_with` runs after the model."""

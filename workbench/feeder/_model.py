@@ -25,6 +25,11 @@ class Model:
         origins = self.origins + (origin,) * len(added)
         return replace(self, commands=self.commands + added, origins=origins, tables={})
 
+    def label(self, terminal: str) -> str:
+        """The bus of one of OpenDSS's terminals, as its user typed it."""
+        bus = terminal.split(".")[0].lower()
+        return self.labels.get(bus, bus)
+
     def digest(self) -> str:
         """Of all that shapes a result."""
         content = self.commands, sorted(self.files), self.labels, self.switches, self.capacity_mva

@@ -94,10 +94,7 @@ def _match(kind: str, name: object, names: list[str]) -> str:
 
 
 def read_network(dss: Any, model: Model) -> Network:
-    def label(terminal: str) -> str:
-        bus = terminal.split(".")[0].lower()
-        return model.labels.get(bus, bus)
-
+    label = model.label
     for name in (*dss.Circuit.AllBusNames(), *dss.Circuit.AllElementNames()):
         if '"' in name:  # it would end the quotes in a command that we write
             raise InputError(f"The name {name!r} has a double quote in it. Rename it.")

@@ -24,6 +24,7 @@ class Session:
         self.is_tap = np.array([isinstance(knob, Tap) for knob in knobs], dtype=bool)
         # An inverter control remembers its last plan, and nothing but a new circuit clears that.
         self.forgetful = any(isinstance(knob, Plant) and knob.control for knob in knobs)
+        self.iterations = 0  # of the last plan
         self._stack = ExitStack()
         self._open()
         self.blank = {
@@ -94,7 +95,7 @@ class Session:
             if self.taps or self.banks or self.protected:
                 self._open()  # controls that were cut short stay armed
             return None
-        figures = self.meter.read(self.dss)
+        figures, self.iterations = self.meter.read(self.dss), self.dss.Solution.Iterations()
         if (
             self.protected
             and self.meter.voltage_pu(self.dss, _circuit.volts(self.dss)).min() < _LOST_PU

@@ -80,9 +80,10 @@ def own_shapes(feeder: Feeder, span: str) -> tuple[bool, pd.DataFrame, bool]:
         sun, name = clear_sky(hours), next(filter(None, map(shape_of, each(dss.PVsystems))), "")
         if name:
             dss.LoadShape.Name(name)
+        if own := bool(name) and dss.LoadShape.Npts() > 1:  # with no npts, OpenDSS keeps no point
             points, step_h = np.array(dss.LoadShape.PMult()), dss.LoadShape.HrInterval()
             times = step_h * np.arange(1, len(points) + 1) if step_h else dss.LoadShape.TimeArray()
             sun = np.clip(
                 np.interp(hours, times, points / max(points.max(), 1), period=times[-1]), 0, 1
             )
-    return shaped, pd.DataFrame({"hour": hours, "irradiance": sun}), bool(name)
+    return shaped, pd.DataFrame({"hour": hours, "irradiance": sun}), own

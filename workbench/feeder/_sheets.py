@@ -42,7 +42,11 @@ class Row:
         cell = self.cells.get(column)
         if isinstance(cell, float) and cell.is_integer():
             cell = int(cell)
-        return "" if cell is None else unicodedata.normalize("NFC", str(cell)).strip()
+        return (
+            ""
+            if cell is None
+            else unicodedata.normalize("NFC", str(cell)).replace("\xa0", " ").strip()
+        )
 
     def name(self, column: str) -> str:
         if not self.text(column):

@@ -201,8 +201,9 @@ def _check_topology(buses: list[Row], branches: list[Row], sources: list[str]) -
     if not sources:
         raise buses[0].error("no bus is a source. Put 1 under 'is_source' for the substation.")
     fed = set().union(*(nx.node_connected_component(graph, bus) for bus in sources))
+    named = {row.text(end) for row in branches for end in ("from", "to")}
     for row in buses:
-        if row.text("bus") not in fed:
+        if row.text("bus") not in fed or row.text("bus") not in named:
             raise row.error(
                 f"bus {row.text('bus')!r} is on an island: no closed branch joins it to a source. "
                 "Add or close a branch, or delete the bus."

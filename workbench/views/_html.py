@@ -38,7 +38,7 @@ def _cell(value: Any) -> str:
             if abs(value) >= 1e4
             else f"{value:.4f}"
             if 0 < abs(value) < 2
-            else f"{value:.2f}"
+            else f"{value:,.2f}"
         )
     return escape(str(value))
 
@@ -90,7 +90,12 @@ def result_html(result: Result, most: int = 20, plan: bool = True) -> str:
     return (
         paragraph(state + result.summary, "font-weight:600")
         + figures({"Before": result.before, "After": result.after})
-        + table(result.plan.dropna(axis=1, how="all"), "Plan", most) * plan
+        + table(
+            result.plan.dropna(axis=1, how="all").rename(columns={"kvar": "kvar a phase"}),
+            "Plan",
+            most,
+        )
+        * plan
         + table(own, "Limits that the plan does not meet", max(most // 4, 5))
         + "".join(paragraph(note, "opacity:.75") for note in notes)
     )

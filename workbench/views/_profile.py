@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from workbench._errors import InputError
@@ -58,20 +59,23 @@ def draw_profile(
 
 
 def _draw_phases(axes: Axes, flow: Flow, ruler: Flow, in_km: bool, faint: bool) -> None:
-    buses, nodes = ruler.buses.set_index("bus"), flow.nodes
-    distance = buses.distance_km if in_km else buses.distance_ohm
+    buses, nodes = ruler.buses, flow.nodes
+    names = pd.Index(buses.bus)
+    # An index of -1, for no parent or no such bus, meets the NaN at the end.
+    distance = np.append(buses.distance_km if in_km else buses.distance_ohm, np.nan)
+    parent, bus_of = np.append(names.get_indexer(buses.parent), -1), names.get_indexer(nodes.bus)
+    phases, service_pu = nodes.phase.to_numpy(), nodes.service_pu.to_numpy()
     balanced = flow.max_unbalance_pct < 1e-3 and (buses.phases == "ABC").all()
     for phase in "A" if balanced else "ABC":
-        own = nodes[nodes.phase == phase].set_index("bus")
-        if own.empty:
+        if not len(own := bus_of[phases == phase]):
             continue
-        parents, gaps = buses.parent[own.index], np.full(len(own), np.nan)
-        x = np.column_stack([distance.reindex(parents), distance[own.index], gaps]).ravel()
-        y = np.column_stack([own.service_pu.reindex(parents), own.service_pu, gaps]).ravel()
+        pu, ends = np.full(len(distance), np.nan), np.column_stack([parent[own], own, 0 * own - 1])
+        pu[own], pu[-1] = service_pu[phases == phase], np.nan
+        x, y = distance[ends].ravel(), pu[ends].ravel()
         if faint:
             axes.plot(x, y, color=GREY, lw=1, label="before" if phase == "A" else None)
             continue
-        across = own.across.mode()[0].rstrip("G")
+        across = nodes.across[phases == phase].mode()[0].rstrip("G")
         (color, marker), size = (
             _PHASES[phase],
             3.5 if len(buses) < 60 else 2 if len(buses) < 400 else 0.6,

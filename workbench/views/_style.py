@@ -32,7 +32,7 @@ class Figure(matplotlib.figure.Figure):
     def _repr_png_(self) -> bytes:
         picture = io.BytesIO()
         with drawing:
-            self.savefig(picture, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
+            self.savefig(picture, format="png", dpi=_DPI, pil_kwargs={"compress_level": 2})
         return picture.getvalue()
 
 
@@ -55,6 +55,15 @@ def figure(
         one.spines[["top", "right"]].set_visible(False)
         one.tick_params(labelsize=9)
     return made, list(axes)
+
+
+def wiped(axes: Axes) -> Axes:
+    """Empty again, but with its ticks, which `clear` would make anew."""
+    for artist in (*axes.lines, *axes.patches, *axes.texts, *axes.collections, *axes.child_axes):
+        artist.remove()
+    axes.relim()
+    axes.set_autoscale_on(True)
+    return axes
 
 
 def label(axes: Axes, title: str, x: str = "", y: str = "") -> None:

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
 from workbench.feeder._figures import Figures
+from workbench.feeder._flow import Flow
 from workbench.feeder._limits import Bounds
 
 # (rows, sizes) -> for each pair the limit that it is furthest past, as "limit at place", or "".
@@ -54,6 +56,16 @@ def first_edges(
             low[rows], high[rows] = more[mended], np.inf
             rows = rows[low[rows] < most_kw[rows]]
     return low, causes
+
+
+def old_faults(bounds: Bounds, before: Flow, table: pd.DataFrame) -> tuple[str, ...]:
+    """A note, if some rows of `table` are bound by a place that is past its limit already."""
+    count = len(table.merge(bounds.violations(before)[["limit", "where"]].drop_duplicates()))
+    note = (
+        f"In {count} of {len(table)} rows, what binds is a violation that is there already and "
+        "would get worse. Widen that limit to see what binds next."
+    )
+    return (note,) * bool(count)
 
 
 def limit_and_place(cause: str) -> tuple[str, str]:

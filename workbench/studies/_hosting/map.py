@@ -15,7 +15,7 @@ from workbench.feeder._knobs import Plant
 from workbench.feeder._limits import Ampacity, Bounds, Limits, PerLevel
 from workbench.search._progress import Progress, Watcher
 from workbench.studies._hosting.capacity import confirmed, usual_most_kw
-from workbench.studies._hosting.edges import broken_by, first_edges, limit_and_place
+from workbench.studies._hosting.edges import broken_by, first_edges, limit_and_place, old_faults
 from workbench.studies._hosting.plants import plants_at
 from workbench.studies._result import Result, named_buses, settings_of
 
@@ -67,7 +67,6 @@ def hosting_map(
     first_kw, rows, stopped = max(base.flow.source_kva / 30, 1), list[tuple[object, ...]](), False
 
     with Evaluator(feeder, plants[:1], ["loss_kva"], solver=solver) as probe:
-        probe(np.array([[base.flow.source_kva]]))
         counts, quick = probe.counts, probe.is_batch
         affordable = max(probe.affordable(10**8, None, np.zeros((1, 1))) * 4 // _SOLVES_A_BUS, 100)
     if buses is None and len(plants) > affordable:
@@ -111,7 +110,7 @@ def hosting_map(
         median_kw=float(table.capacity_kw.median()),
         settings=settings,
         stopped=stopped,
-        **probe.report(*notes),
+        **probe.report(*notes, *old_faults(bounds, base.flow, table)),
     )
 
 

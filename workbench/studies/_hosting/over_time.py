@@ -150,7 +150,7 @@ def _time(feeder: Feeder, profile: Any, span: str) -> tuple[Knob, pd.DataFrame, 
         return Clock(_shapes.MODES[span]), table, (note,) * (not own_sun)
     if span == "year":
         raise InputError(f"{feeder.name} has no load shapes for a year. Give profile=.")
-    note = "The model has no daily load shapes: a made-up clear day is used. Give profile=."
+    note = "The model has no daily load shapes: a made-up day is used. See profile and span."
     return feeder._base.load_scale, _shapes.made_up_day(), (note,)
 
 

@@ -15,7 +15,7 @@ from workbench.feeder._limits import Ampacity, Bounds, Limits, PerLevel
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat
 from workbench.studies._hosting.capacity import confirmed
-from workbench.studies._hosting.edges import broken_by, limit_and_place
+from workbench.studies._hosting.edges import broken_by, limit_and_place, old_faults
 from workbench.studies._hosting.plants import traits_of
 from workbench.studies._result import Result, settings_of
 
@@ -112,7 +112,7 @@ def hosting_monte_carlo(
         settings=settings,
         seed=seed,
         stopped=stopped,
-        **solve.report(),
+        **solve.report(*old_faults(bounds, base.flow, table)),
     )
 
 

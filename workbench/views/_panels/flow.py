@@ -5,13 +5,14 @@ from typing import Any
 import pandas as pd
 
 from workbench.feeder._flow import Flow
+from workbench.feeder._knobs import Bank, all_phases, commands_for
 from workbench.views._html import figures, flow_html
 from workbench.views._map import draw_map
 from workbench.views._panels import controls
 from workbench.views._panels.chooser import Chooser, Source
 from workbench.views._panels.frame import Call, Panel
 from workbench.views._profile import draw_profile
-from workbench.views._style import Figure, figure
+from workbench.views._style import Figure, figure, wiped
 
 
 def flow_panel(feeder: Source = "ieee13") -> Panel:
@@ -23,6 +24,8 @@ def flow_panel(feeder: Source = "ieee13") -> Panel:
         "kvar": controls.slider("Capacitor (kvar a phase)", 0, 0, 1000, 25),
         "bus": controls.choice("Capacitor at bus"),
     }
+
+    made, (left, right) = figure(2, wspace=0.06)  # kept: new axes take long to make
 
     def refit() -> None:
         sites, buses = (
@@ -36,17 +39,20 @@ def flow_panel(feeder: Source = "ieee13") -> Panel:
         added = f".with_capacitor({bus!r}, kvar={kvar})" * bool(kvar)
 
         def run(_: Any) -> Flow:
-            return (base.with_capacitor(bus, kvar=kvar) if kvar else base).solve(load_scale=scale)
+            if not kvar:
+                return base.solve(load_scale=scale)
+            # What with_capacitor(...).solve(...) comes to, in one compile rather than four.
+            network = base._base.network
+            bank = commands_for(network, [(Bank(*all_phases(network, bus)), kvar)])
+            return base._solve_alike([*bank, "Solve", *base._base.load_scale.turn("", scale)])
 
         def show(flow: Flow) -> tuple[Figure, str]:
-            made, (left, right) = figure(2, wspace=0.06)
             changed = bool(kvar) or scale != 1
-            draw_profile(left, flow, base.solve() if changed else None)
+            draw_profile(wiped(left), flow, base.solve() if changed else None)
             banks = pd.DataFrame({"action": "capacitor", "bus": [bus] * bool(kvar)})
-            draw_map(right, flow, values["color"], banks)
-            return made, figures(
-                {"Base case": base.solve(), "Now": flow}
-            ) if changed else flow_html(flow)
+            draw_map(wiped(right), flow, values["color"], banks)
+            compared = figures({"Base case": base.solve(), "Now": flow})
+            return made, compared if changed else flow_html(flow)
 
         return Call(f"{chooser.code}{added}.solve(load_scale={scale})", run, show)
 
