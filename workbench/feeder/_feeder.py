@@ -156,7 +156,7 @@ class Feeder:
             return read_flow(dss, read_network(dss, self._model), self.name, self._base.setup.notes)
 
     def _solve_alike(self, commands: Sequence[str]) -> Flow:
-        """Quicker, for commands that add no bus and move no switch: the network is not read again."""
+        """For commands that add no bus and move no switch: the network is not read again."""
         network = self._base.network
         with self._solved() as dss:
             _circuit.run(dss, commands)

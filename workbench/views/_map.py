@@ -80,10 +80,12 @@ def draw_network(axes: Axes, flow: Flow, values: Any = None, caption: str = "") 
 
 
 def colour_bar(axes: Axes, drawn: Any, caption: str) -> None:
-    figure_: Any = axes.figure
-    bar = figure_.colorbar(
-        drawn, cax=axes.inset_axes((0.1, -0.04, 0.8, 0.03)), orientation="horizontal"
-    )
+    owner: Any = axes
+    if bar := getattr(axes, "own_bar", None):  # axes that are drawn on again
+        bar.update_normal(drawn)
+    else:
+        strip = axes.inset_axes((0.1, -0.04, 0.8, 0.03))
+        bar = owner.own_bar = owner.figure.colorbar(drawn, cax=strip, orientation="horizontal")
     bar.ax.tick_params(labelsize=8, pad=1)
     if bar.ax.get_xscale() == "linear":
         bar.ax.locator_params(nbins=6)

@@ -7,6 +7,7 @@ from typing import Any
 import matplotlib.figure
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.ticker import EngFormatter
 
 # Okabe and Ito's palette, which needs no full colour vision.
@@ -32,7 +33,11 @@ class Figure(matplotlib.figure.Figure):
     def _repr_png_(self) -> bytes:
         picture = io.BytesIO()
         with drawing:
-            self.savefig(picture, format="png", dpi=_DPI, pil_kwargs={"compress_level": 2})
+            # A canvas that lasts keeps the sizes of its texts from one drawing to the next.
+            canvas = (
+                self.canvas if isinstance(self.canvas, FigureCanvasAgg) else FigureCanvasAgg(self)
+            )
+            canvas.print_png(picture, pil_kwargs={"compress_level": 2})
         return picture.getvalue()
 
 
@@ -58,8 +63,8 @@ def figure(
 
 
 def wiped(axes: Axes) -> Axes:
-    """Empty again, but with its ticks, which `clear` would make anew."""
-    for artist in (*axes.lines, *axes.patches, *axes.texts, *axes.collections, *axes.child_axes):
+    """Empty again, but with its ticks and colour bar, which `clear` would make anew."""
+    for artist in (*axes.lines, *axes.patches, *axes.texts, *axes.collections):
         artist.remove()
     axes.relim()
     axes.set_autoscale_on(True)
