@@ -305,7 +305,7 @@ class Clock:
         # A new mode resets the others.
         return [
             f"Set Mode={self.mode}",
-            "Set ControlMode=Static Number=1 StepSize=0",
+            "Set Number=1 StepSize=0",
             *self.turn(name, hour),
         ]
 

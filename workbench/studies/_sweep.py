@@ -150,7 +150,8 @@ def _file(cache: _files.PathLike, study: Any, feeder: Feeder, options: dict[str,
     code = study.__code__.replace(
         co_filename="", co_firstlineno=1
     )  # a cell that is run again moves
-    own = hashlib.sha256(marshal.dumps(code, 2)).hexdigest()
+    held = study.__defaults__, study.__kwdefaults__, inspect.getclosurevars(study).nonlocals
+    own = hashlib.sha256(marshal.dumps(code, 2) + repr(held).encode()).hexdigest()
     what = (
         study.__qualname__,
         own,
