@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import norm
 
 import workbench as wb
-from tests.helpers import SMALL, bundled, model, stop_after
+from tests.helpers import ROOT, SMALL, bundled, model, stop_after
 
 
 def loss(feeder, *, scale=1.0, log=None, fatal=None):
@@ -67,7 +67,9 @@ def test_a_killed_sweep_resumes_and_an_edited_feeder_is_solved_anew(tmp_path, mo
         f"wb.sweep(loss, wb.load({str(tmp_path / 'master.dss')!r}), **{options!r})"
     )
     assert (
-        subprocess.run([sys.executable, "-c", program], env=os.environ | {"DIE": "0.7"}).returncode
+        subprocess.run(
+            [sys.executable, "-c", program], cwd=ROOT, env=os.environ | {"DIE": "0.7"}
+        ).returncode
         == 9
     )
     log.unlink()
