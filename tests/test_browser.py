@@ -28,6 +28,8 @@ SLIDERS = {
     "09_sensitivity": ("Seeds for each case", True),
     "10_capstone": ("Most operations (0: any)", False),
 }
+# Where one step would leave the same plan the best.
+FAR = {"03_hosting_capacity": "Home", "04_unbalance": "End", "08_hosting_in_practice": "Home"}
 
 
 @pytest.fixture(scope="module")
@@ -88,15 +90,7 @@ def test_a_slider_changes_the_numbers_and_the_figure(page, lab, name):
     )
     if name == "09_sensitivity":
         web.control(panel, "Study").locator("select").select_option("reconfigure")
-    web.nudge(
-        panel,
-        label,
-        "Home"
-        if name == "03_hosting_capacity"
-        else "PageUp"
-        if name == "04_unbalance"
-        else "ArrowRight",
-    )
+    web.nudge(panel, label, FAR.get(name, "ArrowRight"))
     if manual:
         expect(panel.locator(".wb-status")).to_contain_text("Settings changed")
     finish(panel, manual)
@@ -127,7 +121,7 @@ def test_a_long_run_can_be_stopped_a_switch_clicked_and_a_feeder_uploaded(page, 
     assert_tidy(page, panel, "stopped")
 
     menu.select_option("Your own switching")
-    panel.get_by_role("button", name="33 open").click()
+    panel.get_by_role("button", name="35 open").click()
     expect(panel).to_contain_text("Loops: 1")
     panel.get_by_role("button", name="7", exact=True).click()
     expect(panel).to_contain_text("Loops: 0. Unfed buses: 0. Yours loses")

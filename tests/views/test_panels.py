@@ -64,8 +64,9 @@ def test_a_control_changes_the_answer_and_the_line_of_python_repeats_it(name):
 def test_each_takes_a_users_feeder_and_keeps_its_names_text(name):
     panel = ran(opened(name, results.feeder()))
     assert not panel._error.value
-    assert "<img" not in panel._report.value + panel._line.value
-    assert "<script" not in panel._report.value + panel._line.value
+    shown = panel._headline.value + panel._report.value + panel._line.value
+    assert "<img" not in shown
+    assert "<script" not in shown
 
 
 @pytest.mark.parametrize(

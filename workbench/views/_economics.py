@@ -54,7 +54,9 @@ def _draw_sites(axes: Axes, result: Allocation) -> None:
 def _draw_runs(axes: Axes, result: Allocation) -> None:
     runs = result.runs
     if len(runs) == 1:
-        draw_convergence(axes, [result.history.best], "Generation", NET)
+        staged = result.stopped and result.settings["method"] == "thesis"
+        shown = "Best value of this stage" if staged else NET
+        draw_convergence(axes, [result.history.best], "Generation", shown)
     elif len(runs):
         axes.bar(runs.run, runs.savings, color="#cccccc", label="savings")
         axes.bar(runs.run, -runs.cost, color=ORANGE, label="cost")

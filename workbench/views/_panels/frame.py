@@ -97,6 +97,7 @@ class Panel(widgets.VBox):  # type: ignore[misc]
         )
         self._bar = widgets.FloatProgress(0, min=0, max=1, layout={"width": "160px"})
         self._status, self._error, self._report, self._line = (widgets.HTML() for _ in range(4))
+        self._headline = widgets.HTML()
         self._picture = widgets.Image(
             format="png",
             layout={
@@ -121,7 +122,8 @@ class Panel(widgets.VBox):  # type: ignore[misc]
         actions = widgets.HBox([self._run_button, self._stop_button, self._bar, self._status])
         frame = {"border": "1px solid #ccc", "padding": "6px 10px", "max_width": "980px"}
         super().__init__(
-            [*rows, actions, self._error, self._picture, self._report, self._line], layout=frame
+            [*rows, actions, self._error, self._headline, self._picture, self._report, self._line],
+            layout=frame,
         )
         self.add_class("wb-panel")
 
@@ -243,8 +245,11 @@ class Panel(widgets.VBox):  # type: ignore[misc]
         if stopped and self._pending is not None:
             return
         with drawing:
-            made, self._report.value = call.show(result)
+            made, report = call.show(result)
             self._draw(made)
+        # The opening sentence is the answer, so it goes above the picture.
+        end = report.find("</p>") + len("</p>") if report.startswith("<p") else 0
+        self._headline.value, self._report.value = report[:end], report[end:]
         code = call.code_of(result) if call.code_of else call.code
         self.result, self.code, self._error.value = result, code, ""
         self._line.value = f'<code style="{_CODE_STYLE}">{escape(code)}</code>'
@@ -275,6 +280,7 @@ class Panel(widgets.VBox):  # type: ignore[misc]
             "",
             "",
         )
+        self._headline.value = ""
         self._draw(None)
 
 
