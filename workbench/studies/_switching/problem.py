@@ -90,11 +90,11 @@ class Problem:
         return self.branches.closed & ~self.branches.dss.isin(self.restored)
 
     def changes(self, closed: pd.Series, was: pd.Series) -> list[str]:
-        """Ties close before anything opens."""
+        """Ties close first. `Init` then starts cold: a load cut off would keep its last voltage."""
         rows = closed[closed != was].sort_values(ascending=False, kind="stable")
         return [
             c for row, state in rows.items() for c in self.commands(self.branches.dss[row], state)
-        ]
+        ] + ["Init"] * bool(len(rows))
 
 
 def _dummy_ties(feeder: Feeder) -> dict[str, str]:
