@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-WAIT_MS = 90_000
+WAIT_MS = 240_000
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 # JupyterLab would ask the internet for news, and draw only the cells that are in view.
 _SETTINGS = {

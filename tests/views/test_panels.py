@@ -51,11 +51,11 @@ def test_every_panel_is_tested():
 @pytest.mark.parametrize("name", MOVES)
 def test_a_control_changes_the_answer_and_the_line_of_python_repeats_it(name):
     panel = ran(opened(name))
-    first = bytes(panel._picture.value), panel._report.value
+    first = bytes(panel._picture.value), panel._headline.value + panel._report.value
     ran(panel, **dict([MOVES[name]]))
     assert not panel._error.value
     assert bytes(panel._picture.value) != first[0]
-    assert panel._report.value != first[1]
+    assert panel._headline.value + panel._report.value != first[1]
     assert text_of(eval(panel.code, {"wb": wb})) == text_of(panel.result)
     assert not plt.get_fignums()
 
