@@ -70,6 +70,13 @@ def test_the_economic_ledger_shows_its_differences_and_what_is_inferred():
     assert ledger.note.str.contains("inferred").all()
 
 
+def test_garcia_matches_where_she_can_be_checked_and_says_what_is_lost():
+    ledger = ledger_of("garcia2007")
+    assert set(ledger.verdict) == {"matches", "not checkable"}
+    assert (ledger.verdict == "matches").sum() == 13
+    assert set(ledger.verdict[ledger.index.str.startswith("Chapters 4")]) == {"not checkable"}
+
+
 def test_verdicts_are_computed_from_the_tolerance():
     ledger = _ledger.Ledger("any")
     for ours, cause in ((10.4, ""), (9.0, ""), (11.0, "Known."), (11.0, ""), (float("nan"), "")):
