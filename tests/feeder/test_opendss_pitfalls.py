@@ -157,6 +157,15 @@ def test_paths_with_spaces_load_and_the_working_directory_stays(tmp_path):
     assert Path.cwd() == here
 
 
+def test_the_first_load_keeps_a_directory_entered_after_the_import(tmp_path):
+    program = (
+        "import os, sys, workbench as wb\n"
+        "os.chdir(sys.argv[1]); wb.load('pereyra14').solve(); print(os.getcwd())"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", program, tmp_path], text=True)
+    assert tmp_path.samefile(printed.strip())
+
+
 def test_a_model_from_windows_loads(tmp_path):
     (tmp_path / "Parts").mkdir()
     text = SMALL.replace("=end", "=estação").replace("\n", "\r\n")

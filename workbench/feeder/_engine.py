@@ -41,7 +41,7 @@ _lock = Lock()
 def borrow() -> Iterator[Engine]:
     """An empty context, with a scratch folder for whatever OpenDSS writes."""
     with _lock:
-        dss = _idle.pop() if _idle else OpenDSSDirect(prefer_lists=False).NewContext()
+        dss = _idle.pop() if _idle else _new_context()
     # These switches are shared with the user's own use of OpenDSS, so only this one is set, and
     # put back: without it, naming the scratch folder would move the whole process there.
     with tempfile.TemporaryDirectory(prefix="workbench-", ignore_cleanup_errors=True) as scratch:
@@ -56,6 +56,17 @@ def borrow() -> Iterator[Engine]:
             _reset(dss)
             with _lock:
                 _idle.append(dss)
+
+
+def _new_context() -> Any:
+    """OpenDSS would otherwise move the process to the folder in which it was imported."""
+    prime = OpenDSSDirect(prefer_lists=False)
+    allowed = prime.Basic.AllowChangeDir()
+    prime.Basic.AllowChangeDir(False)
+    try:
+        return prime.NewContext()
+    finally:
+        prime.Basic.AllowChangeDir(allowed)
 
 
 def _reset(dss: Any) -> None:
