@@ -109,9 +109,7 @@ def random_model(seed, buses=14):
                 f"phases=3 bus1=b{bus} kv=12.47 conn=delta",
                 f"phases=1 bus1=b{bus}.2.3 kv=12.47 conn=delta",
             ]
-        model_ = rng.choice([1, 2, 4, 5])
-        # Model 4 jumps at its limits, where two solutions can exist; the others are continuous.
-        limits = "vminpu=0.7 vmaxpu=1.3" if model_ == 4 else "vminpu=0.98 vmaxpu=1.01"
+        model_, limits = rng.integers(1, 6), "vminpu=0.98 vmaxpu=1.01"
         lines.append(
             f"New Load.d{bus} {rng.choice(shapes)} model={model_} {limits} "
             f"kw={rng.uniform(30, 350):.0f} kvar={rng.uniform(0, 150):.0f}"

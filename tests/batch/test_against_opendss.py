@@ -58,8 +58,7 @@ def test_random_feeders_and_plans(tmp_path, seed):
 
 @pytest.mark.parametrize("name", ["ieee13", "ieee34", "ieee37", "ieee123"])
 def test_regulators_end_on_the_taps_of_opendss(name):
-    # A load of model 4 jumps at its vminpu, and there the power flow has two solutions.
-    feeder = bundled(name).edit("BatchEdit Load..* vminpu=0.8")
+    feeder = bundled(name)
     ours, theirs = both_ways(feeder, *random_banks(feeder, 100, 1))
     same = (ours.taps == theirs.taps).all(axis=1)
     assert same.mean() >= 0.99

@@ -137,7 +137,7 @@ def test_inverters_sit_on_the_curves_of_ieee_1547_and_gain_capacity(control):
     kw, kvar = -dss.CktElement.Powers().reshape(-1, 2).sum(axis=0) / result.total_kw
     pu = result.after.buses.set_index("bus").vmax_pu["17"]
     on_curve = np.interp(pu, [1.02, 1.08], [0, -0.44]) * (control != "volt-watt")
-    allowed = np.interp(pu, [1.06, 1.1], [1, 0.2]) if control != "volt-var" else 1
+    allowed = np.interp(pu, [1.06, 1.1], [1, 0]) if control != "volt-var" else 1
     assert kvar == pytest.approx(on_curve, abs=0.005)
     assert kw == pytest.approx(min(allowed, (1 - kvar**2) ** 0.5), abs=0.005)
     assert result.curtailed_kwh == pytest.approx((1 - kw) * result.total_kw, abs=1)

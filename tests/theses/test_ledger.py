@@ -1,7 +1,10 @@
+from dataclasses import replace
+from math import nan
+
 import pytest
 
 import workbench as wb
-from workbench.theses import _economic2023, _ledger
+from workbench.theses import _economic2023, _ledger, _magalhaes2022
 from workbench.theses._magalhaes2022 import CASES
 from workbench.theses._reproduce import THESES
 
@@ -73,16 +76,38 @@ def test_the_economic_ledger_shows_its_differences_and_what_is_inferred():
 def test_garcia_matches_where_she_can_be_checked_and_says_what_is_lost():
     ledger = ledger_of("garcia2007")
     assert set(ledger.verdict) == {"matches", "not checkable"}
-    assert (ledger.verdict == "matches").sum() == 13
+    assert (ledger.verdict == "matches").sum() == 7
     assert set(ledger.verdict[ledger.index.str.startswith("Chapters 4")]) == {"not checkable"}
 
 
 def test_verdicts_are_computed_from_the_tolerance():
     ledger = _ledger.Ledger("any")
-    for ours, cause in ((10.4, ""), (9.0, ""), (11.0, "Known."), (11.0, ""), (float("nan"), "")):
+    known = _ledger.Known("Known.", 10, 11)
+    for ours, cause in (
+        (10.4, None),
+        (9, None),
+        (11, known),
+        (12, known),
+        (11, None),
+        (nan, known),
+    ):
         ledger.add(("t", str(ours), "q"), "10", ours, 0.5, better=_ledger.LOWER, cause=cause)
-    assert [row[4] for row in ledger.rows] == ["matches", "beats", *["differs"] * 3]
-    assert len(ledger.failed) == 2
+    assert [row[4] for row in ledger.rows] == ["matches", "beats", *["differs"] * 4]
+    assert len(ledger.failed) == 3
+
+
+def test_a_swarm_that_finds_nothing_fails_every_row_of_its_own(monkeypatch):
+    def broken(feeder, method="default", **options):
+        found = wb.hosting_capacity(feeder, method=method.replace("swarm", "default"), **options)
+        return replace(found, total_kw=0.0) if method == "swarm" else found
+
+    def first_three(name):
+        return _ledger.published(name).head(3)
+
+    monkeypatch.setattr(_magalhaes2022, "hosting_capacity", broken)
+    monkeypatch.setattr(_magalhaes2022, "published", first_three)
+    failed = wb.reproduce("magalhaes2022").attrs["failed"]
+    assert sum(item.endswith("swarm_kw") for item in failed) == 3
 
 
 def test_an_unknown_thesis_gets_the_nearest_name():

@@ -14,6 +14,8 @@ from workbench.feeder._knobs import Knob
 from workbench.feeder._session import Session
 
 _BATCH_NODE_SOLVES, _OPENDSS_NODE_SOLVES = 2e8, 5e6  # each is some tens of seconds
+# Services. With more, half the plans hold some load at its jump, and would need OpenDSS.
+_ALWAYS_EXACT = 1000
 
 
 class Evaluator:
@@ -21,6 +23,7 @@ class Evaluator:
 
     `watched` are the branches whose currents are wanted; `fixed` is set for every plan.
     solver: "auto" is the batch solver wherever it applies; or insist on "batch" or "opendss".
+    final: the figures are reported as they are, rather than ranked and then confirmed.
     """
 
     def __init__(
@@ -31,6 +34,7 @@ class Evaluator:
         watched: Sequence[int] | np.ndarray = (),
         solver: str = "auto",
         fixed: Sequence[tuple[Knob, float]] = (),
+        final: bool = False,
     ) -> None:
         one_of("solver", solver, ("auto", "batch", "opendss"))
         self.feeder, self.width = feeder, len(knobs)
@@ -44,7 +48,8 @@ class Evaluator:
             from workbench.batch._solver import Solver  # numba takes a while to import
 
             try:
-                self._batch = Solver(feeder, self.knobs, self.meter)
+                exact = final or len(self.meter.refs) <= _ALWAYS_EXACT
+                self._batch = Solver(feeder, self.knobs, self.meter, exact)
             except NotCovered as cause:
                 self._gap = f"the batch solver does not cover {cause}"
                 if solver == "batch":
@@ -88,7 +93,11 @@ class Evaluator:
         if asked is not None:
             return whole("max_candidates", asked, 100)
         self(probe)
-        work = _BATCH_NODE_SOLVES if self.is_batch and not self.counts[2] else _OPENDSS_NODE_SOLVES
+        work = (
+            _BATCH_NODE_SOLVES
+            if self.is_batch and self.counts[2] < self.counts[0] / 4
+            else _OPENDSS_NODE_SOLVES
+        )
         if self._session is not None:  # a model that converges slowly gets fewer
             work /= max(self._session.iterations / 10, 1) ** 0.5
         return int(np.clip(work / (len(self.meter.refs) + 40) / solves_each, 300, most))
@@ -100,7 +109,13 @@ class Evaluator:
             notes += (f"OpenDSS solved every candidate, because {self._gap}.",)
         if referred:
             notes += (
-                f"OpenDSS solved {referred} candidates that set off a fuse or a capacitor control.",
+                f"OpenDSS solved {referred} candidates that set off a fuse or a capacitor control, "
+                "or that hold a load of model 3 or 4 at the edge of its voltage range.",
+            )
+        if self._batch and self._batch.overlooks_jumps:
+            notes += (
+                "Loads of model 3 or 4 jump at their vminpu. In ranking the candidates, the "
+                "voltage at a load on that edge may differ from OpenDSS's by about 0.002 pu.",
             )
         solver = "batch" if self.is_batch else "OpenDSS"
         return {"solver": solver, "candidates": solved, "diverged": diverged, "notes": notes}

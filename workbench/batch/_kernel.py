@@ -16,7 +16,6 @@ from workbench.batch._layout import (
     AMPERES,
     DIVERGED,
     KVAR,
-    NOT_LOSS,
     SOLVED,
     TRIPPED,
     UNFINISHED,
@@ -93,8 +92,8 @@ def _draw(
     ports: np.ndarray, active: np.ndarray, settings: np.ndarray, state: np.ndarray,
     earlier: np.ndarray, injected: np.ndarray, work: np.ndarray,
 ) -> None:  # fmt: skip
-    """The ports' currents. Rows 0 to 2 of `work` get the largest change², and their P and Q."""
-    change, watts, vars_ = spread(0), spread(0), spread(0)
+    """The ports' currents. Row 0 of `work` gets the largest change² of their voltages."""
+    change, total = spread(0), spread(0)
     for slot in range(len(active)):
         port = ports[active[slot]]
         vr, vi = _across(state, port.a, port.b)
@@ -105,8 +104,8 @@ def _draw(
         )
         change = if_above(change, moved, change, moved)
         _put(earlier, slot, vr, vi)
-        v2 = vr * vr + vi * vi
-        u2 = v2 * port.per_v2 + 1e-300
+        u2 = (vr * vr + vi * vi) * port.per_v2 + 1e-300
+        total = total + u2
         p = _admittance_factor(u2, port.p_exponent)
         q = p if port.q_exponent == port.p_exponent else _admittance_factor(u2, port.q_exponent)
         if any_above(u2, port.vmax**2) or any_above(port.vmin**2, u2):
@@ -115,7 +114,6 @@ def _draw(
             p = if_above(u2, port.vmax**2, port.above, if_above(port.vmin**2, u2, below, p))
             q = if_above(u2, port.vmax**2, port.above, if_above(port.vmin**2, u2, below, q))
         g, s = port.g * p * size, port.s * q * size
-        watts, vars_ = watts + g * v2, vars_ - s * v2
         g, s = g - port.g0, s - port.s0  # the part that the matrix does not already hold
         ir, ii = g * vr - s * vi, g * vi + s * vr
         ar, ai = _get(injected, port.a)
@@ -123,8 +121,7 @@ def _draw(
         br, bi = _get(injected, port.b)
         _put(injected, port.b, br + ir, bi + ii)
     store(work, 0, change)
-    store(work, 1, watts)
-    store(work, 2, vars_)
+    store(work, 1, total)  # which is NaN if any of them is
 
 
 @_stage
@@ -257,18 +254,18 @@ def _measure(
             real, imag = re * re - x * x + im * im - y * y, 2 * (im * x - re * y)
             _report(100 * real / one, out.negative_pct, plans, 2 * bus, work)
             _report(100 * imag / one, out.negative_pct, plans, 2 * bus + 1, work)
-    for row in range(len(probes.current.start) - 1):
-        re, im = _dot(probes.current, row, state)
-        _report(sqrt(re * re + im * im), out.current_a, plans, row, work)
-    for total in range(out.kva.shape[1] // 2):
-        p, q = (load(work, 1), load(work, 2)) if total == NOT_LOSS else (spread(0), spread(0))
-        for row in range(len(probes.power_at)):
-            if probes.power_at[row, 1] == total:
-                (vr, vi), (ir, ii) = (
-                    _get(state, probes.power_at[row, 0]),
-                    _dot(probes.power, row, state),
-                )
-                p, q = p + vr * ir + vi * ii, q + vi * ir - vr * ii
+    for branch in range(len(probes.branch_starts) - 1):
+        most = spread(0)
+        for row in range(probes.branch_starts[branch], probes.branch_starts[branch + 1]):
+            re, im = _dot(probes.current, row, state)
+            most = if_above(most, re * re + im * im, most, re * re + im * im)
+        _report(sqrt(most), out.current_a, plans, branch, work)
+    for total in range(len(probes.sum_starts) - 1):
+        p, q = spread(0), spread(0)
+        for row in range(probes.sum_starts[total], probes.sum_starts[total + 1]):
+            vr, vi = _across(state, probes.power_at[row, 0], probes.power_at[row, 1])
+            ir, ii = _dot(probes.power, row, state)
+            p, q = p + vr * ir + vi * ii, q + vi * ir - vr * ii
         _report(p * 1e-3, out.kva, plans, 2 * total, work)
         _report(q * 1e-3, out.kva, plans, 2 * total + 1, work)
 

@@ -11,7 +11,6 @@ import numpy as np
 from scipy import sparse
 
 SOLVED, DIVERGED, UNFINISHED, TRIPPED = range(4)
-SOURCE, NOT_LOSS, PHASE_A = 0, 1, 2  # the sums that Probes.power adds to; two more phases follow
 AMPERES, VOLTS, KVAR = range(3)
 
 
@@ -82,12 +81,14 @@ class Devices(NamedTuple):
 
 
 class Probes(NamedTuple):
-    pairs: np.ndarray  # [node, 2]: the states whose difference is judged
+    pairs: np.ndarray  # [service, 2]: the states whose difference is judged
     per_v: np.ndarray
     trios: np.ndarray
-    current: Rows
-    power: Rows  # currents, each multiplied by the voltage of power_at[:, 0]
-    power_at: np.ndarray  # [row, (state, sum)]
+    current: Rows  # of conductors, each scaled to its branch's rating
+    branch_starts: np.ndarray  # branch k has the rows from branch_starts[k] to the next
+    power: Rows  # currents, each multiplied by the voltage between its pair of `power_at`
+    power_at: np.ndarray
+    sum_starts: np.ndarray
     trips: np.ndarray
     tripping: Rows  # currents, at the voltages of tripping_at
     tripping_at: np.ndarray

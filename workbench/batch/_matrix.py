@@ -1,6 +1,8 @@
 """A feeder's admittance matrix, factored once, and each element's currents as rows."""
 
 from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -10,8 +12,10 @@ from scipy.sparse.linalg import splu
 from workbench.batch._layout import Grid, Rows
 from workbench.feeder._controls import NotCovered
 from workbench.feeder._electrical import Electrical, Port
+from workbench.feeder._elements import WOUND, Delivery
 
 Conductor = tuple[str, int]  # an element, and a place in its list of conductors
+_SAME_AT_BOTH_ENDS = 1e-5  # of a rating: with less charging current, one end stands for both
 
 
 class Matrix:
@@ -31,7 +35,8 @@ class Matrix:
         ]
         whole = self._whole()
         order, factors = self._factor(whole[:nodes, :nodes])
-        count = len(order)
+        count, self.y = len(order), whole[order][:, order].tocsc()
+        self.ground = count
         self.state = np.full(self._size, count)  # a node with no supply stands for ground
         self.state[order] = np.arange(count)
         self.state[nodes:] = count + 1 + np.arange(self._size - nodes)
@@ -67,23 +72,64 @@ class Matrix:
     def windings(self) -> tuple[list[tuple[int, ...]], Rows]:
         """For each regulated winding: its regulator and four states; and its current."""
         places = [(index, *self.state[entries]) for index, entries, _ in self._windings]
-        return places, self._rows([row for *_, row in self._windings])
+        return places, Rows.of(self.rows([row for *_, row in self._windings]))
 
-    def currents(self, conductors: Sequence[Conductor | None]) -> Rows:
-        """The current into each conductor; None, or an element out of service, gives zero."""
-        empty = (np.empty(0, int), np.empty(0))
-        blocks = [(self._blocks.get(c[0]), c[1]) if c else (None, 0) for c in conductors]
-        return self._rows([(block[0], block[1][row]) if block else empty for block, row in blocks])
+    def currents(self, conductors: Sequence[Conductor]) -> sparse.csr_array:
+        """The current into each conductor."""
+        return self.rows([(self._blocks[n][0], self._blocks[n][1][row]) for n, row in conductors])
+
+    def loadings(self, element: Delivery) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The currents that can be a branch's greatest, each referred to its first terminal."""
+        if element.dss not in self._blocks:
+            return []
+        (columns, block), size = self._blocks[element.dss], len(element.terminals[0])
+        if element.kind == "autotrans":  # its series winding ends on the second terminal
+            block = block.copy()
+            block[size : size + size // 2] += block[size // 2 : size]
+        wanted = np.array(element.weights) > 0
+        if element.kind not in WOUND:
+            leak_a = np.abs(block[:size] + block[size:]) @ np.abs(self.circuit.volts[columns])
+            wanted[size:] = leak_a > _SAME_AT_BOTH_ENDS * max(element.rating_a, 100)
+        elif element.phase_count == 1:
+            wanted[1::2] = False
+        return [(columns, block[row] * element.weights[row]) for row in np.flatnonzero(wanted)]
+
+    @cached_property
+    def losses(self) -> tuple[sparse.csr_array, np.ndarray]:
+        """Currents, and the pairs of states across which each flows. Their powers add to the loss.
+
+        A series current is taken across its own drop. Source less loads would be quicker, but
+        beside an impedance near zero it is off by kilowatts of rounding.
+        """
+        series, pairs, shunts, nodes = (list[Any]() for _ in range(4))
+        for name, element in self.circuit.linear.items():
+            if element.lossy:
+                (columns, block), refs, size = self._blocks[name], element.refs, element.conductors
+                if not name.startswith(WOUND):
+                    series += [(columns, row) for row in block[:size]]
+                    pairs += zip(refs[:size], refs[size:], strict=True)
+                    block, refs = block[:size] + block[size:], refs[size:]
+                shunts += [(columns, row) for row in block]
+                nodes += list(refs)
+        at, rows = np.unique(np.array(nodes, dtype=int), return_inverse=True)
+        by_node = sparse.csr_array(
+            (np.ones(len(rows)), (rows, np.arange(len(rows)))), (len(at), len(rows))
+        )
+        currents = sparse.vstack([self.rows(series), by_node @ self.rows(shunts)], format="csr")
+        ends = self.state[np.array([*pairs, *((ref, 0) for ref in at)], dtype=int).reshape(-1, 2)]
+        currents.eliminate_zeros()
+        kept = (np.diff(currents.indptr) > 0) & (ends[:, 0] != ends[:, 1])
+        return currents[kept], ends[kept]
 
     def at(self, conductor: Conductor) -> int:
         return int(self.state[self.circuit.linear[conductor[0]].refs[conductor[1]]])
 
-    def _rows(self, rows: Sequence[tuple[np.ndarray, np.ndarray]]) -> Rows:
+    def rows(self, rows: Sequence[tuple[np.ndarray, np.ndarray]]) -> sparse.csr_array:
         starts = np.cumsum([0, *(len(columns) for columns, _ in rows)])
         columns = np.concatenate([np.empty(0, int), *(columns for columns, _ in rows)])
         values = np.concatenate([np.empty(0, complex), *(values for _, values in rows)])
         matrix = sparse.csr_array((values, columns, starts), shape=(len(rows), self._size))
-        return Rows.of(matrix @ self._renumber)
+        return matrix @ self._renumber
 
     def _block(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """An element's currents as (columns, matrix), over nodes and what drives it."""

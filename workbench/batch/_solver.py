@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from workbench.batch import _kernel, _layout, _wiring
+from workbench.batch._jumps import Jumps
 from workbench.batch._matrix import Matrix
 from workbench.feeder._controls import NotCovered
 from workbench.feeder._electrical import read_electrical
@@ -20,20 +21,31 @@ class Solver:
     """Raises NotCovered, naming the cause, if the feeder or a knob needs OpenDSS."""
 
     def __init__(
-        self, feeder: Feeder, knobs: Sequence[Knob], meter: Meter, trial: Matrix | None = None
+        self,
+        feeder: Feeder,
+        knobs: Sequence[Knob],
+        meter: Meter,
+        exact: bool,
+        trial: Matrix | None = None,
     ) -> None:
-        matrix = trial or _matrix(feeder)
+        """exact: a plan that has two solutions goes to OpenDSS too."""
+        matrix, jumps = (trial, None) if trial else _matrix(feeder)
+        jumps = jumps if jumps and len(jumps.ports) else None
+        self.jumps: Jumps | None = jumps if exact else None
+        self.overlooks_jumps = bool(jumps) and not exact
         self.want, self.grid, self.tolerance = meter.want, matrix.grid, feeder._base.setup.tolerance
         self.devices = _wiring.devices(feeder, matrix, knobs, regulating=trial is None)
-        self.probes = _wiring.probes(matrix, meter, guarded=trial is None)
+        self.probes = _wiring.probes(matrix, meter, self.jumps, guarded=trial is None)
+        self.sources = len(meter.network.source_buses)
+        self.services = len(meter.refs) * ("voltage_pu" in meter.want)
         moving = np.count_nonzero(self.devices.regulators["max_steps"])
         self.patience = _PATIENCE + _PATIENCE_PER_REGULATOR * moving
 
     def __call__(self, values: np.ndarray) -> tuple[Figures, np.ndarray]:
-        """The figures, and the plans that set off a control which only OpenDSS can follow."""
+        """The figures, and the plans that only OpenDSS can solve."""
         count, probes, want = len(values), self.probes, self.want
-        sums = 5 if "phase_kw" in want else 2 * bool({"loss_kva", "source_kva"} & set(want))
-        trios, currents = len(probes.trios), len(probes.current.start) - 1
+        sums, trios = len(probes.sum_starts) - 1, len(probes.trios)
+        currents = len(probes.branch_starts) - 1
         widths = (
             len(probes.pairs),
             trios,
@@ -58,25 +70,37 @@ class Solver:
         if not solved.all():
             for table in out[1:]:
                 table[~solved] = np.nan
-        kva = out.kva.view(complex)
+        kva, first = out.kva.view(complex), int("loss_kva" in want)
+        sources = -kva[:, first : first + self.sources]
         readers = {
-            "voltage_pu": lambda: out.voltage_pu,
+            "voltage_pu": lambda: out.voltage_pu[:, : self.services],
             "unbalance_pct": lambda: out.unbalance_pct,
             "negative_pct": lambda: out.negative_pct.view(complex),
-            "current_a": lambda: out.current_a.reshape(count, currents // 3, 3),
-            "loss_kva": lambda: -kva[:, _layout.SOURCE] - kva[:, _layout.NOT_LOSS],
-            "source_kva": lambda: -kva[:, _layout.SOURCE],
-            "phase_kw": lambda: -kva[:, _layout.PHASE_A :].real,
+            "current_a": lambda: out.current_a,
+            "loss_kva": lambda: kva[:, 0],
+            "source_kva": lambda: sources.sum(axis=1),
+            "each_source_kw": lambda: sources.real,
+            "phase_kw": lambda: -kva[:, -3 * self.sources :].real,
             "taps": lambda: np.rint(out.taps),
         }
         figures = Figures(solved, **{name: readers[name]() for name in want})
-        return figures, np.flatnonzero(out.status == _layout.TRIPPED)
+        referred = out.status == _layout.TRIPPED
+        if self.jumps and count:
+            ports = self.devices.ports[self.jumps.ports]
+            settings = np.column_stack([values, np.ones(count)])  # the first constant is 1
+            sizes = np.ones((1, 1))
+            for column in (ports["size"], ports["scale"]):
+                if (column != values.shape[1]).any():
+                    sizes = sizes * settings[:, column]
+            referred |= self.jumps.doubtful(out.voltage_pu[:, self.services :], sizes)
+        return figures, np.flatnonzero(referred)
 
 
-def _matrix(feeder: Feeder) -> Matrix:
+def _matrix(feeder: Feeder) -> tuple[Matrix, Jumps]:
     if "matrix" not in feeder._memo:
         try:
-            feeder._memo["matrix"] = _proven_matrix(feeder)
+            matrix = _proven_matrix(feeder)
+            feeder._memo["matrix"] = matrix, Jumps(matrix)
         except NotCovered as cause:
             feeder._memo["matrix"] = str(cause)
     if isinstance(found := feeder._memo["matrix"], str):
@@ -96,7 +120,7 @@ def _proven_matrix(feeder: Feeder) -> Matrix:
         except NotCovered as error:
             cause = str(error)
             continue
-        solver, gaps = Solver(feeder, [base.load_scale], meter, matrix), []
+        solver, gaps = Solver(feeder, [base.load_scale], meter, False, matrix), []
         for scale, volts in ((1.0, circuit.volts), circuit.lighter):
             # From OpenDSS's own solution, since loads that jump at their vminpu allow others.
             solver.grid = matrix.starting_from(volts)

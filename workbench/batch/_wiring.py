@@ -4,9 +4,11 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
 
 from workbench.batch import _layout
-from workbench.batch._layout import Devices, Probes
+from workbench.batch._jumps import Jumps
+from workbench.batch._layout import Devices, Probes, Rows
 from workbench.batch._matrix import Conductor, Matrix
 from workbench.feeder._controls import NotCovered
 from workbench.feeder._electrical import Law, Port, output_per_kw
@@ -22,6 +24,7 @@ from workbench.feeder._knobs import (
     Plant,
     SeriesCapacitor,
     Setpoint,
+    Sun,
     Tap,
 )
 
@@ -37,6 +40,8 @@ def devices(
         raise NotCovered("series capacitors")
     if any(isinstance(knob, Clock) for knob in knobs):
         raise NotCovered("load shapes")
+    if any(isinstance(knob, Sun) and knob.others for knob in knobs):
+        raise NotCovered("a change of sun on the model's own PV")
     constants = [1.0]
     set_by = {k.element: i for i, k in enumerate(knobs) if isinstance(k, Setpoint | Tap | LoadSize)}
     one = len(knobs)
@@ -71,8 +76,8 @@ def devices(
         else:
             continue
         for phases in knob.ports():
-            a, b, *_ = *(network.refs[knob.bus, phase] for phase in phases), 0
-            port = Port("", (a, b), 1000 * knob.unit_kv(network), va, law, False)
+            place = network.port(knob.bus, phases)
+            port = Port("", place.refs, place.base_v, va, law, False)
             ports.append(_port(matrix, port, index, one, 0j))
 
     places, winding_current = matrix.windings()
@@ -120,27 +125,16 @@ def _port(matrix: Matrix, port: Port, size: int, scale: int, held: complex) -> t
     )
 
 
-def probes(matrix: Matrix, meter: Meter, guarded: bool = True) -> Probes:
+def probes(matrix: Matrix, meter: Meter, jumps: Jumps | None, guarded: bool) -> Probes:
+    """The voltages are the services', then the jumping loads'. For the powers, see `_sums`."""
     circuit, network, want = matrix.circuit, meter.network, meter.want
     judged = slice(None if "voltage_pu" in want else 0)
-    watched: list[Conductor | None] = []
-    if "current_a" in want:
-        for name, exists in zip(meter.watched, meter.exists, strict=True):
-            watched += [(name, phase) if exists[phase] else None for phase in range(3)]
-
-    powers: list[tuple[Conductor, int]] = []
-    for name, element in circuit.linear.items():
-        if name.startswith("vsource.") and {"loss_kva", "source_kva"} & set(want):
-            powers += [((name, int(at)), _layout.SOURCE) for at in np.flatnonzero(element.refs)]
-        elif not element.lossy and "loss_kva" in want:
-            powers += [((name, int(at)), _layout.NOT_LOSS) for at in np.flatnonzero(element.refs)]
-    if "phase_kw" in want:
-        phase_of = {ref: "ABC".index(phase) for (_, phase), ref in network.refs.items()}
-        for name, terminal in network.head:
-            element = circuit.linear[name]
-            for at in range(terminal * element.conductors, (terminal + 1) * element.conductors):
-                if element.refs[at] in phase_of:
-                    powers.append(((name, at), _layout.PHASE_A + phase_of[element.refs[at]]))
+    pairs = [matrix.state[np.column_stack([meter.refs, meter.others])[judged]]]
+    base_v = [meter.base_v[judged]]
+    if jumps:
+        pairs, base_v = [*pairs, jumps.pairs], [*base_v, jumps.base_v]
+    watched = [matrix.loadings(one) for one in meter.watched] if "current_a" in want else []
+    powers = _sums(matrix, meter)
 
     trips, tripping = [], list[Conductor]()
     for trip in circuit.trips if guarded else ():
@@ -152,18 +146,43 @@ def probes(matrix: Matrix, meter: Meter, guarded: bool = True) -> Probes:
             tripping += [(trip.element, trip.terminal * monitored.conductors + p) for p in phases]
             trips.append((_QUANTITIES[trip.quantity], first, len(tripping), trip.low, trip.high))
     return Probes(
-        _integers(matrix.state[np.column_stack([meter.refs, meter.others])[judged]], 2),
-        1 / meter.base_v[judged],
+        _integers(np.vstack(pairs), 2),
+        1 / np.concatenate(base_v),
         _integers(
             matrix.state[network.trios] if {"unbalance_pct", "negative_pct"} & set(want) else [], 3
         ),
-        matrix.currents(watched),
-        matrix.currents([conductor for conductor, _ in powers]),
-        _integers([(matrix.at(conductor), total) for conductor, total in powers], 2),
+        Rows.of(matrix.rows([row for rows in watched for row in rows])),
+        np.cumsum([0, *map(len, watched)]),
+        Rows.of(sparse.vstack([matrix.rows([]), *(currents for currents, _ in powers)])),
+        _integers(np.vstack([np.empty((0, 2)), *(ends for _, ends in powers)]), 2),
+        np.cumsum([0, *(len(ends) for _, ends in powers)]),
         np.array(trips, dtype=_layout.TRIP),
-        matrix.currents(tripping),
+        Rows.of(matrix.currents(tripping)),
         np.array([matrix.at(conductor) for conductor in tripping], dtype=np.int64),
     )
+
+
+def _sums(matrix: Matrix, meter: Meter) -> list[tuple[sparse.csr_array, np.ndarray]]:
+    """As far as they are wanted: the loss, each source's power, and then each of its phases'."""
+    network, want, linear = meter.network, set(meter.want), matrix.circuit.linear
+    count = len(network.source_buses)
+    groups: list[list[Conductor]] = []
+    if want & {"source_kva", "each_source_kw"}:
+        groups += [[] for _ in range(count)]
+        for name, owner in zip(network.sources.dss, meter.owners, strict=True):
+            groups[owner] += [(name, int(at)) for at in np.flatnonzero(linear[name].refs)]
+    if "phase_kw" in want:
+        groups += (phases := [list[Conductor]() for _ in range(3 * count)])
+        for (name, end), owner in dict(zip(network.head, meter.owners, strict=True)).items():
+            size, refs = linear[name].conductors, linear[name].refs
+            for at in range(end * size, (end + 1) * size):
+                if refs[at] in meter.phase_of:
+                    phases[3 * owner + meter.phase_of[refs[at]]].append((name, at))
+    sums = [matrix.losses] if "loss_kva" in want else []
+    return sums + [
+        (matrix.currents(group), _integers([(matrix.at(one), matrix.ground) for one in group], 2))
+        for group in groups
+    ]
 
 
 def _integers(rows: object, width: int) -> np.ndarray:

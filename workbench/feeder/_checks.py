@@ -1,17 +1,21 @@
 """Checks on a solved feeder. Each yields findings: what, where and a remedy."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import networkx as nx
+import numpy as np
 import pandas as pd
 
+from workbench.feeder._bounds import Bounds
 from workbench.feeder._flow import Flow
-from workbench.feeder._limits import Bounds, Limits
+from workbench.feeder._limits import Limits
 from workbench.feeder._network import Network
+from workbench.feeder._notes import Finding, some
 
 Findings = Iterator[tuple[str, str, str, str]]
 
+_TINY_OHM = 1e-11  # on 1 kV; rounding in OpenDSS's matrix then draws watts of its own
 _REMEDIES = {
     "undervoltage": "Raise the source or regulator voltage, or add capacitors (wb.compensate).",
     "overvoltage": "Lower the source or regulator voltage, or switch capacitors off.",
@@ -20,15 +24,10 @@ _REMEDIES = {
 }
 
 
-def check(network: Network, flow: Flow) -> pd.DataFrame:
-    checks = (_dead_nodes, _loops, _open_ties, _voltage_bases, _loads, _export, _violations)
-    rows = [finding for one in checks for finding in one(network, flow)]
-    return pd.DataFrame(rows, columns=["level", "what", "where", "remedy"])
-
-
-def _some(names: Iterable[str]) -> str:
-    listed = list(dict.fromkeys(names))
-    return ", ".join(listed[:8]) + (f" and {len(listed) - 8} more" if len(listed) > 8 else "")
+def check(network: Network, flow: Flow, noted: Sequence[Finding]) -> pd.DataFrame:
+    checks = (_dead_nodes, _loops, _open_ties, _no_loads, _tiny_impedances, _export, _violations)
+    rows = [*noted, *(finding for one in checks for finding in one(network, flow))]
+    return pd.DataFrame(rows, columns=list(Finding._fields))
 
 
 def _dead_nodes(network: Network, flow: Flow) -> Findings:
@@ -36,61 +35,82 @@ def _dead_nodes(network: Network, flow: Flow) -> Findings:
         remedy = (
             "They are left out of every figure. Close a switch or mend a bus name to feed them."
         )
-        yield "warning", f"Dead nodes: {len(dead)}", _some(dead), remedy
+        yield "warning", f"Dead nodes: {len(dead)}", some(dead), remedy
 
 
-def loop_closers(network: Network, closed: Any) -> list[str]:
-    """A branch of each loop. Phase by phase, so that a bank of single-phase units is not one."""
-    closing = []
-    for phase in "ABC":
-        joined = nx.utils.UnionFind()
-        joined.union(*network.sources.bus)
-        for row in network.branches.itertuples():
-            if closed[row.Index] and phase in row.phases:
-                if joined[row.from_bus] == joined[row.to_bus]:
-                    closing.append(row.branch)
-                joined.union(row.from_bus, row.to_bus)
-    return list(dict.fromkeys(closing))
+def joined_sources(network: Network) -> nx.utils.UnionFind:
+    """Sets of phase nodes, in which all the sources' are one."""
+    joined = nx.utils.UnionFind()
+    served = network.buses.loc[network.source_buses]
+    joined.union(
+        "source",
+        *(
+            (bus, n)
+            for bus, own in zip(served.dss, served.served, strict=True)
+            for n in own.phases.values()
+        ),
+    )
+    return joined
+
+
+def loop_closers(network: Network, closed: Any, operable: Any = None) -> list[str]:
+    """A branch of each loop. Node by node, so that a bank of single-phase units is not one.
+
+    Branches that stand side by side today are no loop. With `operable`, only the loops that hold
+    such a branch count.
+    """
+    joined, closing, seen = joined_sources(network), [], set[frozenset]()
+    rows = [row for row in network.branches.itertuples() if closed[row.Index]]
+    for row in (
+        rows if operable is None else sorted(rows, key=lambda row: bool(operable[row.Index]))
+    ):
+        links = {frozenset(link) for link in row.links}
+        if row.closed:
+            links -= seen
+            seen |= links
+        if any(len({joined[node] for node in link}) < len(link) for link in links):
+            closing += [row.branch] * bool(operable is None or operable[row.Index])
+        for link in links:
+            joined.union(*link)
+    return closing
 
 
 def _loops(network: Network, flow: Flow) -> Findings:
     if closing := loop_closers(network, network.branches.closed.to_numpy()):
         remedy = "Open a branch in each loop if the feeder is meant to be radial."
-        yield "warning", f"Loops: {len(closing)}", _some(closing), remedy
+        yield "warning", f"Loops: {len(closing)}", some(closing), remedy
 
 
 def _open_ties(network: Network, flow: Flow) -> Findings:
     if ties := list(network.branches.branch[~network.branches.closed]):
-        yield "info", f"Open ties: {len(ties)}", _some(ties), "None needed: they carry no current."
+        yield "info", f"Open ties: {len(ties)}", some(ties), "None needed: they carry no current."
 
 
-def _voltage_bases(network: Network, flow: Flow) -> Findings:
-    nodes = flow.nodes
-    if odd := list(nodes.bus[~nodes.service_pu.between(0.7, 1.3)]):
-        remedy = "Add their voltage to 'Set VoltageBases', or check the transformer above them."
-        yield "warning", "Voltage far from its base", _some(odd), remedy
-
-
-def _loads(network: Network, flow: Flow) -> Findings:
-    loads = network.loads
-    if loads.empty:
+def _no_loads(network: Network, flow: Flow) -> Findings:
+    if network.loads.empty:
         yield "warning", "No loads", "the whole model", "Redirect the file of loads in the master."
-    if names := list(loads.load[loads.off_model]):
-        remedy = (
-            "OpenDSS treats them as impedances there. Widen their vminpu and vmaxpu to stop it."
-        )
-        yield "warning", f"Loads outside their voltage range: {len(names)}", _some(names), remedy
+
+
+def _tiny_impedances(network: Network, flow: Flow) -> Findings:
+    lines = network.branches[(network.branches.kind == "line") & network.branches.closed]
+    kv = network.buses.base_kv.reindex(lines.from_bus).to_numpy()
+    if names := list(lines.branch[np.hypot(lines.r_ohm, lines.x_ohm) < _TINY_OHM * kv**2]):
+        remedy = "Rounding can then move the source's power by some kW. Give them 1e-6 Ω or more."
+        yield "warning", f"Impedances near zero: {len(names)}", some(names), remedy
 
 
 def _export(network: Network, flow: Flow) -> Findings:
-    if flow.source_kw < -0.005:
+    for source in flow.sources.query("kw < -0.005").itertuples():
         remedy = "Check the generators. With allow_export=False a plan may not add to it."
-        yield "warning", f"The feeder exports {-flow.source_kw:.1f} kW", "the source", remedy
+        yield "warning", f"The feeder exports {-source.kw:.1f} kW", f"source {source.bus}", remedy
 
 
 def _violations(network: Network, flow: Flow) -> Findings:
-    for name, rows in Bounds(Limits(), network, flow).violations(flow).groupby("limit", sort=False):
+    broken = Bounds(Limits.prodist(), network, flow).violations(flow)
+    for name, rows in broken.groupby("limit", sort=False):
         rows = rows.sort_values("excess", ascending=False)
         worst = rows.iloc[0]
-        what = f"Existing {name}: {worst.value:.5g} {worst.unit} against a limit of {worst.bound:g}"
-        yield "warning", what, _some(rows["where"]), _REMEDIES[name]
+        what = (
+            f"Existing {name}: {worst.value:.5g} {worst.unit} against a limit of {worst.bound:.4g}"
+        )
+        yield "warning", what, some(rows["where"]), _REMEDIES[name]

@@ -4,7 +4,8 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from workbench._errors import ConvergenceError, InputError
 from workbench.feeder._engine import DSSException, Engine, borrow
 from workbench.feeder._model import Model
+from workbench.feeder._syntax import Token, quoted, split
 
 TOLERANCES = (1e-8, 1e-6, 1e-5, 1e-4)
 MAX_ITERATIONS = 200
@@ -30,6 +32,7 @@ class Setup:
     instant: str
     notes: tuple[str, ...]
     taps: dict[str, int]  # where the model leaves them
+    tap_ranges: dict[str, int]  # the steps that each has, either way
 
 
 @contextmanager
@@ -42,18 +45,31 @@ def compiled(model: Model) -> Iterator[Any]:
 
 
 def _compile(engine: Engine, model: Model) -> None:
-    def in_scratch(name: re.Match[str]) -> str:  # OpenDSS would look in the working directory
-        return f'"{engine.scratch / name[0]}"' if name[0] in model.files else name[0]
-
     for command, origin in zip(model.commands, model.origins, strict=True):
         try:
-            engine.dss.Text.Command(_DATA_FILE.sub(in_scratch, command) if model.files else command)
+            reads = model.files and _DATA_FILE.search(command)
+            engine.dss.Text.Command(_in_scratch(command, engine.scratch) if reads else command)
         except DSSException as error:
             if error.args[0] != _CONTROLS_HUNT:  # judged when the base case is solved
                 cause = " ".join(str(error.args[1]).split())
                 raise InputError(
                     f"{origin}: OpenDSS refuses {command[:80]!r}: {cause} Correct that line."
                 ) from None
+
+
+def _in_scratch(text: str, scratch: Path) -> str:
+    """With each data file's whole path, since OpenDSS would look in the working directory."""
+    tokens = split(text)
+    for place, (name, _) in enumerate(tokens):
+        if _DATA_FILE.fullmatch(value := tokens[place].value):
+            tokens[place] = Token(name, quoted(str(scratch / value)))
+        elif "=" in value and _DATA_FILE.search(value):
+            tokens[place] = Token(name, quoted(_in_scratch(value, scratch)))
+    return " ".join(map(str, tokens))
+
+
+def controls_off(dss: Any) -> bool:
+    return int(dss.Solution.ControlMode()) == _CONTROLS_OFF
 
 
 def run(dss: Any, commands: Iterable[str]) -> None:
@@ -81,7 +97,21 @@ def start_from(dss: Any, node_v: np.ndarray) -> None:
 
 
 def try_solve(dss: Any) -> str:
-    """Solves, and returns what went wrong: nothing if it converged."""
+    """Solves, and returns what went wrong: nothing if it converged.
+
+    Where a delta floats, rounding can keep one plan from the tolerance that the base case met.
+    """
+    solution = dss.Solution
+    if (cause := _try_once(dss)).startswith("no solution") and (
+        tolerance := solution.Convergence()
+    ) < TOLERANCES[1]:
+        run(dss, [f"Set Tolerance={TOLERANCES[1]} MaxIterations={MAX_ITERATIONS // 10}"])
+        cause = _try_once(dss)
+        run(dss, [f"Set Tolerance={tolerance} MaxIterations={MAX_ITERATIONS}"])
+    return cause
+
+
+def _try_once(dss: Any) -> str:
     try:
         dss.Text.Command("Solve")
     except DSSException as error:
@@ -103,21 +133,36 @@ def solve(dss: Any, name: str) -> None:
 
 def settle(model: Model) -> Setup:
     """The tightest set-up under which the model's base case converges."""
-    for tolerance in TOLERANCES:
+    leaks, tolerances = list[str](), list(TOLERANCES)
+    while True:
         with compiled(model) as dss:
-            setup = _setup(dss, tolerance)
+            run(dss, leaks)
+            setup = _setup(dss, tolerances[0])
             run(dss, setup.commands)
-            if tolerance == TOLERANCES[-1]:
-                solve(dss, model.name)
-            elif try_solve(dss):
+            if not (cause := _try_once(dss)):
+                return replace(setup, commands=(*leaks, *setup.commands))
+            if not leaks and (leaks := _leaks(dss)):
                 continue
-            break
-    return setup
+        if not (tolerances := tolerances[1:]):
+            raise ConvergenceError(f"The power flow of {model.name} does not converge: {cause}.")
+
+
+def _leaks(dss: Any) -> list[str]:
+    """An island with no path to ground reads NaN, which spoils the test of convergence too."""
+    if not all(np.isfinite(dss.CktElement.Currents()).all() for _ in each(dss.Vsources)):
+        return []
+    nodes = np.array(dss.Circuit.YNodeOrder())[np.isnan(volts(dss)[1:])]
+    first = dss.Circuit.NumCktElements()  # so that no name is used twice
+    return [
+        f'New Reactor.wb0_{number} phases=1 bus1="{node.lower()}" r=1e10 x=0'
+        for number, node in enumerate(nodes, first)
+        if '"' not in node
+    ] + ["Init"] * bool(len(nodes))
 
 
 def _setup(dss: Any, tolerance: float) -> Setup:
     solution, commands, notes = dss.Solution, [], []
-    mode, controls = int(solution.Mode()), int(solution.ControlMode())
+    mode, off = int(solution.Mode()), controls_off(dss)
     instant = "snapshot"
     if mode in _TIME_MODES:
         instant = f"{_TIME_MODES[mode]} mode, hour {solution.DblHour():g}"
@@ -127,9 +172,11 @@ def _setup(dss: Any, tolerance: float) -> Setup:
         notes.append(f"The model ends in {solution.ModeID()} mode; a snapshot is solved instead.")
         commands.append("Set Mode=Snapshot")
     commands.append(
-        f"Set ControlMode={'Off' if controls == _CONTROLS_OFF else 'Static'} Tolerance={tolerance} "
+        f"Set ControlMode={'Off' if off else 'Static'} Tolerance={tolerance} "
         f"MaxIterations={MAX_ITERATIONS} MaxControlIter={max(solution.MaxControlIterations(), 100)}"
     )
+    if off and dss.RegControls.Count() + dss.CapControls.Count():
+        notes.append("The model turns its controls off: its regulators and banks stay as they are.")
     if tolerance > TOLERANCES[0]:
         notes.append(f"OpenDSS converges only to {tolerance:g} pu here, not {TOLERANCES[0]:g}.")
     if bases := _missing_bases(dss):
@@ -137,7 +184,19 @@ def _setup(dss: Any, tolerance: float) -> Setup:
         notes.append(f"Voltage bases were taken from the sources and transformers: {listed} kV.")
         commands += [f"Set VoltageBases=[{listed}]", "CalcVoltageBases"]
     taps = {control.Name(): control.TapNumber() for control in each(dss.RegControls)}
-    return Setup(tuple(commands), tolerance, instant, tuple(notes), taps)
+    ranges = {name: _steps(dss, name) // 2 for name in taps}
+    return Setup(tuple(commands), tolerance, instant, tuple(notes), taps, ranges)
+
+
+def _steps(dss: Any, regulator: str) -> int:
+    dss.RegControls.Name(regulator)
+    unit, winding = dss.RegControls.Transformer().lower(), dss.RegControls.TapWinding()
+    if not dss.Transformers.Count() or unit not in map(str.lower, dss.Transformers.AllNames()):
+        dss.Circuit.SetActiveElement(f"autotrans.{unit}")
+        return int(dss.Properties.Value("numtaps"))
+    dss.Transformers.Name(unit)
+    dss.Transformers.Wdg(winding)
+    return int(dss.Transformers.NumTaps())
 
 
 def _missing_bases(dss: Any) -> list[float]:
@@ -154,7 +213,7 @@ def _missing_bases(dss: Any) -> list[float]:
         for source in each(dss.Vsources)
     ]
     for transformer in each(dss.Transformers):
-        for winding, grounded in enumerate(grounded_windings(dss), 1):
+        for winding, grounded in enumerate(_grounded_windings(dss), 1):
             transformer.Wdg(winding)
             to_neutral = grounded and dss.CktElement.NumPhases() == 1
             bases.append(transformer.kV() * (math.sqrt(3) if to_neutral else 1))
@@ -165,7 +224,7 @@ def _missing_bases(dss: Any) -> list[float]:
     return distinct
 
 
-def grounded_windings(dss: Any) -> list[bool]:
+def _grounded_windings(dss: Any) -> list[bool]:
     """For each winding of the active transformer: does it end on ground or a neutral?"""
     element = dss.CktElement
     grounded = []

@@ -4,9 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from workbench.feeder._circuit import each
-
-_CONTROLS_OFF = -1
+from workbench.feeder._circuit import controls_off, each
 
 
 class NotCovered(Exception):
@@ -52,7 +50,7 @@ def _is_yes(dss: Any, key: str) -> bool:
 
 
 def read_regulators(dss: Any) -> list[Regulator]:
-    regulators, acting = list[Regulator](), int(dss.Solution.ControlMode()) != _CONTROLS_OFF
+    regulators, acting = list[Regulator](), not controls_off(dss)
     for name in [control.Name() for control in each(dss.RegControls)]:
         control, unit, value = dss.RegControls, dss.Transformers, dss.Properties.Value
         control.Name(name)
@@ -104,7 +102,7 @@ def read_regulators(dss: Any) -> list[Regulator]:
 
 def read_trips(dss: Any) -> list[Trip]:
     """The other controls. A plan that would set one off has to go to OpenDSS."""
-    if int(dss.Solution.ControlMode()) == _CONTROLS_OFF:
+    if controls_off(dss):
         return []
     trips = []
     for name in map(str.lower, dss.Circuit.AllElementNames()):

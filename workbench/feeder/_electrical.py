@@ -62,6 +62,15 @@ class Law(NamedTuple):
             current = self.vlow + share * (self.vmin ** (self.edge_exponent - 1) - self.vlow)
         return u * current, u * current
 
+    def jumps(self) -> list[tuple[float, ...]]:
+        """Each voltage at which the power jumps, and by how much P and Q do as it rises past it."""
+        edges = (max(self.vmin, self.vlow), self.vmax)
+        return [
+            (u, *np.subtract(self.factors(u * (1 + 1e-12)), self.factors(u * (1 - 1e-12))))
+            for u in edges
+            if 0.5 < u < 1.5 and not self.p_exponent == self.q_exponent == self.edge_exponent
+        ]
+
 
 @dataclass(frozen=True)
 class Port:
@@ -171,8 +180,8 @@ def _ports(dss: Any, name: str, volts: np.ndarray) -> list[Port]:
 
 def output_per_kw(feeder: Feeder, plant: Plant) -> complex:
     """The kVA that OpenDSS's PVSystem gives for each kW of rating, after its curves."""
-    site = next(iter(feeder._base.network.nodes.bus))
-    alike = replace(plant, bus=site, phases="A", connection="wye")
+    site, phase = next(iter(feeder._base.network.refs))
+    alike = replace(plant, bus=site, phases=phase, connection="wye")
     return _output(tuple(alike.create(feeder._base.network, "pv", 1.0)))
 
 

@@ -1,23 +1,25 @@
 """The Feeder: a model that can be solved, checked and edited into a new one."""
 
 import re
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
-from workbench._errors import InputError, nearest, one_of, whole, within
+from workbench._errors import ConvergenceError, InputError, nearest, one_of, whole, within
 from workbench.feeder import _circuit
 from workbench.feeder._checks import check
-from workbench.feeder._elements import read_loads
-from workbench.feeder._flow import Flow, read_flow
+from workbench.feeder._flow import Flow, read_findings, read_flow
 from workbench.feeder._knobs import Bank, Knob, LoadScale, Plan, Tap, all_phases, commands_for
 from workbench.feeder._model import Model
-from workbench.feeder._network import Network, read_network
+from workbench.feeder._network import Network
+from workbench.feeder._notes import Finding, some
 from workbench.feeder._script import read_commands
+from workbench.feeder._survey import read_network
 from workbench.feeder._trial import survived
 
 
@@ -30,6 +32,7 @@ class Base:
     flow: Flow
     load_scale: LoadScale
     frequency_hz: float
+    findings: list[Finding]
 
 
 class Feeder:
@@ -59,24 +62,37 @@ class Feeder:
     def check(self) -> pd.DataFrame:
         """What to know before trusting a study: one finding a row, with where and a remedy."""
         base = self._base
-        bases = sorted({f"{kv:.4g}" for kv in base.network.buses.base_kv}, key=float)
+        bases = sorted({f"{kv:.4g}" for kv in base.network.services.base_kv}, key=float)
         facts = [
             (f"Solved as {base.setup.instant}", "End the master with 'Set mode=' and 'Set hour='."),
             (f"Frequency: {base.frequency_hz:g} Hz", "'Set DefaultBaseFrequency=' changes it."),
             (f"Voltage bases: {', '.join(bases)} kV", "'Set VoltageBases=' changes them."),
             *((note, "None needed.") for note in self._model.notes + base.setup.notes),
         ]
-        findings = check(base.network, base.flow)
+        findings = check(base.network, base.flow, base.findings)
         rows = [("info", what, "the whole model", remedy) for what, remedy in facts]
         return pd.DataFrame([*findings.itertuples(index=False), *rows], columns=findings.columns)
 
     def with_capacitor(
-        self, bus: str, *, kvar: float, phases: str | None = None, model: str = "impedance"
+        self,
+        bus: str,
+        *,
+        kvar: float | None = None,
+        kvar_per_phase: float | None = None,
+        total_kvar: float | None = None,
+        phases: str | None = None,
+        model: str = "impedance",
     ) -> "Feeder":
-        """A feeder with one more bank: `kvar` on each of `phases`, by default all the bus has.
+        """A feeder with one more bank, connected as the loads at its bus are.
 
-        A bank goes to ground, or between phases where there is no ground.
+        bus: where it goes.
+        kvar_per_phase, total_kvar: its size; give one. `kvar` is the same as `kvar_per_phase`.
+        phases: as "A" or "ABC"; by default all that the bus has.
+        model: it holds its "impedance", as a real bank does, or its "power".
         """
+        sizes = {"kvar": kvar, "kvar_per_phase": kvar_per_phase, "total_kvar": total_kvar}
+        if len(given := [name for name, size in sizes.items() if size is not None]) != 1:
+            raise InputError("A bank has one size. Give either total_kvar or kvar_per_phase.")
         one_of("model", model, ("impedance", "power"))
         network = self._base.network
         bus, present, connection = all_phases(network, network.bus(bus))
@@ -87,12 +103,30 @@ class Feeder:
                 f"Bus {bus} cannot take a bank on phases {chosen!r}. Name at least {fewest} of "
                 f"its phases, {present}."
             )
-        plan = [(Bank(bus, chosen, connection, model), within("kvar", kvar, 0))]
-        return self._followed_by(commands_for(network, plan))
+        bank, size = Bank(bus, chosen, connection, model), within(given[0], sizes[given[0]], 0)
+        each_kvar = size if total_kvar is None else size / len(bank.ports())
+        return self._followed_by(commands_for(network, [(bank, each_kvar)]))
 
     def edit(self, commands: str) -> "Feeder":
-        """A feeder with these OpenDSS commands run after its own, one to a line."""
-        return Feeder(survived(read_commands(self._model, str(commands))))
+        """A feeder with these OpenDSS commands run after its own, one to a line.
+
+        It warns if they leave equipment with no supply, as a mistyped bus does.
+        """
+        edited = Feeder(survived(read_commands(self._model, str(commands))))
+        with suppress(ConvergenceError, InputError):  # which solve() will raise
+            if unfed := edited._unfed():
+                had = set(self._unfed())
+                if names := some(name for name in unfed if name not in had):
+                    warnings.warn(
+                        f"Nothing feeds {names}. Check the bus names, phases and switches.",
+                        stacklevel=2,
+                    )
+        return edited
+
+    def _unfed(self) -> list[str]:
+        network = self._base.network
+        branches, live = network.branches, network.buses.index[network.buses.phases != ""]
+        return [*network.unfed(), *branches.dss[branches.closed & ~branches.from_bus.isin(live)]]
 
     def scaled(self, load_scale: float) -> "Feeder":
         """A feeder with every load times `load_scale`."""
@@ -136,9 +170,8 @@ class Feeder:
         with self._solved(setup) as dss:
             network = read_network(dss, self._model)
             flow = read_flow(dss, network, self.name, setup.notes)
-            return Base(
-                setup, network, flow, LoadScale(dss.Solution.LoadMult()), dss.Solution.Frequency()
-            )
+            scale, frequency_hz = LoadScale(dss.Solution.LoadMult()), dss.Solution.Frequency()
+            return Base(setup, network, flow, scale, frequency_hz, read_findings(dss, network))
 
     @contextmanager
     def _solved(self, setup: _circuit.Setup | None = None) -> Iterator[Any]:
@@ -163,8 +196,6 @@ class Feeder:
             _circuit.solve(dss, self.name)
             if dss.Fuses.Count() + dss.Reclosers.Count() + dss.Relays.Count():  # they may operate
                 network = read_network(dss, self._model)
-            else:
-                network = replace(network, loads=read_loads(dss, self._model.label))
             return read_flow(dss, network, self.name, self._base.setup.notes)
 
     def _script_for(self, commands: Sequence[str]) -> tuple[str, ...]:
@@ -190,7 +221,8 @@ class Feeder:
         for name, tap in taps.items():
             if (key := str(name).lower()) not in known:
                 raise InputError(f"There is no regulator {name!r}. {nearest(name, known)}")
-            step = whole(f"taps[{name!r}]", within(f"taps[{name!r}]", tap, -16, 16), -16)
+            option, most = f"taps[{name!r}]", self._base.setup.tap_ranges[key]
+            step = whole(option, within(option, tap, -most, most), -most)
             plan.append((Tap(f"regcontrol.{key}", known[key], held=True), step))
         return plan
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from workbench.feeder._circuit import each, volts
-from workbench.feeder._network import Network
+from workbench.feeder._network import PHASES, Network
 
 _A = np.exp(2j * np.pi / 3)
 _SEQUENCES = np.array([[1, 1], [_A, _A**2], [_A**2, _A]])  # positive and negative
@@ -22,15 +22,17 @@ class Figures:
     """One row per plan. What was not asked for is empty; a plan that diverged has NaN."""
 
     converged: np.ndarray
-    # [plan, node]: the voltage by which each node is judged
-    voltage_pu: np.ndarray = field(default_factory=_unasked)
+    voltage_pu: np.ndarray = field(default_factory=_unasked)  # [plan, service]
     unbalance_pct: np.ndarray = field(default_factory=_unasked)  # [plan, three-phase bus]
     negative_pct: np.ndarray = field(default_factory=_unasked)  # the same, as the complex V2/V1
-    # [plan, watched branch, phase conductor], at the from end
+    # [plan, watched branch]: of its most loaded conductor, referred to the first terminal's rating
     current_a: np.ndarray = field(default_factory=_unasked)
+    # [plan, watched branch]: the sum of its phases' squared currents; OpenDSS alone
+    squared_a2: np.ndarray = field(default_factory=_unasked)
     loss_kva: np.ndarray = field(default_factory=_unasked)  # [plan], complex
     source_kva: np.ndarray = field(default_factory=_unasked)  # [plan], complex
-    # [plan, phase]: what the substation delivers
+    each_source_kw: np.ndarray = field(default_factory=_unasked)  # [plan, source bus]
+    # [plan, source bus × 3]: what each substation delivers
     phase_kw: np.ndarray = field(default_factory=_unasked)
     taps: np.ndarray = field(default_factory=_unasked)  # [plan, regulator]
     plant_kw: np.ndarray = field(default_factory=_unasked)  # [plan]: of added PV; OpenDSS alone
@@ -44,12 +46,20 @@ class Meter:
 
     def __init__(self, network: Network, want: Collection[str], watched: np.ndarray) -> None:
         self.network, self.want = network, tuple(want)
-        nodes, branches = network.nodes, network.branches.iloc[watched]
-        self.refs, self.others = nodes.ref.to_numpy(), nodes.other_ref.to_numpy()
-        self.base_v, self.sources = nodes.service_base_v.to_numpy(), list(network.sources.dss)
-        self.watched = list(branches.dss)
-        self.exists = np.arange(3) < np.array([len(p) for p in branches.phases], dtype=int)[:, None]
-        self.conductors = (branches.offset.to_numpy(int)[:, None] + np.arange(3)) * self.exists
+        services = network.services
+        self.refs, self.others = services.a.to_numpy(), services.b.to_numpy()
+        self.base_v, self.watched = (
+            services.base_v.to_numpy(),
+            list(network.branches.element[watched]),
+        )
+        sizes = np.array([len(one.weights) for one in self.watched], dtype=int)
+        self.starts = np.cumsum(sizes) - sizes
+        offsets = np.array([one.offset for one in self.watched], dtype=int)
+        self.conductors = np.arange(sizes.sum()) + np.repeat(offsets - self.starts, sizes)
+        self.weights = np.array([weight for one in self.watched for weight in one.weights])
+        self.owners = [network.source_buses.index(bus) for bus in network.sources.bus]
+        phases = network.nodes[network.nodes.phase.isin(list(PHASES))]
+        self.phase_of = dict(zip(phases.ref, map(PHASES.index, phases.phase), strict=True))
 
     def read(self, dss: Any) -> dict[str, Any]:
         node_v = volts(dss)
@@ -68,23 +78,46 @@ class Meter:
         return 100 * negative / np.where(positive == 0, 1, positive)
 
     def current_a(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
-        if not self.exists.size:
-            return np.zeros((0, 3))
-        return np.abs(dss.PDElements.AllCurrents().view(complex)[self.conductors]) * self.exists
+        if not self.watched:
+            return np.zeros(0)
+        amperes = np.abs(dss.PDElements.AllCurrents().view(complex)[self.conductors])
+        return np.maximum.reduceat(amperes * self.weights, self.starts)
+
+    def squared_a2(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
+        squares = np.abs(dss.PDElements.AllCurrents().view(complex)) ** 2
+        phases = self.network.branches.set_index("dss").phases
+        return np.array(
+            [
+                sum(squares[one.offset + at] for at, p in enumerate(phases[one.dss]) if p != "N")
+                for one in self.watched
+            ]
+        )
 
     def loss_kva(self, dss: Any, node_v: np.ndarray) -> complex:
         return complex(*dss.Circuit.Losses()) / 1000
 
     def source_kva(self, dss: Any, node_v: np.ndarray) -> complex:
-        return sum(_delivered(dss, source, 0)[1].sum() for source in self.sources)
+        return complex(self.each_source_kva(dss).sum())
+
+    def each_source_kw(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
+        return self.each_source_kva(dss).real
+
+    def each_source_kva(self, dss: Any) -> np.ndarray:
+        total = np.zeros(len(self.network.source_buses), dtype=complex)
+        for name, owner in zip(self.network.sources.dss, self.owners, strict=True):
+            total[owner] += _delivered(dss, name)[1].sum()
+        return total
 
     def phase_kw(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
-        total = np.zeros(3)
-        for element, terminal in self.network.head:
-            for node, kva in zip(*_delivered(dss, element, terminal), strict=True):
-                if 1 <= node <= 3:
-                    total[node - 1] += kva.real
-        return total
+        total = np.zeros((len(self.network.source_buses), 3))
+        for (name, terminal), owner in dict(
+            zip(self.network.head, self.owners, strict=True)
+        ).items():
+            refs, kva = _delivered(dss, name)
+            for ref, own in zip(refs[terminal], kva[terminal], strict=True):
+                if ref in self.phase_of:
+                    total[owner, self.phase_of[ref]] += own.real
+        return total.ravel()
 
     def plant_kw(self, dss: Any, node_v: np.ndarray) -> float:
         added = (pv for pv in each(dss.PVsystems) if pv.Name().startswith(self.network.prefix))
@@ -94,9 +127,9 @@ class Meter:
         return np.array([control.TapNumber() for control in each(dss.RegControls)], dtype=float)
 
 
-def _delivered(dss: Any, name: str, terminal: int) -> tuple[np.ndarray, np.ndarray]:
-    """The nodes of an element's terminal, and the kVA that it gives to each."""
+def _delivered(dss: Any, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """[terminal, conductor]: an element's refs, and the kVA that it gives to each."""
     dss.Circuit.SetActiveElement(name)
     shape = (-1, dss.CktElement.NumConductors())
-    nodes, kva = dss.CktElement.NodeOrder(), dss.CktElement.Powers().view(complex)
-    return nodes.reshape(shape)[terminal], -kva.reshape(shape)[terminal]
+    refs, kva = np.array(dss.CktElement.NodeRef()), dss.CktElement.Powers().view(complex)
+    return refs.reshape(shape), -kva.reshape(shape)

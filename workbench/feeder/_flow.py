@@ -1,7 +1,7 @@
 """One solved power flow."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,15 +9,14 @@ import pandas as pd
 
 from workbench._record import Record, views
 from workbench.feeder._circuit import each, volts
+from workbench.feeder._elements import WOUND
 from workbench.feeder._figures import Meter
 from workbench.feeder._network import Network
+from workbench.feeder._notes import Finding, findings
+from workbench.feeder._standards import VMAX_PU, VMIN_PU, prodist_class
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# PRODIST, module 8, for connections above 1 kV and below 69 kV.
-CRITICAL_PU, VMIN_PU, VMAX_PU, MAX_UNBALANCE_PCT = 0.90, 0.93, 1.05, 2.0
-ROUNDING_PU = 1e-8  # a source set to 1.05 pu is not above 1.05 pu
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +34,8 @@ class Flow(Record):
     branches: pd.DataFrame
     taps: dict[str, int]
     notes: tuple[str, ...]
+    services: pd.DataFrame = field(default_factory=pd.DataFrame)
+    sources: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def source_kva(self) -> float:
@@ -47,11 +48,11 @@ class Flow(Record):
 
     @property
     def vmin_pu(self) -> float:
-        return float(self.nodes.service_pu.min())
+        return float(self.buses.vmin_pu.min())
 
     @property
     def vmax_pu(self) -> float:
-        return float(self.nodes.service_pu.max())
+        return float(self.buses.vmax_pu.max())
 
     @property
     def max_unbalance_pct(self) -> float:
@@ -79,66 +80,81 @@ class Flow(Record):
         )
 
 
-def prodist_class(v_pu: np.ndarray) -> np.ndarray:
-    critical = (v_pu < CRITICAL_PU - ROUNDING_PU) | (v_pu > VMAX_PU + ROUNDING_PU)
-    return np.select(
-        [critical, v_pu < VMIN_PU - ROUNDING_PU], ["critical", "precarious"], "adequate"
-    )
+def read_findings(dss: Any, network: Network) -> list[Finding]:
+    return findings(network, volts(dss), dss.Solution.LoadMult())
 
 
 def read_flow(dss: Any, network: Network, name: str, notes: tuple[str, ...]) -> Flow:
-    want = ("voltage_pu", "unbalance_pct", "current_a", "loss_kva", "source_kva", "phase_kw")
-    read = Meter(network, want, np.arange(len(network.branches))).read(dss)
+    want = ("voltage_pu", "unbalance_pct", "current_a", "loss_kva", "phase_kw")
+    meter = Meter(network, want, np.arange(len(network.branches)))
+    read, own = meter.read(dss), network.services
+    services = own[["bus", "across", "base_kv", "base_v"]].assign(
+        service_pu=read["voltage_pu"],
+        prodist=prodist_class(read["voltage_pu"], own.base_kv, own.base_v),
+    )
+    # A node with several services shows the one furthest from nominal.
+    order = np.lexsort([-np.abs(read["voltage_pu"] - 1), own.node])
+    shown = order[np.searchsorted(own.node.to_numpy()[order], network.nodes.index)]
     node_v = volts(dss)[network.nodes.ref]
     nodes = network.nodes[["bus", "phase"]].assign(
         v_pu=np.abs(node_v) / network.nodes.base_v,
         angle_deg=np.angle(node_v, deg=True),
-        across=network.nodes.across,
-        service_pu=read["voltage_pu"],
-        prodist=prodist_class(read["voltage_pu"]),
+        **services[["across", "service_pu", "prodist"]].iloc[shown].reset_index(drop=True),
     )
-    by_bus = nodes.groupby("bus").service_pu
+    by_bus = services.groupby("bus").service_pu
     buses = network.buses[["base_kv", "phases", "is_source", "load_kw", "load_kvar"]].assign(
         vmin_pu=by_bus.min(),
         vmax_pu=by_bus.max(),
         unbalance_pct=pd.Series(read["unbalance_pct"], network.three_phase, dtype=float),
         **network.buses[["distance_km", "distance_ohm", "parent", "x", "y"]],
     )
-    if off_model := int(network.loads.off_model.sum()):
-        notes += (
-            f"{off_model} of {len(network.loads)} loads are outside their vminpu to vmaxpu, where "
-            "OpenDSS treats them as impedances.",
-        )
-    loss, source = read["loss_kva"], complex(read["source_kva"])
+    loss, kva, phase_kw = read["loss_kva"], meter.each_source_kva(dss), read["phase_kw"]
+    by_phase = {f"phase_{phase}_kw": phase_kw[at::3] for at, phase in enumerate("abc")}
     return Flow(
         name=name,
         loss_kw=loss.real,
         loss_kvar=loss.imag,
-        source_kw=source.real,
-        source_kvar=source.imag,
-        phase_kw=tuple(read["phase_kw"].tolist()),
+        source_kw=float(kva.real.sum()),
+        source_kvar=float(kva.imag.sum()),
+        phase_kw=tuple(float(kw.sum()) for kw in by_phase.values()),
         nodes=nodes,
         buses=buses.reset_index(),
         branches=_branch_flows(dss, network.branches, read["current_a"]),
         taps={control.Name(): control.TapNumber() for control in each(dss.RegControls)},
-        notes=notes,
+        notes=(*notes, *map(str, read_findings(dss, network))),
+        services=services,
+        sources=pd.DataFrame(
+            {"bus": network.source_buses, "kw": kva.real, "kvar": kva.imag, **by_phase}
+        ),
     )
 
 
-def _branch_flows(dss: Any, branches: pd.DataFrame, current_a: np.ndarray) -> pd.DataFrame:
-    kva = dss.PDElements.AllPowers().view(complex) if len(branches) else np.empty(0)
-    spans = [(row.offset, row.conductors, len(row.buses)) for row in branches.itertuples()]
-    sent = np.array([kva[start : start + size].sum() for start, size, _ in spans])
-    lost = np.array([kva[start : start + size * ends].sum() for start, size, ends in spans])
-    table = branches[["branch", "kind", "from_bus", "to_bus", "phases", "closed"]].assign(
-        kw=sent.real, kvar=sent.imag, loss_kw=lost.real, loss_kvar=lost.imag
+def _branch_flows(dss: Any, branches: pd.DataFrame, worst_a: np.ndarray) -> pd.DataFrame:
+    """`worst_a` is of each branch's most loaded conductor, referred to its first terminal."""
+    kva, amperes = list[complex](), list[float]()
+    if len(branches):
+        kva = dss.PDElements.AllPowers().view(complex).tolist()
+        amperes = np.abs(dss.PDElements.AllCurrents().view(complex)).tolist()
+    rows = []
+    for one, phases, worst in zip(branches.element, branches.phases, worst_a, strict=True):
+        start, size = one.offset, len(one.terminals[0])
+        # An autotransformer's series winding shows at both its terminals.
+        outside = one.phase_count if one.kind == "autotrans" else size
+        sent = sum(kva[start : start + outside])
+        lost = sent + sum(kva[start + size : start + len(one.weights)])
+        by_phase = [amperes[start + phases.index(p)] if p in phases else math.nan for p in "ABCN"]
+        most = max(amperes[start : start + outside]) if one.kind in WOUND else worst
+        rows.append((sent.real, sent.imag, lost.real, lost.imag, *by_phase, most))
+    columns = [
+        "kw",
+        "kvar",
+        "loss_kw",
+        "loss_kvar",
+        *(f"current_{p}_a" for p in "abcn"),
+        "current_a",
+    ]
+    table = branches[["branch", "kind", "from_bus", "to_bus", "phases", "closed"]].join(
+        pd.DataFrame(rows, columns=columns, dtype=float)
     )
-    for phase in "ABC":
-        table[f"current_{phase.lower()}_a"] = [
-            row[phases.index(phase)] if phase in phases[:3] else math.nan
-            for row, phases in zip(current_a, branches.phases, strict=True)
-        ]
-    table["current_a"] = current_a.max(axis=1)
-    return table.assign(
-        rating_a=branches.rating_a, loading_pct=100 * table.current_a / branches.rating_a
-    )
+    table = table.assign(rating_a=branches.rating_a, loading_pct=100 * worst_a / branches.rating_a)
+    return table[[*table.columns.drop("current_n_a"), "current_n_a"]]

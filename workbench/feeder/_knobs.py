@@ -11,20 +11,24 @@ from typing import Any
 
 import numpy as np
 
-from workbench.feeder._network import PHASES, Network
+from workbench.feeder._network import Network
 
 Curve = tuple[tuple[float, float], ...]
 # Wide, so that equipment keeps its model at any voltage that a search can reach.
 HOLDS_PU = (0.5, 1.5)
 CONTROLS = {"volt-var": "mode=voltvar", "volt-watt": "mode=voltwatt", "both": "combimode=vv_vw"}
+OTHER_CONTROLS = (
+    *("capcontrol", "fuse", "recloser", "relay", "swtcontrol", "invcontrol", "expcontrol"),
+    *("storagecontroller", "gendispatcher", "upfccontrol", "espvlcontrol"),
+)
 # The defaults of IEEE 1547-2018, category B: voltage, against shares of the inverter's rating.
 _VOLT_VAR = "npts=6 xarray=[0.5 0.92 0.98 1.02 1.08 1.5] yarray=[0.44 0.44 0 0 -0.44 -0.44]"
-_VOLT_WATT = "npts=4 xarray=[0.5 1.06 1.1 1.5] yarray=[1 1 0.2 0.2]"
+_VOLT_WATT = "npts=4 xarray=[0.5 1.06 1.1 1.5] yarray=[1 1 0 0]"
 
 
 @dataclass(frozen=True)
 class Shunt:
-    """Equipment on some phases of a bus: each phase to ground, or between phases."""
+    """Equipment on some phases of a bus: each phase to its neutral, or between phases."""
 
     bus: str
     phases: str
@@ -32,23 +36,26 @@ class Shunt:
     rest = 0.0
 
     def ports(self) -> list[str]:
-        """The conductors of each single-phase unit: 'A' is A to ground, 'AB' is A to B."""
+        """The conductors of each single-phase unit: 'A' is A to neutral, 'AB' is A to B."""
         if self.connection == "wye":
             return list(self.phases)
         return ["AB", "BC", "CA"] if len(self.phases) == 3 else [self.phases]
 
-    def unit_kv(self, network: Network) -> float:
-        return network.records[self.bus].base_kv / (math.sqrt(3) if self.connection == "wye" else 1)
-
-    def _terminal(self, network: Network, phases: str) -> str:
-        nodes = "".join(f".{PHASES.index(phase) + 1}" for phase in phases)
-        return f'bus1="{network.records[self.bus].dss}{nodes}" conn={self.connection}'
+    def _terminal(self, network: Network, ports: Sequence[str], connection: str = "") -> str:
+        """The bus, connection and kV of one element with these units."""
+        places = [network.port(self.bus, port) for port in ports]
+        numbers = [place.numbers[0] for place in places]
+        star = self.connection == "wye" and len(ports) > 1
+        numbers += [places[0].numbers[1]] * (star or len(ports) == 1)
+        kv = places[0].base_v / 1000 * (math.sqrt(3) if star else 1)
+        bus = ".".join([network.records[self.bus].dss, *map(str, numbers)]).removesuffix(".0")
+        return f'phases={len(ports)} bus1="{bus}" conn={connection or self.connection} kv={kv:.10g}'
 
 
 def all_phases(network: Network, bus: str) -> tuple[str, str, str]:
     """A Shunt's bus, phases and connection, to use every phase that a bus has."""
     record = network.records[bus]
-    return bus, record.phases, "wye" if record.grounded else "delta"
+    return bus, record.phases[:3], "wye" if record.served.in_star else "delta"
 
 
 @dataclass(frozen=True)
@@ -65,12 +72,18 @@ class Bank(Shunt):
         return f"kw=0 kvar={-kvar!r}" if self.model == "power" else f"kvar={kvar!r}"
 
     def create(self, network: Network, name: str, kvar: float) -> list[str]:
-        held = f" model=1 status=fixed vlowpu=0 vminpu={HOLDS_PU[0]} vmaxpu={HOLDS_PU[1]}"
-        return [
-            f"New {unit} phases=1 {self._terminal(network, port)} kv={self.unit_kv(network):.10g} "
-            f"{self._size(kvar)}{held * (self.model == 'power')}"
-            for unit, port in zip(self._units(name), self.ports(), strict=True)
-        ]
+        commands, rest = [], ""
+        if self.model == "power":
+            rest = f" model=1 status=fixed vlowpu=0 vminpu={HOLDS_PU[0]} vmaxpu={HOLDS_PU[1]}"
+            if network.year:  # even a fixed load grows
+                commands.append(f"New GrowthShape.{name} npts=1 year=[1] mult=[1]")
+                rest += f" growth={name}"
+        for unit, port in zip(self._units(name), self.ports(), strict=True):
+            # A Capacitor in wye knows no neutral but ground.
+            between = self.model != "power" and network.port(self.bus, port).numbers[1]
+            terminal = self._terminal(network, [port], "delta" if between else "")
+            commands.append(f"New {unit} {terminal} {self._size(kvar)}{rest}")
+        return commands
 
     def turn(self, name: str, kvar: float) -> list[str]:
         # Capacitors.kvar() would change the property but not the next solution.
@@ -78,7 +91,8 @@ class Bank(Shunt):
 
     def action(self, kvar: float) -> dict[str, Any]:
         place = {"bus": self.bus, "phases": self.phases, "connection": self.connection}
-        return {"action": "capacitor", **place, "kvar": kvar}
+        sizes = {"kvar": kvar, "kvar_per_phase": kvar, "total_kvar": kvar * len(self.ports())}
+        return {"action": "capacitor", **place, **sizes}
 
 
 @dataclass(frozen=True)
@@ -118,19 +132,23 @@ class Plant(Shunt):
                     f"New XYCurve.{name}_{key} npts={len(curve)} xarray=[{x}] yarray=[{y}]"
                 )
                 curves += f" {key}={name}_{key}"
-        count = len(self.ports())
-        kv = self.unit_kv(network) if count == 1 else network.records[self.bus].base_kv
         return [
             *commands,
-            f"New PVSystem.{name} phases={count} {self._terminal(network, self.phases)} "
-            f"kv={kv:.10g} {self._size(kw)} irradiance={self.irradiance_kw_m2!r} "
+            f"New PVSystem.{name} {self._terminal(network, self.ports())} "
+            f"{self._size(kw)} irradiance={self.irradiance_kw_m2!r} "
             f"temperature={self.temperature_c!r} %cutin=0 %cutout=0 "
             f"vminpu={HOLDS_PU[0]} vmaxpu={HOLDS_PU[1]}{curves}",
-            *(self._inverter(name) if self.control else ()),
+            *(self._inverter(network, name) if self.control else ()),
         ]
 
-    def _inverter(self, name: str) -> list[str]:
+    def _inverter(self, network: Network, name: str) -> list[str]:
+        woken = []
+        if network.controls_off:  # this control must act, and the model's own must not
+            woken += [f'Edit "{one}" maxtapchange=0' for one in network.of_kind("regcontrol")]
+            woken += [f'Disable "{one}"' for one in network.of_kind(*OTHER_CONTROLS)]
+            woken.append("Set ControlMode=Static")
         return [
+            *woken,
             f"New XYCurve.{name}_var {_VOLT_VAR}",
             f"New XYCurve.{name}_watt {_VOLT_WATT}",
             f"New InvControl.{name} derlist=[PVSystem.{name}] {CONTROLS[self.control]} "
@@ -190,7 +208,7 @@ def series_capacitor(dss: Any, network: Network, bus: str) -> SeriesCapacitor:
     """Takes the line's impedance from its admittance matrix, however the model defined it."""
     branch = network.branches.loc[network.records[bus].feeding]
     dss.Circuit.SetActiveElement(branch.dss)
-    size = branch.conductors
+    size = len(branch.element.terminals[0])
     y = dss.CktElement.YPrim().view(complex).reshape(2 * size, 2 * size)
     c_nf = 2e9 * (y[:size, :size] + y[:size, size:]).imag / (2 * math.pi * dss.Solution.Frequency())
     z_ohm = np.linalg.inv(-y[:size, size:])
@@ -279,16 +297,21 @@ class Tap:
 
 @dataclass(frozen=True)
 class Sun:
-    """The irradiance, in kW/m², on the plants that a study adds."""
+    """The irradiance, in kW/m², on the plants that a study adds and on those in `others`."""
 
     prefix: str
-    rest = 1.0
+    others: tuple[str, ...] = ()
+    rest = -1.0
 
     def create(self, network: Network, name: str, kw_m2: float) -> list[str]:
-        return self.turn(name, kw_m2)
+        flat = [f"New LoadShape.{name} npts=1 interval=1 mult=[1]"] * bool(self.others)
+        flat += [f'Edit "{one}" daily={name} yearly={name} duty={name}' for one in self.others]
+        return [*flat, *self.turn(name, kw_m2)]
 
     def turn(self, name: str, kw_m2: float) -> list[str]:
-        return [f"BatchEdit PVSystem.^{self.prefix} irradiance={kw_m2!r}"]
+        added = [f"BatchEdit PVSystem.^{self.prefix}"] * bool(self.prefix)
+        edits = [*added, *(f'Edit "{one}"' for one in self.others)]
+        return [f"{edit} irradiance={kw_m2!r}" for edit in edits]
 
     def action(self, kw_m2: float) -> dict[str, Any]:
         return {"action": "irradiance", "kw_m2": kw_m2}
@@ -302,15 +325,14 @@ class Clock:
     rest = -1.0
 
     def create(self, network: Network, name: str, hour: float) -> list[str]:
-        # A new mode resets the others.
-        return [
-            f"Set Mode={self.mode}",
-            "Set Number=1 StepSize=0",
-            *self.turn(name, hour),
-        ]
+        return self.turn(name, hour)
 
     def turn(self, name: str, hour: float) -> list[str]:
-        return [f"Set Hour={int(hour)} Sec={3600 * (hour % 1)!r}"]
+        # Setting the mode resets the other options, and the controls: so it is done every time.
+        return [
+            f"Set Mode={self.mode}",
+            f"Set Number=1 StepSize=0 Hour={int(hour)} Sec={3600 * (hour % 1)!r}",
+        ]
 
     def action(self, hour: float) -> dict[str, Any]:
         return {"action": "hour", "hour": hour}
@@ -318,16 +340,25 @@ class Clock:
 
 @dataclass(frozen=True)
 class Switch:
-    """A branch that is in service: 1 closes both its ends, and 0 opens both."""
+    """A branch that is in service: 1 closes both its ends, and 0 opens both.
+
+    In the state that the model gives it, `was_closed`, the conductors in `opened` alone are open.
+    """
 
     element: str
     rest: float
+    was_closed: bool = True
+    opened: tuple[tuple[int, int], ...] = ()
 
     def create(self, network: Network, name: str, closed: float) -> list[str]:
         return self.turn(name, closed)
 
     def turn(self, name: str, closed: float) -> list[str]:
-        return [f'{"Close" if closed else "Open"} "{self.element}" {end}' for end in (1, 2)]
+        own = self.opened * (bool(closed) == self.was_closed)
+        commands = [
+            f'{"Close" if closed or own else "Open"} "{self.element}" {end}' for end in (1, 2)
+        ]
+        return commands + [f'Open "{self.element}" {end + 1} {at + 1}' for end, at in own]
 
     def action(self, closed: float) -> dict[str, Any]:
         return {"action": "close" if closed else "open"}

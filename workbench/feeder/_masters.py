@@ -63,7 +63,7 @@ def master_in(folder: Path, shown: str) -> Path:
                 for _, line in lines(read_text(path)):
                     if NEW_CIRCUIT.match(line):
                         defining.add(path.resolve())
-                    elif _REDIRECT.match(line) and len(tokens := split(line)[1]) > 1:
+                    elif _REDIRECT.match(line) and len(tokens := split(line)) > 1:
                         with suppress(InputError):
                             runs[path.resolve()].add(find(path.parent, tokens[1].value, ""))
     while more := {path for path in runs.keys() - defining if runs[path] & defining}:

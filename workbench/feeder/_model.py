@@ -5,6 +5,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+UNRATED_A = 400.0  # what OpenDSS gives a line that was given no rating
+
+
+def rated(amperes: float) -> float:
+    """A rating that was given, moved a hair so that it can be told from OpenDSS's default."""
+    return amperes + 1e-6 * (amperes == UNRATED_A)
+
 
 @dataclass(frozen=True)
 class Model:
@@ -14,6 +21,7 @@ class Model:
     files: dict[str, bytes] = field(default_factory=dict)  # data files that commands name
     labels: dict[str, str] = field(default_factory=dict)  # OpenDSS name -> the name as typed
     coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
+    variables: dict[str, str] = field(default_factory=dict)  # as the commands leave them
     notes: tuple[str, ...] = ()
     capacity_mva: float | None = None  # of the substation
     tables: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # if they are the whole

@@ -1,45 +1,55 @@
-"""Reads an OpenDSS master file into a Model, keeping only what describes the network.
+"""Reads an OpenDSS master file into a Model. Reports are skipped; the rest is obeyed or refused.
 
-OpenDSS never sees the user's folder: redirects are followed here, and data files are copied.
+OpenDSS never sees the user's folder: redirects are followed here, and data files are copied. Each
+command is written again from its tokens, so that what was checked is what OpenDSS parses.
 """
 
 import hashlib
 import math
 import re
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from workbench._errors import InputError
-from workbench.feeder._model import Model
-from workbench.feeder._syntax import Token, lines, properties, spelled_out, split
+from workbench._errors import InputError, MissingFileError
+from workbench.feeder._model import Model, rated
+from workbench.feeder._syntax import (
+    Token,
+    file_properties,
+    in_turn,
+    lines,
+    quoted,
+    split,
+    substituted,
+)
 from workbench.feeder._text import MAX_BYTES, find, read_bytes, read_text
+from workbench.feeder._vocabulary import spelled_out
 
 MAX_DEPTH = 32
 MAX_REDIRECTS = 20_000
 MAX_STEPS = 100_000
 
-_EDITS = {"new", "edit", "more", "m", "~", "batchedit"}
-_COMMANDS = _EDITS | {
-    *("select", "enable", "disable", "open", "close", "clear", "set", "solve", "reset", "init"),
+_CONTINUING = {"more", "m", "~"}
+_NAMING = {"new", "edit", "batchedit", "select"}
+_OBEYED = {
+    *("enable", "disable", "open", "close", "reset", "init", "next", "sample", "interpolate"),
     *("calcvoltagebases", "setkvbase", "buildy", "makebuslist", "reprocessbuses", "setbusxy"),
     *("allocateloads", "reconductor", "setloadandgenkv", "makeposseq", "reduce", "remove"),
-    *("next", "sample", "interpolate"),
+    *("_initsnap", "_solvenocontrol", "_samplecontrols", "_docontrolactions", "_solvedirect"),
+    *("_solvepflow", "updatestorage", "cleanup", "finishtimestep", "capacity"),
 }
-_OPTIONS = {
-    *("type", "element", "class", "object", "terminal", "bus", "hour", "sec", "time", "year"),
-    *("frequency", "basefrequency", "defaultbasefrequency", "stepsize", "h", "mode", "number"),
-    *("tolerance", "maxiterations", "miniterations", "algorithm", "controlmode", "maxcontroliter"),
-    *("loadmodel", "loadmult", "genmult", "%growth", "defaultdaily", "defaultyearly", "cktmodel"),
-    *("normvminpu", "normvmaxpu", "emergvminpu", "emergvmaxpu", "%normal", "voltagebases"),
-    *("allowduplicates", "zonelock", "allocationfactors", "cfactors", "numallociterations"),
-    *("earthmodel", "loadshapeclass", "neglectloady", "longlinecorrection", "pricesignal"),
-    *("pricecurve", "reduceoption", "keeplist", "keepload", "zmag"),
-}
-NEW_CIRCUIT = re.compile(r"""\s*n\w*\s+(\w+\s*=\s*)?["']?circuit\.""", re.I)
+# The same on one circuit, less the report.
+_ALIKE = {"clearall": "clear", "solveall": "solve", "estimate": "allocateloads"}
+_REFUSED = {"obfuscate", "newactor", "clone", "abort", "connect", "disconnect"}
+_REPORT_OPTIONS = re.compile(
+    r"mark.*|.*marker(code|size)|.*reports?|.*log|(process|total|step)time|num(cpus|cores|actors)"
+    r"|editor|tracecontrol|demandinterval|diverbose|casename|nodewidth|recorder|showexport|cpu"
+    r"|daisysize|registryupdate|dssvisualizationtool|eventlogdefault|linetypes|parallel|numanodes"
+    r"|actorprogress"
+)
+_OWN_VARIABLES = re.compile(r"@(result|last\w*file)\b", re.I)
 _FILE_KEYS = {"csvfile", "sngfile", "dblfile", "pqcsvfile"}
 _LIBRARY_KEYS = {"usermodel", "shaftmodel", "dynadll"}
-_ARRAY_FILE = re.compile(r"""^\s*((?:sng|dbl)?file)\s*=\s*("[^"]*"|'[^']*'|[^\s,]+)""", re.I)
+NEW_CIRCUIT = re.compile(r"""\s*n\w*[\s,]+(\w+\s*=\s*)?["'(\[{]?circuit\.""", re.I)
 
 
 def read_master(path: Path) -> Model:
@@ -63,7 +73,7 @@ def _with_circuit(model: Model, origin: str) -> Model:
 def read_commands(model: Model, text: str) -> Model:
     """`model` followed by more commands, held to the same rules as a file."""
     reader = _Reader(model)
-    reader.read_text(text, "The commands", Path.cwd())
+    reader.read_text(text, "The commands")
     return reader.model()
 
 
@@ -72,9 +82,12 @@ class _Reader:
         self.start = start
         self.commands, self.origins = list(start.commands), list(start.origins)
         self.files, self.coordinates = dict(start.files), dict(start.coordinates)
-        self.variables: dict[str, str] = {}
-        self.skipped: Counter[str] = Counter()
+        self.variables, self.skipped = dict(start.variables), set[str]()
+        self.folder: Path | MissingFileError = Path.cwd()  # the error, until a file needs it
+        self.kind: str | None = None  # the class that a continuation line edits, if it is certain
+        self.queried = ""  # an element that a skipped query has made the active one
         self.open_files: list[Path] = []
+        self.origin = ""
         self.size = self.redirects = 0
 
     def model(self) -> Model:
@@ -82,11 +95,18 @@ class _Reader:
         if self.skipped:
             listed = ", ".join(sorted(self.skipped))
             notes += (f"Commands that do not describe the network were skipped: {listed}.",)
-        commands, origins = tuple(self.commands), tuple(self.origins)
-        read = {"files": self.files, "coordinates": self.coordinates, "notes": notes, "tables": {}}
-        return replace(self.start, commands=commands, origins=origins, **read)  # type: ignore[arg-type]
+        return replace(
+            self.start,
+            commands=tuple(self.commands),
+            origins=tuple(self.origins),
+            files=self.files,
+            coordinates=self.coordinates,
+            variables=self.variables,
+            notes=notes,
+            tables={},
+        )
 
-    def read_file(self, path: Path) -> Path:
+    def read_file(self, path: Path) -> None:
         if path in self.open_files:
             chain = " -> ".join(file.name for file in [*self.open_files, path])
             raise InputError(f"{path.name} redirects to itself ({chain}). Remove that Redirect.")
@@ -99,115 +119,187 @@ class _Reader:
                 "all. Merge some of the model's files."
             )
         self.open_files.append(path)
-        folder = self.read_text(text, path.name, path.parent)
+        self.folder = path.parent
+        self.read_text(text, path.name)
         self.open_files.pop()
-        return folder
 
     def _count(self, size: int, path: Path) -> None:
         self.size += size
         if self.size > MAX_BYTES:
             raise InputError(f"With {path.name} the model passes {MAX_BYTES >> 20} MB. Reduce it.")
 
-    def read_text(self, text: str, name: str, folder: Path) -> Path:
-        """Returns the folder that later file names are relative to, which `Compile` moves."""
-        for number, raw in lines(text):
-            origin = f"{name}, line {number}"
-            if self.variables and not raw.lstrip().lower().startswith("var "):
-                raw = re.sub(r"@\w+", lambda m: self.variables.get(m[0].lower(), m[0]), raw)
-            line, tokens = split(re.sub(r"^\s*~", "~ ", raw))
-            if tokens:
-                folder = self._read_line(line, tokens, folder, origin)
-        return folder
+    def read_text(self, text: str, name: str) -> None:
+        for number, line in lines(text):
+            self.origin = f"{name}, line {number}"
+            if tokens := split(re.sub(r"^~", "~ ", line)):
+                self._read_line(tokens[0], tokens[1:])
 
-    def _read_line(self, line: str, tokens: list[Token], folder: Path, origin: str) -> Path:
-        first, rest = tokens[0], tokens[1:]
-        command = "edit" if first.key else spelled_out(first.value, "command")
-        target = rest[0].value if rest else ""
+    def _refused(self, cause: str) -> InputError:
+        return InputError(f"{self.origin}: {cause}")
+
+    def _value(self, token: Token) -> str:
+        return substituted(token.value, self.variables)
+
+    def _read_line(self, first: Token, rest: list[Token]) -> None:
+        if first.key:
+            return self._set_property(first, rest)
+        if not (word := self._value(first)):
+            return None
+        command = spelled_out(word, "command")
+        if command in _ALIKE:
+            word = (command := _ALIKE[command]).title()
+        target = self._value(rest[0]) if rest else ""
         if not command:
-            raise InputError(
-                f"{origin}: {first.value[:40]!r} is not an OpenDSS command. Correct it, or start "
-                "the line with '!' to make it a comment."
+            raise self._refused(
+                f"{word[:40]!r} is not an OpenDSS command. Correct it, or start the line with '!' "
+                "to make it a comment."
+            )
+        if command in _REFUSED:
+            raise self._refused(
+                f"{command!r} can change the network, and is not supported. Remove it, or load "
+                "the circuit that OpenDSS saves after it."
             )
         if command in ("redirect", "compile"):
-            moved = self.read_file(self._find_script(folder, target, origin))
-            return moved if command == "compile" else folder
-        if command in ("buscoords", "latlongcoords"):
-            self._read_coordinates(find(folder, target, origin), swap=command != "buscoords")
+            here, path = self.folder, self._find_script(target)
+            self.read_file(path)
+            self.folder = path.parent if command == "compile" else here
+        elif command == "cd":
+            self._change_folder("cd", target)
+        elif command in ("buscoords", "latlongcoords"):
+            self._read_coordinates(self._find(target), swap=command != "buscoords")
         elif command == "var":
-            self.variables |= {
-                token.key: token.text.split("=", 1)[1] for token in rest if token.key
-            }
+            if defined := [token for token in rest if token.key]:
+                self._keep(word, defined, self.kind)
+                for token in defined:
+                    self.variables[token.key] = self._value(token)
+        elif command == "clear":
+            self.variables.clear()
+            self._keep(word, [])
         elif command in ("set", "solve"):
-            self._keep(" ".join([command.title(), *self._options(rest)]), origin)
-        elif command in _EDITS:
-            if command == "new" and re.search(r"\.\.[/\\]|[/\\]\.\.", target):
-                raise InputError(
-                    f"{origin}: the name {target!r} leads out of its folder. Rename it."
-                )
-            for token, names in properties(command, tokens):
-                line = self._checked_property(line, token, names, folder, origin)
-            self._keep(line, origin)
-        elif command in _COMMANDS or command == "clearall":
-            self._keep("Clear" if command == "clearall" else line, origin)
+            if (options := self._options(rest)) or command == "solve":
+                self._keep(command.title(), options)
+        elif command in _NAMING and rest:
+            self._edit(word, target, rest[1:], rest[0].name)
+        elif command in _CONTINUING:
+            if self.queried:
+                self._edit("Edit", self.queried, rest)
+            else:
+                self._keep(word, self._properties(self.kind, rest), self.kind)
+        elif command in _OBEYED | _NAMING:
+            self._keep(word, rest)
         else:
-            self.skipped[command] += 1
-        return folder
+            self.skipped.add(command)
+            self.queried = target.rpartition(".")[0] if command == "?" else self.queried
+        return None
 
-    def _keep(self, command: str, origin: str) -> None:
-        if command != "Set":
-            self.commands.append(command)
-            self.origins.append(origin)
+    def _keep(self, word: str, tokens: list[Token], kind: str | None = None) -> None:
+        command = " ".join([word, *(str(self._with_file_copied(token)) for token in tokens)])
+        if own := _OWN_VARIABLES.search(command):
+            raise self._refused(
+                f"{own[0]} holds the outcome of a report, and reports are skipped. Write its value."
+            )
+        self.commands.append(command)
+        self.origins.append(self.origin)
+        self.kind, self.queried = kind, ""
 
-    @staticmethod
-    def _find_script(folder: Path, name: str, origin: str) -> Path:
+    def _edit(self, word: str, target: str, tokens: list[Token], key: str = "") -> None:
+        kind, dot, name = target.partition(".")
+        if re.search(r"\.\.[/\\]|[/\\]\.\.", target + substituted(name, self.variables)):
+            raise self._refused(f"the name {target!r} leads out of its folder. Rename it.")
+        known = kind.lower() if dot and kind.isidentifier() else None
+        self._keep(word, [Token(key, quoted(target)), *self._properties(known, tokens)], known)
+
+    def _set_property(self, first: Token, rest: list[Token]) -> None:
+        """As in Line.a.length=2. OpenDSS would quote the value and parse it a second time."""
+        *element, name = first.key.split(".", 2)
+        tokens = [Token(quoted(name), first.written), *rest]
+        if len(element) == 2:
+            return self._edit("Edit", ".".join(element), tokens)
+        if element:
+            self._keep("Set", [Token("object", quoted(element[0]))], self.kind)
+        return self._read_line(Token("", "More"), tokens)
+
+    def _change_folder(self, command: str, name: str) -> None:
         try:
-            return find(folder, name, origin)
+            self.folder = self._find(name)
+        except MissingFileError:  # often a folder for reports, on the author's own machine
+            self.folder = MissingFileError(
+                f"{self.origin}: {command} names {name!r}, which is not here, and files are then "
+                "read from it. Correct or remove that line."
+            )
+
+    def _find(self, name: str) -> Path:
+        if isinstance(self.folder, Path):
+            return find(self.folder, name, self.origin)
+        if Path(name).is_absolute():
+            return find(Path(), name, self.origin)
+        raise self.folder
+
+    def _find_script(self, name: str) -> Path:
+        try:
+            return self._find(name)
         except FileNotFoundError:
             if Path(name).suffix:
                 raise
-            return find(folder, name + ".dss", origin)
+            return self._find(name + ".dss")
 
-    def _options(self, tokens: list[Token]) -> list[str]:
+    def _options(self, tokens: list[Token]) -> list[Token]:
         kept = []
-        for token in tokens:
-            option = spelled_out(token.key, "option") if token.key else token.value
-            if option == "number" and _large(token.value):
-                raise InputError(
-                    f"{self.open_files[-1].name if self.open_files else 'The script'} solves "
-                    f"{token.value} time steps as it loads; "
-                    f"the limit is {MAX_STEPS:,}. Lower Number."
+        for token, option in zip(tokens, in_turn(tokens, "option"), strict=True):
+            if not (value := self._value(token)):
+                break  # as OpenDSS does
+            if not option or (option == "activeactor" and value not in ("1", "*")):
+                raise self._refused(f"'Set {token}' is not supported. Correct or remove it.")
+            if option == "number" and _number(value) > MAX_STEPS:
+                raise self._refused(
+                    f"the model solves {value} time steps as it loads; the limit is "
+                    f"{MAX_STEPS:,}. Lower Number."
                 )
-            if token.key and option in _OPTIONS:
-                kept.append(token.text)
+            if option == "datapath":
+                self._change_folder("Set DataPath", value)
+            elif option == "activeactor" or _REPORT_OPTIONS.fullmatch(option):
+                self.skipped.add(f"set {option}")
             else:
-                self.skipped[f"set {option or token.key}"] += 1
+                kept.append(Token(token.name or option, token.written))
         return kept
 
-    def _checked_property(
-        self, line: str, token: Token, names: set[str], folder: Path, origin: str
-    ) -> str:
-        """`line` with this property made harmless: no library, no output, no outside path."""
-        key = f"{token.text.partition('=')[0]}=" * bool(token.key)
-        if names & _LIBRARY_KEYS:
-            if token.value.lower() not in ("", "none"):
-                raise InputError(
-                    f"{origin}: {token.text} names a program library, which a model may not load. "
-                    "Remove it, and use one of OpenDSS's own models."
+    def _properties(self, kind: str | None, tokens: list[Token]) -> list[Token]:
+        """The same, made harmless: no library, no output, no outside path."""
+        kept = []
+        named = [Token(substituted(one.name, self.variables), one.written) for one in tokens]
+        for token, names in zip(tokens, file_properties(kind, named), strict=True):
+            value = self._value(token)
+            if names & _LIBRARY_KEYS and token.value.lower() not in ("", "none"):
+                raise self._refused(
+                    f"{token} names a program library, which a model may not load. Remove it, and "
+                    "use one of OpenDSS's own models."
                 )
-        elif "action" in names and re.match("dbl|sng", token.value, re.I):
-            self.skipped["action=" + token.value.lower()] += 1
-            return line.replace(token.text, "")
-        elif names & _FILE_KEYS:
-            return line.replace(token.text, key + self._copy(folder, token.value, origin))
-        elif named := _ARRAY_FILE.match(token.value):
-            copied = self._copy(folder, named[2].strip("\"'"), origin)
-            return line.replace(
-                token.text, f"{key}({named[1]}={copied}{token.value[named.end() :]})"
-            )
-        return line
+            if "action" in names and re.match("dbl|sng", value, re.I):
+                if not all(other.key for other in tokens):  # the places of the others would move
+                    raise self._refused(f"{token} writes a file. Remove it.")
+                self.skipped.add(f"action={value.lower()}")
+                continue
+            if names & _FILE_KEYS and value:
+                token = Token(token.name, self._copy(value))
+            elif len(token.key) > 1 and "normamps".startswith(token.key) and _number(value) == 400:
+                token = Token(token.name, str(rated(400)))
+            kept.append(token)
+        return kept
 
-    def _copy(self, folder: Path, name: str, origin: str) -> str:
-        path = find(folder, name, origin)
+    def _with_file_copied(self, token: Token) -> Token:
+        """For an array that is read from a file, as in mult=(file=day.csv column=2)."""
+        if "=" not in (value := self._value(token)) or not (parts := split(value)):
+            return token
+        key = parts[0].key
+        if not key or not (key == "file" or any(k.startswith(key) for k in ("sngfile", "dblfile"))):
+            return token
+        parts[0] = Token(key, self._copy(self._value(parts[0])))
+        return Token(token.name, quoted(" ".join(map(str, parts))))
+
+    def _copy(self, name: str) -> str:
+        if name in self.files:
+            return name
+        path = self._find(name)
         content = read_bytes(path)
         copied = f"{hashlib.sha256(content).hexdigest()[:16]}.dat"
         if copied not in self.files:
@@ -217,17 +309,14 @@ class _Reader:
 
     def _read_coordinates(self, path: Path, *, swap: bool) -> None:
         for _, line in lines(read_text(path)):
-            try:
-                bus, x, y = (token.value for token in split(line)[1][:3])
-                point = (float(y), float(x)) if swap else (float(x), float(y))
-            except ValueError:
-                continue  # a heading or a comment; such a bus is placed by its neighbours
-            if all(map(math.isfinite, point)):
-                self.coordinates[bus.lower()] = point
+            if len(tokens := split(line)) >= 3:
+                x, y = (_number(token.value) for token in tokens[1:3])
+                if math.isfinite(x + y):  # else a heading; a bus left out goes by its neighbours
+                    self.coordinates[tokens[0].value.lower()] = (y, x) if swap else (x, y)
 
 
-def _large(steps: str) -> bool:
+def _number(text: str) -> float:
     try:
-        return float(steps) > MAX_STEPS
+        return float(text)
     except ValueError:
-        return False  # OpenDSS will name the fault
+        return math.nan  # OpenDSS will name the fault

@@ -10,23 +10,33 @@ from workbench.feeder import _circuit
 from workbench.feeder._circuit import each
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._figures import Figures, Meter
-from workbench.feeder._knobs import Knob, Plant, Tap
+from workbench.feeder._knobs import Clock, Knob, Plant, Sun, Tap
 
-_LOST_PU = 0.01
+_PROTECTION = ("fuse", "recloser", "relay")
+# Kinds of element that keep nothing from one solve to the next, or whose state is put back here.
+_FORGETFUL = {
+    *("vsource", "isource", "transformer", "autotrans", "capacitor", "reactor", "fault"),
+    *("monitor", "energymeter", "sensor", "capcontrol", "swtcontrol", *_PROTECTION),
+}
 
 
 class Session:
-    """Every plan starts from the base case's voltages, taps and capacitor states."""
+    """Every plan starts from the base case: its voltages, its taps and its controls' states.
+
+    Where an element has a memory that cannot be put back, each plan gets a new circuit.
+    """
 
     def __init__(self, feeder: Feeder, knobs: Sequence[Knob], meter: Meter) -> None:
         self.feeder, self.knobs, self.meter = feeder, knobs, meter
         self.rest = np.array([knob.rest for knob in knobs], dtype=float)
-        self.is_tap = np.array([isinstance(knob, Tap) for knob in knobs], dtype=bool)
-        # An inverter control remembers its last plan, and nothing but a new circuit clears that.
-        self.forgetful = any(isinstance(knob, Plant) and knob.control for knob in knobs)
+        # Restoring the base case undoes these, or a plant that is made later misses them.
+        self.each_time = np.array([isinstance(k, Tap | Clock | Sun) for k in knobs], dtype=bool)
         self.iterations = 0  # of the last plan
         self._stack = ExitStack()
         self._open()
+        self.remembers = any(isinstance(knob, Plant) and knob.control for knob in knobs) or any(
+            self._remembers(name) for name in meter.network.elements
+        )
         self.blank = {
             name: np.asarray(base) * np.nan for name, base in meter.read(self.dss).items()
         }
@@ -34,38 +44,73 @@ class Session:
     def close(self) -> None:
         self._stack.close()
 
+    def _remembers(self, name: str) -> bool:
+        if (kind := name.partition(".")[0]) in _FORGETFUL:
+            return False
+        self.dss.Circuit.SetActiveElement(name)
+        value, timed = self.dss.Properties.Value, any(isinstance(k, Clock) for k in self.knobs)
+        if kind == "regcontrol":  # the direction of flow that it last saw
+            return any(value(key)[:1] in "YyTt" for key in ("reversible", "cogen"))
+        if kind == "pvsystem":  # whether its inverter was on
+            return value("%cutin") != value("%cutout")
+        if kind == "generator":  # the kvar that held its voltage, or whether it was dispatched
+            return value("model") == "3" or float(value("dispvalue")) > 0
+        return (
+            kind != "storage" or timed or value("dispmode").lower() not in ("default", "external")
+        )
+
     def _open(self) -> None:
         self.close()
         dss = self.dss = self._stack.enter_context(self.feeder._solved())
         self.values, self.created = self.rest.copy(), np.zeros(len(self.knobs), dtype=bool)
-        self.used = False
-        self.own_inverters = any(
-            n.lower().startswith("invcontrol.") for n in dss.Circuit.AllElementNames()
-        )
+        self.spent = False
         self.base_volts = _circuit.volts(dss)
-        self.taps = [control.TapNumber() for control in each(dss.RegControls)]
+        self.taps = self._taps()
         self.banks = {
             name: self._bank_state(name) for name in [c.Capacitor() for c in each(dss.CapControls)]
         }
-        self.protected = bool(dss.Fuses.Count() + dss.Reclosers.Count() + dss.Relays.Count())
+        self.guarded = []
+        for name in self.meter.network.of_kind(*_PROTECTION):
+            dss.Circuit.SetActiveElement(name)
+            self.guarded.append(dss.Properties.Value("switchedobj"))
+
+    def _taps(self) -> dict[tuple[str, int], float]:
+        """By transformer and winding, in pu: a model may leave a tap between two steps."""
+        dss, taps = self.dss, {}
+        for unit, winding in [(c.Transformer(), c.TapWinding()) for c in each(dss.RegControls)]:
+            auto = f"autotrans.{unit.lower()}" in self.meter.network.elements
+            element = f"{'autotrans' if auto else 'transformer'}.{unit}"
+            dss.Circuit.SetActiveElement(element)
+            taps[element, winding] = float(
+                dss.Properties.Value("taps").strip("[] ").split(",")[winding - 1]
+            )
+        return taps
 
     def _bank_state(self, name: str) -> tuple[list[int], bool]:
         self.dss.Capacitors.Name(name)
         return list(self.dss.Capacitors.States()), self.dss.CktElement.IsOpen(1, 0)
 
+    def _cut(self) -> list[bool]:
+        """Which of the elements that protection can open are open."""
+        states = []
+        for name in self.guarded:
+            self.dss.Circuit.SetActiveElement(name)
+            states += [self.dss.CktElement.IsOpen(end, 0) for end in (1, 2)]
+        return states
+
     def _restore(self) -> None:
         dss = self.dss
         # A load whose law jumps at its vminpu allows two solutions: the start decides which.
         _circuit.start_from(dss, self.base_volts)
-        for control, tap in zip(each(dss.RegControls), self.taps, strict=True):
-            if control.TapNumber() != tap:
-                control.TapNumber(tap)
+        for (element, winding), tap in self._taps().items():
+            if tap != (base := self.taps[element, winding]):
+                dss.Text.Command(f'Edit "{element}" wdg={winding} tap={base!r}')
         for name, (states, is_open) in self.banks.items():
             if self._bank_state(name) != (states, is_open):
                 action = "Open" if is_open else "Close"
                 listed = " ".join(map(str, states))
                 element = f'"Capacitor.{name}"'
-                _circuit.run(dss, [f"Edit {element} states=[{listed}]", f"{action} {element} 1"])
+                _circuit.run(dss, [f"{action} {element} 1", f"Edit {element} states=[{listed}]"])
 
     def solve_all(self, plans: np.ndarray) -> Figures:
         columns = {name: np.repeat(nan[None], len(plans), 0) for name, nan in self.blank.items()}
@@ -80,25 +125,22 @@ class Session:
     def solve(self, values: np.ndarray) -> dict[str, Any] | None:
         """This plan's figures, or None if it does not converge."""
         network = self.meter.network
-        if (self.forgetful or self.own_inverters) and self.used:
+        if self.spent:
             self._open()
-        self.used = True
         self._restore()
-        for index in np.flatnonzero((values != self.values) | self.is_tap).tolist():
+        for index in np.flatnonzero((values != self.values) | self.each_time).tolist():
             knob, name, value = self.knobs[index], f"{network.prefix}{index}", float(values[index])
             fresh = not self.created[index]  # made on first use, so idle knobs cost nothing
             _circuit.run(
                 self.dss, knob.create(network, name, value) if fresh else knob.turn(name, value)
             )
             self.values[index], self.created[index] = value, True
+        cut = self._cut()
         if _circuit.try_solve(self.dss):
-            if self.taps or self.banks or self.protected:
-                self._open()  # controls that were cut short stay armed
+            # Controls that were cut short stay armed.
+            self.spent = self.remembers or bool(self.taps or self.banks or self.guarded)
             return None
         figures, self.iterations = self.meter.read(self.dss), self.dss.Solution.Iterations()
-        if (
-            self.protected
-            and self.meter.voltage_pu(self.dss, _circuit.volts(self.dss)).min() < _LOST_PU
-        ):
-            self._open()  # a fuse or recloser has operated
+        acted = self.dss.Solution.ControlIterations() > 1
+        self.spent = self.remembers or (acted and self._cut() != cut)
         return figures

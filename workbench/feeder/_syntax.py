@@ -1,98 +1,95 @@
-"""OpenDSS's command language, as far as is needed to tell what a line would do."""
+"""OpenDSS's command language, cut into tokens as its own parser cuts it."""
 
 import re
-from collections.abc import Iterator
-from contextlib import suppress
-from functools import cache
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from workbench.feeder._engine import DSSException, borrow
+from workbench.feeder._vocabulary import CLASSES_WITH_FILES, WORDS, spelled_out
 
-_VALUE = r"""(?:"[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?|(?:(?!//)[^\s,=!])+)"""
-_TOKEN = re.compile(rf"(?P<comment>!|//)|(?:(?P<key>{_VALUE})\s*=\s*)?(?P<value>{_VALUE})", re.A)
-# The classes that have a property which names a library or a file.
-_RISKY = (
-    *("generator", "pvsystem", "storage", "capcontrol"),
-    *("loadshape", "tshape", "priceshape", "growthshape", "xycurve", "spectrum"),
-)
 _CLOSERS = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
+_QUOTED = r""""[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?"""
+_WORD = re.compile(rf"({_QUOTED}|(?:[^ \t,=!/]|/(?!/))*)([ \t]*)([,=]?)[ \t]*")
 
 
 class Token(NamedTuple):
-    key: str  # lower case; empty for a value given by position
-    value: str  # without its quotes
-    text: str
+    """Both parts are as written, quotes and all. `name` is empty for a value given by position."""
+
+    name: str
+    written: str
+
+    @property
+    def key(self) -> str:
+        return _unquoted(self.name).lower()
+
+    @property
+    def value(self) -> str:
+        return _unquoted(self.written)
+
+    def __str__(self) -> str:
+        return f"{self.name}={self.written}" if self.name else self.written
 
 
 def _unquoted(text: str) -> str:
-    return text[1:].removesuffix(_CLOSERS[text[0]]) if text[:1] in _CLOSERS else text
+    return text[1:-1] if text[:1] in _CLOSERS else text
 
 
-def split(line: str) -> tuple[str, list[Token]]:
-    """A line without its comment, and its tokens."""
-    tokens: list[Token] = []
-    for match in _TOKEN.finditer(line):
-        comment, key, value = match.groups("")
-        if comment:
-            return line[: match.start()].strip(), tokens
-        tokens.append(Token(_unquoted(key).lower(), _unquoted(value), match[0]))
-    return line.strip(), tokens
+def quoted(value: str) -> str:
+    """`value`, written so that OpenDSS reads it as one token."""
+    if re.fullmatch(r"[\w.@-]+", value):
+        return value
+    return next((f"{a}{value}{b}" for a, b in _CLOSERS.items() if b not in value), '""')
+
+
+def split(line: str) -> list[Token]:
+    """The tokens of a line, without its comment. Written out again, they read the same."""
+    line, at, name, tokens = line.strip(" \t"), 0, None, list[Token]()
+    while at < len(line) and not line.startswith(("!", "//"), at):
+        match = _WORD.match(line, at)
+        assert match  # it can match nothing at all
+        (word, space, delimiter), at = match.groups(), match.end()
+        if space and name is not None and word[:1] in _CLOSERS:  # a comma then ends an empty value
+            delimiter, at = "", match.end(2)
+        if word[:1] in _CLOSERS and (len(word) == 1 or word[-1] != _CLOSERS[word[0]]):
+            word += _CLOSERS[word[0]]
+        if delimiter == "=" and name is None:
+            name = word
+        else:
+            tokens.append(Token(name or "", word or '""'))
+            name = None
+    return [*tokens, Token(name, '""')] if name else tokens
 
 
 def lines(text: str) -> Iterator[tuple[int, str]]:
     """The numbered lines that are neither blank nor in a block comment."""
     commented = False
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(re.split(r"\r\n?|\n", text.replace("\0", "")), 1):
         commented = commented or line.startswith("/*")
         if commented:
             commented = "*/" not in line
         elif line.strip():
-            yield number, line
+            yield number, line.strip()
 
 
-@cache
-def _vocabulary() -> dict[str, list[str]]:
-    with borrow() as engine:
-        names = engine.dss.Executive
-        found: dict[str, list[str]] = {}
-        for kind in _RISKY:
-            with suppress(DSSException):  # a control with nothing to control is made all the same
-                engine.dss.Text.Command("New Circuit.words" if not found else "")
-                engine.dss.Text.Command(f"New {kind}.words")
-            found[kind] = [name.lower() for name in engine.dss.Element.AllPropertyNames()]
-        return found | {
-            "command": [names.Command(i + 1).lower() for i in range(names.NumCommands())],
-            "option": [names.Option(i + 1).lower() for i in range(names.NumOptions())],
-        }
+def substituted(value: str, variables: Mapping[str, str]) -> str:
+    """A value that starts with a variable, as in @bus.1.2, with the variable's own in its place."""
+    if not value.startswith("@"):
+        return value
+    name = value.partition("^" if "^" in value else ".")[0]
+    return variables.get(name.lower(), name) + value[len(name) :]
 
 
-def spelled_out(word: str, kind: str) -> str:
-    """The command or option that OpenDSS takes an abbreviation for; empty if there is none."""
-    word, names = word.lower(), _vocabulary()[kind]
-    return word if word in names else next((name for name in names if name.startswith(word)), "")
+def in_turn(tokens: list[Token], kind: str) -> list[str]:
+    """What each token sets. A name can be cut short, or left out to mean the one after the last."""
+    known, place, names = WORDS[kind], -1, []
+    for token in tokens:
+        name = spelled_out(token.key, kind) if token.key else ""
+        place = known.index(name) if name else len(known) if token.key else place + 1
+        names.append(known[place] if place < len(known) else "")
+    return names
 
 
-def properties(command: str, tokens: list[Token]) -> Iterator[tuple[Token, set[str]]]:
-    """Each value of an edit, with the properties of a risky class that it may be setting.
-
-    A name can be cut short, or left out to mean the one after the last. Where the line does not say
-    what it edits, any risky class is possible.
-    """
-    if tokens[0].key:  # as in Generator.g.kw=5
-        target, values = tokens[0].key.rpartition(".")[0], tokens
-    else:
-        named = command in ("new", "edit", "batchedit") and len(tokens) > 1
-        target, values = (tokens[1].value, tokens[2:]) if named else ("", tokens[1:])
-    kind = target.lower().partition(".")[0] if "." in target else ""
-    places = {own: -1 for own in _RISKY if own.startswith(kind)}
-    for token in values:
-        names, key = set(), token.key.rsplit(".", 1)[-1]
-        for own, place in places.items():
-            known = _vocabulary()[own]
-            if key:
-                name = spelled_out(key, own)
-                places[own] = known.index(name) if name else len(known)
-            else:
-                places[own] = place + 1
-            names.update(known[places[own] : places[own] + 1])
-        yield token, names
+def file_properties(kind: str | None, tokens: list[Token]) -> list[set[str]]:
+    """What each token may set, in a class that can name files. None stands for any class."""
+    kinds = [own for own in CLASSES_WITH_FILES if kind in (own, None)]
+    each = [in_turn(tokens, own) for own in kinds]
+    return [{names[place] for names in each} for place in range(len(tokens))]

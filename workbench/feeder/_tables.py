@@ -10,7 +10,7 @@ import pandas as pd
 
 from workbench._errors import InputError, MissingFileError, nearest
 from workbench.feeder import _sheets
-from workbench.feeder._model import Model
+from workbench.feeder._model import Model, rated
 from workbench.feeder._sheets import Grid, Row, folded
 
 HEADERS: dict[str, dict[str, tuple[str, ...]]] = {
@@ -229,7 +229,7 @@ def _line(row: Row, stiff_ohm: float) -> str:
     r = r if r or x else 10 * stiff_ohm  # OpenDSS cannot invert a zero impedance
     length, units = (length_km, "km") if length_km else (1, "none")
     r, x = r / length, x / length
-    rating_a = _positive(row, "ampacity_a") if row.number("ampacity_a", 0) else 0
+    rating_a = rated(_positive(row, "ampacity_a")) if row.number("ampacity_a", 0) else 0
     return (
         f"r1={r} r0={r} x1={x} x0={x} c1=0 c0=0 length={length} units={units} "
         f"normamps={rating_a} emergamps={rating_a}" + " enabled=no" * row.flag("normally_open")

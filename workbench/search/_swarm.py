@@ -14,6 +14,7 @@ from workbench._errors import InputError, whole, within
 from workbench.search._progress import Progress, Watcher
 
 _lock = RLock()
+_MOST_STARTS = 30
 _WORST = 1e300  # pyswarms cannot rank infinite costs
 
 
@@ -76,8 +77,15 @@ def fly(
     settings: SwarmSettings,
     seed: np.random.SeedSequence,
     watcher: Watcher = False,
+    as_in_thesis: bool = False,
 ) -> SwarmRun:
-    """Maximises `score`, which takes all the particles at once, within `low` to `high`."""
+    """Maximises `score`, which takes all the particles at once, within `low` to `high`.
+
+    as_in_thesis: as Magalhães (2022) describes it. The particles start where the score is not
+        negative, and each draws one r1 and one r2 for all its variables. It then flies straight
+        at the best points, and so can follow a slanting limit; with a draw for each variable, as
+        in pyswarms, nearly every step leaves that limit.
+    """
     stream = np.random.RandomState(np.random.MT19937(seed))
     free = high > low  # pyswarms gives NaN where the bounds are equal
     speed = settings.max_speed or float(np.max(high - low))
@@ -100,6 +108,11 @@ def fly(
         full[..., free] = positions
         return full
 
+    for _ in range(_MOST_STARTS * as_in_thesis):
+        if not (bad := ~(score(placed(swarm.position)) >= 0)).any():
+            break
+        shares = stream.random((bad.sum(), 1))
+        swarm.position[bad] = bounds[0] + shares * (swarm.position[bad] - bounds[0])
     history: list[float] = []
     trail, stopped = [], False
     try:
@@ -111,7 +124,13 @@ def fly(
                 with _contained(stream):
                     swarm.pbest_pos, swarm.pbest_cost = backend.compute_pbest(swarm)
                     swarm.best_pos, swarm.best_cost = star.compute_gbest(swarm)
-                    swarm.velocity = star.compute_velocity(swarm, clamp, brakes, bounds)
+                    if as_in_thesis:
+                        r1, r2 = np.random.random((2, settings.particles, 1))  # noqa: NPY002
+                        own = settings.c1 * r1 * (swarm.pbest_pos - swarm.position)
+                        social = settings.c2 * r2 * (swarm.best_pos - swarm.position)
+                        swarm.velocity = np.clip(inertia * swarm.velocity + own + social, *clamp)
+                    else:
+                        swarm.velocity = star.compute_velocity(swarm, clamp, brakes, bounds)
                     swarm.position = star.compute_position(swarm, bounds, walls)
                 trail.append(positions)
                 history.append(-float(swarm.best_cost))

@@ -11,10 +11,12 @@ import pandas as pd
 
 from workbench._errors import ConvergenceError, InputError, one_of, within
 from workbench.batch._evaluator import Evaluator
+from workbench.feeder._bounds import Bounds, Cause
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._figures import Figures
-from workbench.feeder._flow import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU, Flow
-from workbench.feeder._limits import Ampacity, Bounds, Limits, PerLevel
+from workbench.feeder._flow import Flow
+from workbench.feeder._limits import Ampacity, Limits, PerLevel
+from workbench.feeder._standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
 from workbench.search._progress import Progress, Watcher
 from workbench.studies import _sizing
 from workbench.studies._compensators import Compensators, series, shunt
@@ -28,8 +30,23 @@ class Compensation(Result):
     """`table` has a row for each bus tried; `bus` is the chosen one, or None."""
 
     bus: str | None
-    kvar: float  # all phases together
+    kvar: float  # the same as total_kvar
     table: pd.DataFrame
+
+    @property
+    def total_kvar(self) -> float:
+        """What the capacitor supplies, on all its phases together."""
+        return self.kvar
+
+    @property
+    def kvar_per_phase(self) -> float:
+        """What each of its units supplies."""
+        if self.plan.empty:
+            return 0.0
+        first = self.plan.iloc[0]
+        phases = first.phases.replace("N", "")
+        between = len(phases) == 2 and first.get("connection") == "delta"
+        return self.kvar / (1 if between else len(phases))
 
 
 @dataclass(frozen=True)
@@ -45,7 +62,7 @@ class _Target:
 
     def surplus_in(self, flow: Flow) -> float:
         source_kva = np.array([complex(flow.source_kw, flow.source_kvar)])
-        return float(self.surplus(flow.nodes.service_pu.to_numpy()[None], source_kva)[0])
+        return float(self.surplus(flow.services.service_pu.to_numpy()[None], source_kva)[0])
 
 
 def compensate(
@@ -149,10 +166,8 @@ def _target(
     feeder: Feeder, pu: float | None, pf: float | None, bus: str | None
 ) -> tuple[_Target, str]:
     """The target, and the bus that the feeder's length is measured to."""
-    nodes = feeder._base.flow.nodes
-    lowest = nodes.bus[
-        nodes.service_pu.where(nodes.service_pu > 0.5, 9).idxmin()
-    ]  # not a wrong base
+    nodes = feeder._base.flow.services
+    lowest = nodes.bus[nodes.service_pu.idxmin()]
     if pf is not None:
         if pu is not None or bus is not None:
             raise InputError(
@@ -179,30 +194,32 @@ def _table(
         {"bus": knob.bus, "viable": False, "reason": "target out of reach"}
         for knob in devices.knobs
     ]
-    want = {*bounds.want, "loss_kva", "source_kva", *(["current_a"] if devices.branches else [])}
+    want = {*bounds.want, "loss_kva", "source_kva", *(["squared_a2"] if devices.branches else [])}
     reached, own = np.flatnonzero(np.isfinite(sizes)), len(bounds.watched)
     with Evaluator(
-        feeder, devices.knobs, want, [*bounds.watched, *devices.branches], solver
+        feeder, devices.knobs, want, [*bounds.watched, *devices.branches], solver, final=True
     ) as solve:
         for start in range(0, len(reached), _CHUNK):
             sites = reached[start : start + _CHUNK]
             figures = solve(_one_each(sites, sizes[sites], len(sizes)))
             judged = replace(figures, current_a=figures.current_a[:, :own]) if own else figures
+            causes = bounds.causes(judged)
             for plan in np.flatnonzero(figures.converged).tolist():
                 site = sites[plan]
                 rows[site] |= devices.describe(site, sizes[site], figures.rows([plan]), own)
-                rows[site] |= _outcome(before, bounds, judged, plan)
+                rows[site] |= _outcome(before, causes[plan], judged, plan)
     figures_of_merit = [
         *("loss_kw", "loss_kvar", "loss_reduction_pct", "source_kw", "source_kvar", "source_kva"),
         *("source_pf", "relief_kva", "vmin_pu", "vmax_pu", "viable", "reason"),
+        *("total_kvar", "kvar_per_phase"),
     ]
     return pd.DataFrame(rows, columns=["bus", *devices.sizes, "degree_pct", *figures_of_merit])
 
 
-def _outcome(before: Flow, bounds: Bounds, figures: Figures, plan: int) -> dict[str, Any]:
+def _outcome(before: Flow, cause: Cause, figures: Figures, plan: int) -> dict[str, Any]:
     loss, source = figures.loss_kva[plan], figures.source_kva[plan]
     leading = source.imag < min(before.source_kvar, 0) - 1e-4 * before.source_kva
-    reasons = ["leading power factor"] * int(leading) + [bounds.broken(figures, plan)]
+    reasons = ["leading power factor"] * int(leading) + [str(cause)]
     return {
         "loss_kw": loss.real,
         "loss_kvar": loss.imag,
@@ -252,12 +269,24 @@ def _choose(
     return fallback or (None, check(feeder, bounds, []))
 
 
+def _left_short(target: _Target, after: Flow) -> str:
+    """The target is one bus's, so others may stay below it."""
+    buses = after.buses.set_index("bus").vmin_pu
+    if target.nodes is None or not len(short := buses[buses < target.value - 5e-4]):
+        return ""
+    others = f", and {len(short) - 1} more are below {target.value:g} pu" * (len(short) > 1)
+    return f" Bus {short.idxmin()} stays at {short.min():.3f} pu{others}."
+
+
 def _summary(
     kind: str, target: _Target, row: Any, checked: Checked, feasible: bool, at_zero: float
 ) -> str:
     if at_zero >= 0:
         but = f" It still has {checked.blocking}." if checked.blocking else ""
-        return f"The feeder already has {target.text} or more: no capacitor is needed.{but}"
+        return (
+            f"The feeder already has {target.text} or more: no capacitor is needed.{but}"
+            + _left_short(target, checked.after)
+        )
     if row is None:
         short = (
             f"{-at_zero:.4f} pu short"
@@ -269,10 +298,11 @@ def _summary(
             "Lower the target, or try other buses."
         )
     ohm = f" ({row.ohm:.4g} Ω)" if kind == "series" else ""
-    plan = f"{row.kvar:.2f} kvar{ohm} in {kind} at bus {row.bus} gives {target.text}"
+    plan = f"{row.kvar:.2f} kvar in all{ohm}, in {kind} at bus {row.bus}, gives {target.text}"
     if feasible:
         before_kw = checked.feeder._base.flow.loss_kw
-        return f"{plan}; the loss goes from {before_kw:.2f} to {checked.after.loss_kw:.2f} kW."
+        loss = f"the loss goes from {before_kw:.2f} to {checked.after.loss_kw:.2f} kW"
+        return f"{plan}; {loss}.{_left_short(target, checked.after)}{checked.what_got_worse(False)}"
     leading = f"a leading power factor ({-checked.after.source_kvar:.0f} kvar exported)"
     causes = [leading * ("leading" in row.reason), checked.blocking]
     return f"No bus is viable. {plan}, but with {'; '.join(filter(None, causes)) or row.reason}."

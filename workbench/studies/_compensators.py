@@ -10,6 +10,7 @@ from workbench.feeder._feeder import Feeder
 from workbench.feeder._figures import Figures
 from workbench.feeder._knobs import Bank, all_phases, series_capacitor
 from workbench.feeder._network import Network
+from workbench.studies._result import KVAR_COLUMNS
 
 _MOST_SITES = 150  # beyond this, neighbouring buses give the same answer
 
@@ -29,15 +30,18 @@ class Compensators:
     def describe(self, site: int, size: float, figures: Figures, skipped: int) -> dict[str, float]:
         """`figures` holds the one plan, with `skipped` other branches watched first."""
         degree = {"degree_pct": 100 * size / self.full[site] if self.full[site] > 0 else np.nan}
-        if self.branches:
-            kvar = size * (figures.current_a[0, skipped + site] ** 2).sum() / 1000
-            return {"kvar": kvar, "ohm": size, **degree}
         knob = self.knobs[site]
-        rated = size * len(knob.ports())
-        squared_pu = (figures.voltage_pu[0, self.nodes[site]] ** 2).mean()
-        if knob.model == "power":
-            return {"kvar": rated, "nameplate_kvar": rated / squared_pu, **degree}
-        return {"kvar": rated * squared_pu, "nameplate_kvar": rated, **degree}
+        if self.branches:
+            kvar = size * figures.squared_a2[0, skipped + site] / 1000
+            units, own = len(knob.phases.replace("N", "")), {"ohm": size}
+        else:
+            units, squared_pu = (
+                len(knob.ports()),
+                (figures.voltage_pu[0, self.nodes[site]] ** 2).mean(),
+            )
+            kvar = size * units * (1 if knob.model == "power" else squared_pu)
+            own = {"nameplate_kvar": kvar / squared_pu}
+        return {"kvar": kvar, "total_kvar": kvar, "kvar_per_phase": kvar / units, **own, **degree}
 
 
 def shunt(feeder: Feeder, buses: list[str] | None, far_bus: str, model: str) -> Compensators:
@@ -55,10 +59,10 @@ def shunt(feeder: Feeder, buses: list[str] | None, far_bus: str, model: str) -> 
         start=np.where(own_kvar > 0, own_kvar, 1.0) / units,
         most=50 * max(flow.source_kva, 10) / units,
         full=flow.source_kvar / units,
-        columns=("bus", "phases", "connection", "kvar"),
+        columns=("bus", "phases", "connection", *KVAR_COLUMNS),
         sizes=("kvar", "nameplate_kvar"),
         branches=[],
-        nodes=[np.flatnonzero(network.nodes.bus == bus) for bus in buses],
+        nodes=[np.flatnonzero(network.services.bus == bus) for bus in buses],
         notes=notes,
     )
 

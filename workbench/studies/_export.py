@@ -19,6 +19,8 @@ def scalars(result: Any) -> dict[str, Any]:
         if v is None or isinstance(v, bool | int | float | str)
     }
     own.pop("with_purchase", None)
+    if "kvar" in own:
+        own |= {"total_kvar": result.total_kvar, "kvar_per_phase": result.kvar_per_phase}
     after = getattr(result, "after", result)
     flows = {"loss_kw": after.loss_kw, "source_kw": after.source_kw, "lowest_pu": after.vmin_pu}
     flows |= {"highest_pu": after.vmax_pu, "highest_unbalance_pct": after.max_unbalance_pct}

@@ -8,10 +8,11 @@ import pandas as pd
 
 from workbench._errors import InputError, one_of
 from workbench.batch._evaluator import Evaluator
+from workbench.feeder._bounds import Bounds
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._knobs import Bank, Knob, Plant, all_phases
-from workbench.feeder._limits import Bounds, Limits
-from workbench.studies._result import Result, check, named_buses
+from workbench.feeder._limits import Limits
+from workbench.studies._result import KVAR_COLUMNS, Result, check, named_buses
 
 
 class Plans:
@@ -40,7 +41,10 @@ class Plans:
             raise InputError("There is nothing to size. Name buses for capacitors or for pv.")
         self._feeder = feeder
         self._solve = Evaluator(
-            feeder, self._knobs, ("loss_kva", "source_kva", "voltage_pu", "unbalance_pct")
+            feeder,
+            self._knobs,
+            ("loss_kva", "source_kva", "voltage_pu", "unbalance_pct"),
+            final=True,
         )
 
     def _rows(self, sizes: Any) -> np.ndarray:
@@ -71,8 +75,9 @@ class Plans:
         plan = list(zip(self._knobs, self._rows(sizes)[0], strict=True))
         outcome = check(self._feeder, Bounds(limits, base.network, base.flow), plan)
         summary = f"The loss goes from {base.flow.loss_kw:.2f} to {outcome.after.loss_kw:.2f} kW."
+        summary += outcome.what_got_worse(loss=False)
         return Result(
-            **outcome.fields(("bus", "phases", "kvar", "kw")),
+            **outcome.fields(("bus", "phases", "kvar", "kw", *KVAR_COLUMNS[1:])),
             summary=summary + f" What blocks: {outcome.blocking}." * bool(outcome.blocking),
             feasible=not outcome.blocking,
             settings={"vmin_pu": limits.vmin_pu, "vmax_pu": limits.vmax_pu},

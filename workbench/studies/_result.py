@@ -3,7 +3,7 @@
 import platform
 from collections.abc import Callable, Iterable, KeysView, Mapping, Sequence, ValuesView
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -15,10 +15,10 @@ import pandas as pd
 from workbench import _files
 from workbench._errors import ConvergenceError, InputError
 from workbench._record import Record, views
+from workbench.feeder._bounds import Bounds, blocking
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._flow import Flow
 from workbench.feeder._knobs import Plan, commands_for
-from workbench.feeder._limits import Bounds, blocking
 from workbench.feeder._network import Network
 from workbench.search._diary import GeneticRun
 from workbench.studies import _export, _storage
@@ -36,6 +36,12 @@ _LIBRARIES = (
     "numba",
     "deap",
     "pyswarms",
+)
+
+# What a result says of its search, rather than of its plan.
+_RECORDS = (
+    *("settings", "seed", "solver", "candidates", "diverged", "stopped", "runs", "history"),
+    *("steps", "tree", "reactive_range", "screening"),
 )
 
 
@@ -92,6 +98,7 @@ class Result(Record):
         return f"<{type(self).__name__}: {self.summary}>"
 
 
+KVAR_COLUMNS = ("kvar", "kvar_per_phase", "total_kvar")  # of a plan; the first two are the same
 Answer = TypeVar("Answer", bound=Result)
 
 
@@ -108,6 +115,9 @@ class Checked:
     @property
     def blocking(self) -> str:
         return blocking(self.violations)
+
+    def what_got_worse(self, loss: bool = True) -> str:
+        return what_got_worse(self.feeder._base.flow, self.after, loss)
 
     def fields(self, columns: Sequence[str]) -> dict[str, Any]:
         return {
@@ -137,6 +147,57 @@ def first_confirmed(solved: Callable[[Any], Answer], plans: Iterable[Any], nothi
                 return result
             fallback = fallback or result
     return fallback or solved(nothing)
+
+
+def or_nothing(result: Answer, nothing: Answer, cost: Callable[[Answer], float]) -> Answer:
+    """A search's result; or, where doing nothing is feasible and better, that with its records."""
+    if not nothing.feasible or (result.feasible and cost(result) <= cost(nothing)):
+        return result
+    records = {name: getattr(result, name) for name in _RECORDS if hasattr(result, name)}
+    why = "is worse than" if result.feasible else "breaks a limit, unlike"
+    note = (
+        f"The search's best plan {why} doing nothing, so nothing is done. It was: {result.summary}"
+    )
+    return replace(nothing, **records, notes=(*result.notes, note))
+
+
+def what_got_worse(before: Flow, after: Flow, loss: bool = True) -> str:
+    """A sentence, after a space, on each figure that a plan makes worse; else nothing."""
+    loadings = [flow.branches.loading_pct.max() for flow in (before, after)]
+    changes: tuple[tuple[Any, ...], ...] = (
+        (
+            "the loss rises",
+            before.loss_kw,
+            after.loss_kw * loss,
+            max(0.002 * before.loss_kw, 0.005),
+            2,
+            "kW",
+        ),
+        ("the lowest voltage falls", -before.vmin_pu, -after.vmin_pu, 5e-4, 3, "pu"),
+        (
+            "the highest voltage rises",
+            before.vmax_pu,
+            after.vmax_pu * (after.vmax_pu > 1.001),
+            5e-4,
+            3,
+            "pu",
+        ),
+        (
+            "the greatest unbalance rises",
+            before.max_unbalance_pct,
+            after.max_unbalance_pct,
+            0.01,
+            2,
+            "%",
+        ),
+        ("the greatest loading rises", *loadings, 1, 0, "%"),
+    )
+    worse = [
+        f"{what} from {abs(was):,.{digits}f} to {abs(now):,.{digits}f} {unit}"
+        for what, was, now, least, digits, unit in changes
+        if now > was + least
+    ]
+    return f" What gets worse: {'; '.join(worse)}." * bool(worse)
 
 
 def settings_of(arguments: Mapping[str, Any]) -> dict[str, Any]:

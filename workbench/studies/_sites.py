@@ -12,7 +12,7 @@ import pandas as pd
 from workbench._errors import InputError, within
 from workbench.feeder._knobs import Bank, all_phases
 from workbench.feeder._network import Network
-from workbench.studies._result import Result, named_buses
+from workbench.studies._result import KVAR_COLUMNS, Result, named_buses
 
 SIZES_KVAR = (25, 50, 100, 150, 200, 250, 300, 350, 500)
 Banks: TypeAlias = Result | pd.DataFrame | Sequence[tuple[str, str, float]]
@@ -23,7 +23,7 @@ _NEAR = 36
 class BankCosts:
     """A bank of q kvar a phase costs `fixed + per_kvar·q`, times `three_phase` if it has three.
 
-    The defaults are in R$, from Santos (2015). A bank from stock costs only its installation.
+    The defaults are from Santos (2015). A bank from stock costs only its installation.
     """
 
     fixed: float = 12_290.0
@@ -31,10 +31,15 @@ class BankCosts:
     three_phase: float = 2.4
     install_single: float = 500.0
     install_three: float = 1200.0
+    currency: str = "R$"
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            within(name, value, 0)
+            if name != "currency":
+                within(name, value, 0)
+
+    def _money(self, amount: float) -> str:
+        return f"{self.currency} {amount:,.0f}".strip()
 
     def _of(self, kvar: Any, triple: Any, bought: Any = True) -> Any:
         price = (self.fixed + self.per_kvar * kvar) * (1 + triple * (self.three_phase - 1))
@@ -61,13 +66,19 @@ def checked_sizes(sizes_kvar: Any) -> np.ndarray:
 
 def listed_banks(option: str, banks: Any) -> list[tuple[str, str, float]]:
     banks = banks.plan if isinstance(banks, Result) else banks
-    if isinstance(banks, pd.DataFrame) and {"bus", "phases", "kvar"} <= set(banks.columns):
-        banks = list(banks[["bus", "phases", "kvar"]].dropna().itertuples(index=False))
+    if isinstance(banks, pd.DataFrame) and {"bus", "phases"} <= set(banks.columns):
+        if "total_kvar" in banks and not {"kvar", "kvar_per_phase"} & set(banks.columns):
+            banks = banks.assign(
+                kvar=banks.total_kvar / np.where(banks.phases.str.len() == 3, 3, 1)
+            )
+        size = next((name for name in KVAR_COLUMNS if name in banks), None)
+        if size:
+            banks = list(banks[["bus", "phases", size]].dropna().itertuples(index=False))
     if not isinstance(banks, list | tuple) or not all(
         isinstance(b, list | tuple) and len(b) == 3 for b in banks
     ):
         raise InputError(
-            f'{option} cannot be used. List (bus, phases, kvar), as in [("675", "A", 500)].'
+            f'{option} cannot be used. List (bus, phases, kvar a phase), as in [("675", "A", 500)].'
         )
     return [
         (str(bus), str(phases), within("a bank's kvar", kvar, 1e-3)) for bus, phases, kvar in banks

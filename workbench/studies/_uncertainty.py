@@ -7,14 +7,14 @@ import pandas as pd
 
 from workbench._errors import InputError, whole, within
 from workbench.batch._evaluator import Evaluator
+from workbench.feeder._bounds import Bounds, Cause
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._knobs import LoadSize
-from workbench.feeder._limits import Bounds, Limits
+from workbench.feeder._limits import Limits
 from workbench.feeder._script import read_commands
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat
 from workbench.studies._economics.result import Allocation
-from workbench.studies._hosting.edges import broken_by
 from workbench.studies._hosting.over_time import HostingOverTime
 from workbench.studies._result import Result
 
@@ -120,9 +120,8 @@ def load_uncertainty(
 def _levels(feeder: Feeder, result: Result) -> list[tuple[float, tuple[str, ...], tuple[str, ...]]]:
     """Hours a day, and the commands without the plan and with it."""
     if isinstance(result, HostingOverTime):  # at its critical hour
-        hour = tuple(
-            command for command in result._commands if command.startswith(("Set", "Solve"))
-        )
+        added = f"PVSystem.{feeder._base.network.prefix}"
+        hour = tuple(command for command in result._commands if added not in command)
         return [(24, hour, result._commands)]
     if not isinstance(result, Allocation):
         return [(24, (), result._commands)]
@@ -167,20 +166,19 @@ class _Samples:
         rng, shape = np.random.default_rng(seed), (self.count, self.states[0].after.width)
         common = np.maximum(rng.normal(1, self.common, (self.count, 1)), 0)
         scales = common * np.maximum(rng.normal(1, self.each, shape), 0)
-        causes, counts = np.full(self.count, "", dtype=object), np.zeros(3, dtype=int)
+        causes, counts = np.full(self.count, Cause()), np.zeros(3, dtype=int)
         saved_kw, lowest_pu = np.zeros(self.count), np.full(self.count, np.inf)
         with Progress(watcher, "", len(self.states)) as bar:
             for state in self.states:
                 with state.before.fresh() as bare, state.after.fresh() as solve:
                     before, after = bare(scales), solve(scales)
-                found = broken_by(
-                    state.bounds, after, (state.bounds.margins(after) - 1e-4) * state.holds
+                found = state.bounds.causes(
+                    after, (state.bounds.margins(after) - 1e-4) * state.holds
                 )
-                causes, counts = np.where(causes == "", found, causes), counts + solve.counts
+                causes, counts = np.where(causes.astype(bool), causes, found), counts + solve.counts
                 saved_kw += state.hours / 24 * (before.loss_kva - after.loss_kva).real
-                judged = state.bounds.before["undervoltage"].between(0.5, 1.5).to_numpy()
-                lowest_pu = np.minimum(lowest_pu, after.voltage_pu[:, judged].min(axis=1))
+                lowest_pu = np.minimum(lowest_pu, after.voltage_pu.min(axis=1))
                 bar.advance()
-        limit, _, where = zip(*(cause.partition(" at ") for cause in causes), strict=True)
+        limit, where = [cause.limit for cause in causes], [cause.where for cause in causes]
         columns = {"load_scale": common[:, 0], "saved_kw": saved_kw, "lowest_pu": lowest_pu}
         return _Part(pd.DataFrame(columns).assign(limit=limit, where=where), counts)

@@ -2,13 +2,14 @@
 
 from typing import Any
 
+from workbench.feeder._bounds import blocking
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._load import load
 from workbench.search._progress import Progress
 from workbench.studies._economics.result import Allocation
 from workbench.studies._economics.study import allocate_capacitors, reactive_range
 from workbench.studies._levels import LoadLevel
-from workbench.theses._ledger import HIGHER, Ledger, parsed_banks, published
+from workbench.theses._ledger import HIGHER, Known, Ledger, parsed_banks, published
 
 _LEVELS = {"light": 12, "medium": 8, "heavy": 4}
 # Feeder, load multipliers, buses that are not candidates, and how firmly the multipliers are known.
@@ -47,38 +48,31 @@ _TOLERANCES = {
     "change": 0.06,
     "investment": 1e-4,
 }
+_CONNECTION = "Unknown: the banks' connection is our inference, and the savings come out higher."
+_LATER_RULE = "Probably OpenDSS's later rule for constant-current loads at low voltage."
+_NARROWLY = "Narrowly infeasible at heavy load on our model."
+_ONE_RUN = "Unknown: each is one genetic run, whose settings and load extremes are not given."
+# For rows that start so: the cause, and the least and most times the published that it explains.
 _CAUSES = {
-    (
-        "IEEE 37",
-        "plan_",
-    ): "Unknown: the banks' connection is our inference, and the savings come out higher.",
-    (
-        "IEEE 13",
-        "plan_net",
-    ): "The savings are 6 % lower, probably as OpenDSS has since changed constant-current loads.",
-    (
-        "IEEE 13",
-        "plan_loss_change",
-    ): "Probably OpenDSS's later rule for constant-current loads at low voltage.",
-    ("IEEE 13", "base_unbalanced_buses_heavy"): "Unknown: one more bus is past 2 % on our model.",
-    (
-        "IEEE 123",
-        "base_undervoltage_nodes_medium",
-    ): "The medium level's multiplier is not firmly known.",
-    (
-        "IEEE 123",
-        "base_undervoltage_nodes_heavy",
-    ): "The public model has two more, on the dummy buses that end its open ties.",
-    ("IEEE 34", "plan_feasible"): "Narrowly infeasible at heavy load on our model.",
-    ("IEEE 123", "plan_feasible"): "Narrowly infeasible at heavy load on our model.",
-    (
-        "",
-        "qm",
-    ): (
-        "Unknown: each is one genetic run, whose settings and "
-        "load extremes the thesis does not give."
+    **{
+        ("IEEE 37", f"plan_{name}"): (_CONNECTION, 1, 1.3)
+        for name in ("energy_reduction", "savings", "net", "loss_change")
+    },
+    ("IEEE 13", "plan_net"): (_LATER_RULE, 0.92, 1),
+    ("IEEE 13", "plan_loss_change"): (_LATER_RULE, 0.85, 1),
+    ("IEEE 13", "base_unbalanced_buses_heavy"): ("Unknown: one more bus is past 2 %.", 1, 1.25),
+    ("IEEE 123", "base_undervoltage_nodes_medium"): ("Its multiplier is not firm.", 1, 1.15),
+    ("IEEE 123", "base_undervoltage_nodes_heavy"): (
+        "The public model has two more, on the dummy buses that end its open ties.",
+        124 / 126,
+        1,
     ),
+    ("IEEE 34", "plan_feasible"): (_NARROWLY, 0, 1),
+    ("IEEE 123", "plan_feasible"): (_NARROWLY, 0, 1),
+    ("IEEE 123", "qmax"): (_ONE_RUN, 0.6, 2.3),
+    ("", "qm"): (_ONE_RUN, 0.6, 1.4),
 }
+_NARROW_PU = 0.002
 
 
 def case(name: str) -> tuple[Feeder, dict[str, Any]]:
@@ -124,6 +118,15 @@ def figures(result: Allocation) -> dict[str, float]:
     return ours
 
 
+def _cause(name: str, quantity: str, printed: float) -> Known | None:
+    for (where, start), (why, *times) in _CAUSES.items():
+        if where in ("", name) and quantity.startswith(start):
+            low, high = sorted(round(printed * each, 9) for each in times)
+            # On our model of IEEE 13, that run finds no plan that mends the heavy level.
+            return Known(why, low, high, unsolved=(name, quantity) == ("IEEE 13", "qmin_kvar"))
+    return None
+
+
 def fill(ledger: Ledger, progress: Progress) -> None:
     for name, rows in published("economic2023").groupby("feeder", sort=False):
         feeder, options = case(name)
@@ -137,17 +140,13 @@ def fill(ledger: Ledger, progress: Progress) -> None:
         inferred = f"Price and load multipliers {CASES[name][1]} are inferred, {CASES[name][3]}."
         for row in rows[rows.quantity.isin(ours)].itertuples():
             share = next((share for word, share in _TOLERANCES.items() if word in row.quantity), 0)
-            cause = next(
-                (
-                    text
-                    for (where, start), text in _CAUSES.items()
-                    if where in ("", name) and row.quantity.startswith(start)
-                ),
-                "",
-            )
-            cause *= not row.quantity.endswith(("_gwh", "investment"))
-            if row.quantity == "plan_feasible" and not theirs.feasible:
-                cause += theirs.summary.partition("What blocks:")[2].partition(" tolerate")[0]
+            cause = _cause(name, row.quantity, float(row.published))
+            if cause and row.quantity == "plan_feasible" and not theirs.feasible:
+                broken = theirs.violations.query("status != 'existing'")
+                narrow = (broken.unit == "pu").all() and broken.excess.max() < _NARROW_PU
+                cause = cause._replace(
+                    why=f"{cause.why} It has {blocking(broken)}.", low=not narrow
+                )
             item = (name, row.quantity, "value")
             ledger.add(
                 item,
@@ -160,7 +159,8 @@ def fill(ledger: Ledger, progress: Progress) -> None:
         net = rows.published[rows.quantity == "plan_net"].item()
         for method in ("default", "thesis")[: ledger.searches + ledger.full]:
             best = allocate_capacitors(feeder, method=method, workers=-1, **options)
-            cause = "A genetic search does not end in the same place twice." * (method == "thesis")
+            why = "A genetic search does not end in the same place twice."
+            cause = Known(why, 0.8 * float(net), float(net)) if method == "thesis" else None
             item = (name, f"net value of our {method} search", "value")
             ledger.add(
                 item,
@@ -171,4 +171,8 @@ def fill(ledger: Ledger, progress: Progress) -> None:
                 cause=cause,
                 note=inferred,
             )
+            if method == "default":
+                times = best.net_value / theirs.net_value
+                item = (name, "our default search over its plan, both on our model", "times")
+                ledger.missing(item, "The one fair ratio: the thesis's own model is lost.", times)
         progress.advance(1 / len(CASES))

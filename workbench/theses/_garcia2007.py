@@ -20,9 +20,6 @@ CASES = {
     for method in ("depth_first_a", "depth_first_b", "branch_and_bound")
 }
 _LOST = "Our copy of the thesis ends after chapter 3."
-# The round loads, in kW and kvar at 13.8 kV, that Table 3.2 implies.
-_LOADS = {"2": (800, 550), "3": (900, 600), "4": (700, 525), "6": (1500, 1120)}
-_LOADS |= {"7": (700, 550), "8": (1200, 900)}
 
 
 def case(name: str) -> tuple[Feeder, dict[str, Any]]:
@@ -81,12 +78,9 @@ def _two_branches(ledger: Ledger) -> None:
 def _table_3_2(ledger: Ledger) -> None:
     table = published("garcia2007")
     phasors = table.current_a.astype(float) * np.exp(1j * np.radians(table.angle_deg.astype(float)))
-    for bus, kva in _LOADS.items():
+    for bus in sorted(set(table["to"]) - {"5"}):  # 1 and 5 are the sources
         left_a = abs(phasors[table["to"] == bus].sum() - phasors[table["from"] == bus].sum())
-        note = (
-            f"What her currents leave at the bus, against an inferred {kva[0]} kW, {kva[1]} kvar."
-        )
-        ours_a = math.hypot(*kva) / math.sqrt(3) / 13.8
-        ledger.add(("Table 3.2", f"bus {bus}", "load_current_a"), left_a, ours_a, 0.01, note=note)
+        note = "What her currents leave at the bus. She prints no loads to check it against."
+        ledger.missing(("Table 3.2", f"bus {bus}", "load_current_a"), note, left_a)
     why = "She prints 15.426 kW, but not the resistances, and her currents do not fix them."
     ledger.missing(("Table 3.2", "all branches", "loss_kw"), why)

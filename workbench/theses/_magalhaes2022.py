@@ -3,13 +3,14 @@
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._load import load
 from workbench.search._progress import Progress
 from workbench.studies._hosting.capacity import hosting_capacity
-from workbench.theses._ledger import HIGHER, Ledger, last_digit, published
+from workbench.theses._ledger import HIGHER, Known, Ledger, last_digit, published
 
 # He limits voltage and the three-phase export, and leaves unbalance and current to future work.
 LIMITS: dict[str, Any] = {
@@ -23,8 +24,15 @@ CASES = {
 }
 _ONE_STEP_KW = 2.0
 _DEAD_BAND_KW = 3.5  # what other taps inside the regulators' band do to a total
-_BASE_CAUSES = {"source_kvar": "Unknown: the model is inferred, and 0.13 kvar is left unexplained."}
-_INCREMENTAL_CAUSES = {"23": "Unknown. Case 34 has the same two buses, and prints our total."}
+_BASE_CAUSES = {
+    "source_kvar": Known("Unknown: the model is inferred, and 0.13 kvar is left.", 1748.2, 1748.4)
+}
+_INCREMENTAL_CAUSES = {
+    "23": Known("Unknown. Case 34 has the same two buses, and prints our total.", 3508, 3512)
+}
+_OTHER_BUS = "A run can settle on the other bus, as his did in four cases."
+_NEAR_KW = 2.1  # of the optimum, as his swarm is in 45 cases
+_REACHED = Known("The swarm is random, and his count is of one run too.", 36, 49)
 
 
 def case(name: str) -> tuple[Feeder, dict[str, Any]]:
@@ -35,12 +43,12 @@ def fill(ledger: Ledger, progress: Progress) -> None:
     full = ledger.full
     feeder = load("magalhaes13")
     for row in published("magalhaes2022_base").itertuples():
-        ours, cause = getattr(feeder.solve(), row.quantity), _BASE_CAUSES.get(row.quantity, "")
+        ours, cause = getattr(feeder.solve(), row.quantity), _BASE_CAUSES.get(row.quantity)
         item = ("Table 4.3", "base case", row.quantity)
         ledger.add(item, row.published, ours, last_digit(row.published), cause=cause)
-    cases = published("magalhaes2022")
+    cases, reached = published("magalhaes2022"), np.zeros(2)
     for row in cases.itertuples():
-        options = {"buses": [row.bus_1, row.bus_2], "progress": False, **LIMITS}
+        options: dict[str, Any] = {"buses": [row.bus_1, row.bus_2], "progress": False, **LIMITS}
         case = f"case {row.case} ({row.bus_1}, {row.bus_2})"
         ledger.add(
             ("Table 4.4", case, "total_kw"),
@@ -48,28 +56,35 @@ def fill(ledger: Ledger, progress: Progress) -> None:
             hosting_capacity(feeder, method="incremental", **options).first_violation_kw
             or math.nan,
             _ONE_STEP_KW,
-            cause=_INCREMENTAL_CAUSES.get(row.case, ""),
+            cause=_INCREMENTAL_CAUSES.get(row.case),
             note="The first total that breaks a limit, as the thesis reports it.",
         )
         total_kw = float(row.swarm_1_kw) + float(row.swarm_2_kw)
+        best_kw = hosting_capacity(feeder, **options).total_kw
         if ledger.searches:
             effort: dict[str, Any] = {"seed": int(row.case), "runs": 10 if full else 1}
+            swarm_kw = hosting_capacity(feeder, method="swarm", **effort, **options).total_kw
+            reached += best_kw - np.array([total_kw, swarm_kw]) <= _NEAR_KW
+            alone_kw = [
+                hosting_capacity(feeder, **options | {"buses": bus}).total_kw
+                for bus in options["buses"]
+            ]
             ledger.add(
                 ("Table 4.5", case, "swarm_kw"),
                 total_kw,
-                hosting_capacity(feeder, method="swarm", **effort, **options).total_kw,
+                swarm_kw,
                 _DEAD_BAND_KW,
                 better=HIGHER,
-                cause=(
-                    "A run can settle on the wrong bus. The thesis does not say how many it made."
-                ),
+                cause=Known(_OTHER_BUS, min(alone_kw) - _DEAD_BAND_KW, total_kw),
                 note="The best of ten runs." if full else "One run.",
             )
-        best_kw = hosting_capacity(feeder, **options).total_kw
         ledger.add(
             ("Table 4.5", case, "optimum_kw"), total_kw, best_kw, _DEAD_BAND_KW, better=HIGHER
         )
         progress.advance(1 / len(cases))
+    if ledger.searches:
+        item = ("Swarm against the optimum", f"within {_NEAR_KW} kW", "cases")
+        ledger.add(item, reached[0], reached[1], 0, better=HIGHER, cause=_REACHED)
 
 
 def printed_for(feeder_name: str, buses: list[str]) -> pd.DataFrame | None:

@@ -9,7 +9,7 @@ from workbench.feeder._flow import Flow
 from workbench.feeder._load import load
 from workbench.search._progress import Progress
 from workbench.studies._compensation import compensate
-from workbench.theses._ledger import LOWER, Ledger, last_digit, published
+from workbench.theses._ledger import LOWER, Ledger, last_digit, misprint, published
 
 CASES: dict[str, tuple[str, dict[str, Any]]] = {
     "Table 5.1": ("pereyra17", {"kind": "shunt", "target_pu": 0.95}),
@@ -43,9 +43,9 @@ def fill(ledger: Ledger, progress: Progress) -> None:
                 ours = by_bus.loc[row.bus, row.quantity]
             item = (table, f"bus {row.bus}" if row.bus else "base case", row.quantity)
             note = _THREEFOLD * (row.quantity == "bank_kvar_3x")
-            ledger.add(
-                item, row.published, ours, last_digit(row.published), cause=row.cause, note=note
-            )
+            tolerance = last_digit(row.published)
+            cause = misprint(row, row.quantity, tolerance)
+            ledger.add(item, row.published, ours, tolerance, cause=cause, note=note)
         if table in CASES:
             exact = compensate(feeder, **options)
             printed = rows.published[(rows.bus == exact.bus) & (rows.quantity == "kvar")].item()

@@ -3,12 +3,15 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._load import load
+from workbench.feeder._standards import prodist_class
 from workbench.search._genetic import GeneticSettings
 from workbench.search._progress import Progress
 from workbench.studies._unbalance.study import balance_voltages
-from workbench.theses._ledger import HIGHER, LOWER, Ledger, parsed_banks, published
+from workbench.theses._ledger import HIGHER, LOWER, Known, Ledger, misprint, parsed_banks, published
 
 STOCK = {"single": {25: 3, 50: 2, 100: 2, 300: 2, 350: 2}, "three": {25: 1, 50: 1, 250: 1}}
 CASES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -22,6 +25,7 @@ CASES: dict[str, tuple[str, dict[str, Any]]] = {
 }
 _POINTS = 0.01
 _NOT_PHYSICAL = "This model of IEEE 37 is not physical."
+_AS_STATED_PCT = {"santos13": 15.585, "santos37": 23.248, "santos123": 70.089}  # on EPRI's models
 _RANDOM = "A genetic search does not end in the same place twice."
 
 
@@ -87,14 +91,20 @@ def fill(ledger: Ledger, progress: Progress) -> None:
         )
         for quantity, tolerance in tolerances.items():
             ours = getattr(again, quantity) if again.feasible else math.nan
-            item = ("Thesis method", name, quantity)
+            item, theirs = ("Thesis method", name, quantity), float(getattr(row, quantity))
+            # A short run on IEEE 123 ends before it has dropped the banks that it does not need.
+            times = (
+                1.6 if quantity == "unbalance_pct" else 5 if name == "study 7" and not full else 2
+            )
             ledger.add(
                 item,
                 getattr(row, quantity),
                 ours,
                 tolerance,
                 better=LOWER * no_worse,  # a gain that the other figure pays for beats nothing
-                cause=_RANDOM,
+                cause=Known(
+                    _RANDOM, theirs / (2.2 if quantity == "unbalance_pct" else 2), theirs * times
+                ),
                 note=f"{how} {note}".strip(),
             )
         progress.advance(1 / (len(CASES) + 6 * full))
@@ -110,7 +120,8 @@ def _printed_plans(ledger: Ledger) -> None:
         result = balance_voltages(
             feeders[row.feeder], bank_model="power", stock=stock, **as_options(row)
         )
-        classes = result.after.nodes.prodist
+        v_pu = result.after.nodes.service_pu  # he uses the medium-voltage bands at every level
+        classes = prodist_class(v_pu, np.full(len(v_pu), 4.16), np.full(len(v_pu), 2400))
         ours = {
             "unbalance_pct": (result.unbalance_pct, _POINTS),
             "cost": (result.cost, 0.005),
@@ -128,11 +139,17 @@ def _printed_plans(ledger: Ledger) -> None:
             if printed := getattr(row, quantity):
                 note = _NOT_PHYSICAL * (row.feeder == "santos37")
                 ledger.add(
-                    (*where, quantity), printed, value, tolerance, cause=row.cause, note=note
+                    (*where, quantity),
+                    printed,
+                    value,
+                    tolerance,
+                    cause=misprint(row, quantity, tolerance),
+                    note=note,
                 )
         if base:
             stated = balance_voltages(load(f"{row.feeder}_stated"), banks=[]).unbalance_pct
-            cause = "The model that his text describes is not the one that gave his figures."
+            why = "The model that his text describes is not the one that gave his figures."
+            cause = Known.near(why, _AS_STATED_PCT[row.feeder], _POINTS)
             ledger.add(
                 (*where, "unbalance_pct as stated"), row.unbalance_pct, stated, _POINTS, cause=cause
             )
@@ -166,7 +183,7 @@ def _chained_against_single(ledger: Ledger, progress: Progress) -> None:
             share_pct,
             20,
             better=HIGHER,
-            cause=_RANDOM,
+            cause=Known(_RANDOM, float(row.above_3600_pct) - 60, 100),  # three of five runs
         )
         ledger.add(
             (*where, "best_fitness"),
@@ -174,6 +191,6 @@ def _chained_against_single(ledger: Ledger, progress: Progress) -> None:
             runs.fitness.max(),
             40,
             better=HIGHER,
-            cause=_RANDOM,
+            cause=Known(_RANDOM, 0.9 * float(row.best_fitness), float(row.best_fitness)),
         )
         progress.advance(1 / (len(CASES) + 6))

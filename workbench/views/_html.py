@@ -78,12 +78,18 @@ def flow_html(flow: Flow) -> str:
     return figures({flow.name: flow}) + paragraph(f"Nodes by PRODIST class: {classes}.") + notes
 
 
+def _plan(plan: pd.DataFrame) -> pd.DataFrame:
+    """`kvar` is shown under the name that says what it is."""
+    named = plan.drop(columns="kvar_per_phase", errors="ignore")
+    return named.rename(columns={"kvar": "kvar_per_phase"}).dropna(axis=1, how="all")
+
+
 def result_html(result: Result, most: int = 20, plan: bool = True) -> str:
     state = "Stopped early. " * result.stopped + ("" if result.feasible else "Not feasible. ")
     violations = result.violations
     own = violations[violations.status != "existing"].sort_values("excess", ascending=False)
     existing = violations.limit[violations.status == "existing"].value_counts()
-    notes = list(result.notes)
+    notes = list(dict.fromkeys((*result.notes, *result.after.notes)))
     if len(existing):
         listed = ", ".join(f"{limit} at {count}" for limit, count in existing.items())
         notes.append(f"Places already past a limit, and no worse with the plan: {listed}.")
@@ -91,7 +97,7 @@ def result_html(result: Result, most: int = 20, plan: bool = True) -> str:
         paragraph(state + result.summary, "font-weight:600")
         + figures({"Before": result.before, "After": result.after})
         + table(
-            result.plan.dropna(axis=1, how="all").rename(columns={"kvar": "kvar a phase"}),
+            _plan(result.plan),
             "Plan",
             most,
         )

@@ -155,7 +155,7 @@ def draw_map(
         color, title = "current", f"{title} (lines have no ratings)"
     column, caption = _COLOURINGS[color]
     if color == "voltage":
-        lowest = flow.buses.set_index("bus").vmin_pu.where(lambda pu: pu > 0.5)
+        lowest = flow.buses.set_index("bus").vmin_pu
         values = np.fmin(
             *(lowest.reindex(branches[end]).to_numpy() for end in ("from_bus", "to_bus"))
         )

@@ -5,7 +5,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
-from workbench.feeder._flow import VMAX_PU
 from workbench.feeder._limits import main_limit
 from workbench.studies._hosting.map import HostingMap
 from workbench.studies._hosting.over_time import HostingOverTime
@@ -63,7 +62,7 @@ def hosting_map(result: HostingMap) -> Figure:
 
 def _voltage_limit(axes: Axes, result: Result) -> None:
     axes.axhline(
-        main_limit(result.settings["vmax_pu"], VMAX_PU), color=RED, lw=0.8, ls="--", label="limit"
+        main_limit("vmax_pu", result.settings["vmax_pu"]), color=RED, lw=0.8, ls="--", label="limit"
     )
 
 

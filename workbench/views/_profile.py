@@ -7,8 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from workbench._errors import InputError
-from workbench.feeder._flow import CRITICAL_PU, VMAX_PU, VMIN_PU, Flow
+from workbench.feeder._flow import Flow
 from workbench.feeder._limits import PerLevel, main_limit
+from workbench.feeder._standards import CRITICAL_PU, VMAX_PU, VMIN_PU
 from workbench.studies._result import Result
 from workbench.views._style import BLUE, GREEN, GREY, ORANGE, RED, Figure, figure, label, legend
 
@@ -23,7 +24,7 @@ def draw_profile(
     vmax_pu: PerLevel = VMAX_PU,
     title: str = "Voltage profile",
 ) -> None:
-    vmin_pu, vmax_pu = main_limit(vmin_pu, VMIN_PU), main_limit(vmax_pu, VMAX_PU)
+    vmin_pu, vmax_pu = main_limit("vmin_pu", vmin_pu), main_limit("vmax_pu", vmax_pu)
     in_km = bool(flow.buses.distance_km.notna().any())
     ruler = flow
     if before is not None:
@@ -32,7 +33,6 @@ def draw_profile(
             ruler = before  # a series capacitor changes the impedance, but moves no bus
     _draw_phases(axes, flow, ruler, in_km, faint=False)
     values = np.concatenate([each.nodes.service_pu for each in (flow, before or flow)])
-    values = values[(values > 0.5) & (values < 1.5)]  # the rest have a wrong base
     low, high = values.min(initial=vmin_pu) - 0.012, values.max(initial=vmax_pu) + 0.012
     axes.axhspan(min(CRITICAL_PU, vmin_pu), vmin_pu, color=ORANGE, alpha=0.18, lw=0)
     for edges in ((0, min(CRITICAL_PU, vmin_pu)), (vmax_pu, 2)):

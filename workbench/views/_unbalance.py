@@ -2,6 +2,7 @@
 
 from matplotlib.axes import Axes
 
+from workbench.feeder._limits import main_limit
 from workbench.studies._unbalance.result import Balance
 from workbench.views._convergence import draw_convergence
 from workbench.views._map import draw_map
@@ -56,7 +57,9 @@ def _draw_unbalance(axes: Axes, result: Balance) -> None:
         axes.bar(places, before.unbalance_pct, color="#cccccc", label="before")
         axes.bar(places, after, width=0.45, color=BLUE, label="after")
     if (limit := result.settings["max_unbalance_pct"]) is not None:
-        axes.axhline(limit, color=RED, lw=0.8, ls="--", label="limit")
+        axes.axhline(
+            main_limit("max_unbalance_pct", limit), color=RED, lw=0.8, ls="--", label="limit"
+        )
     axes.margins(y=0.2)
     name_ticks(axes, list(before.bus))
     label(axes, "Unbalance", "Three-phase bus, from the source out", "|V2| / |V1| (%)")

@@ -15,7 +15,7 @@ from workbench.studies._economics.problem import Found, Problem, Scheduled
 from workbench.studies._sites import Placed
 from workbench.studies._slots import Slots
 
-_USUAL_BANKS = 14
+USUAL_BANKS = 14
 _TEMPERATURES = (0.9, 0.1)  # in units of about one small bank's cost
 _REGROUPED = 0.15
 _PER_VIOLATION = 40.0  # such units for 0.01 pu or the like
@@ -37,7 +37,7 @@ class Search:
     def __call__(self, seed: np.random.SeedSequence, watcher: Watcher) -> Found:
         problem, options = self.problem.fresh(), self.problem.options
         count = (
-            _USUAL_BANKS
+            USUAL_BANKS
             if options["max_banks"] is None
             else min(whole("max_banks", options["max_banks"], 0), 60)
         )

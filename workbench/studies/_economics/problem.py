@@ -10,10 +10,11 @@ import numpy as np
 
 from workbench._errors import ConvergenceError, one_of, whole, within
 from workbench.batch._evaluator import Evaluator
+from workbench.feeder._bounds import Bounds
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._flow import Flow
 from workbench.feeder._knobs import Plan, commands_for
-from workbench.feeder._limits import Bounds, Limits
+from workbench.feeder._limits import Limits
 from workbench.search._diary import GeneticRun
 from workbench.studies._levels import checked_levels, setting
 from workbench.studies._sites import BankCosts, Placed, Sites, checked_sizes, costs_or

@@ -8,11 +8,12 @@ import pandas as pd
 
 from workbench._errors import ConvergenceError, InputError, whole
 from workbench.batch._evaluator import Evaluator
+from workbench.feeder._bounds import blocking
 from workbench.feeder._flow import Flow
 from workbench.feeder._knobs import commands_for
-from workbench.feeder._limits import blocking
+from workbench.feeder._notes import unscaled
 from workbench.studies._economics.problem import DAYS_A_YEAR, Problem, Scheduled
-from workbench.studies._result import Result
+from workbench.studies._result import KVAR_COLUMNS, Result, what_got_worse
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -71,12 +72,13 @@ def checked(problem: Problem, plan: list[Scheduled]) -> Allocation:
     ]
     costs = problem.cost(*problem.arrays(plan))[0]
     if (budget := problem.options["budget"]) is not None and costs.sum() > budget + 1e-6:
-        blocks.append(f"{costs.sum() - budget:,.0f} past budget={budget:g}")
+        blocks.append(f"{problem.costs._money(costs.sum() - budget)} past budget={budget:g}")
     table = pd.DataFrame(
         [bank.action(kvar) for bank, kvar in banks],
-        columns=["action", "bus", "phases", "connection", "kvar"],
+        columns=["action", "bus", "phases", "connection", *KVAR_COLUMNS],
     )
-    table = table.astype({"kvar": float}).assign(cost=costs)
+    table = table.astype(dict.fromkeys(KVAR_COLUMNS, float))
+    table.insert(table.columns.get_loc("kvar") + 1, "cost", costs)
     if problem.options["switched"]:
         table["on_at"] = [
             ", ".join(name for name, on in zip(names, one.on, strict=True) if on) for one in plan
@@ -85,8 +87,16 @@ def checked(problem: Problem, plan: list[Scheduled]) -> Allocation:
     net, payback = float(cash.cumulative.iloc[-1]), _payback(cash)
     return Allocation(
         summary=_summary(
-            len(plan), float(costs.sum()), net, payback, blocks, "remains" in set(broken.status)
+            problem,
+            len(plan),
+            float(costs.sum()),
+            net,
+            payback,
+            blocks,
+            "remains" in set(broken.status),
+            [what_got_worse(*pair) for pair in zip(befores, afters, strict=True)],
         ),
+        notes=tuple(map(str, unscaled(network))) * any(s.fixed[-1][1] != 1 for s in problem.states),
         plan=table,
         before=befores[heavy],
         after=afters[heavy],
@@ -188,15 +198,27 @@ def _payback(cash: pd.DataFrame) -> float | None:
 
 
 def _summary(
-    count: int, cost: float, net: float, payback: float | None, blocks: list[str], were_there: bool
+    problem: Problem,
+    count: int,
+    cost: float,
+    net: float,
+    payback: float | None,
+    blocks: list[str],
+    were_there: bool,
+    worse: list[str],
 ) -> str:
+    money = problem.costs._money
     paid = (
         "they never pay for themselves" if payback is None else f"payback takes {payback:.1f} years"
     )
     text = (
-        f"With {count} bank{'s' * (count != 1)} costing {cost:,.0f}, saved losses are worth "
-        f"{net + cost:,.0f}: the net value is {net:,.0f}, and {paid}."
+        f"With {count} bank{'s' * (count != 1)} costing {money(cost)}, saved losses are worth "
+        f"{money(net + cost)}: the net value is {money(net)}, and {paid}."
     )
+    for level, own in zip(problem.levels, worse, strict=True):
+        text += own.replace(
+            "worse:", f"worse at {level.scale:g} times the load:" if len(worse) > 1 else "worse:"
+        )
     if not count:
         text = (
             "No bank is placed."

@@ -10,17 +10,17 @@ import pandas as pd
 
 from workbench._errors import InputError, nearest, one_of, whole, within
 from workbench.feeder._feeder import Feeder
-from workbench.feeder._flow import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
 from workbench.feeder._limits import Ampacity, PerLevel
+from workbench.feeder._standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
 from workbench.search._genetic import GeneticSettings, settings_or
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat
 from workbench.studies._economics import thesis
-from workbench.studies._economics.default import Search, effort
+from workbench.studies._economics.default import USUAL_BANKS, Search, effort
 from workbench.studies._economics.problem import Found, Problem, Scheduled
 from workbench.studies._economics.result import Allocation, checked
 from workbench.studies._levels import LoadLevel
-from workbench.studies._result import first_confirmed, logbooks, settings_of
+from workbench.studies._result import first_confirmed, logbooks, or_nothing, settings_of
 from workbench.studies._sites import BankCosts, Banks, Placed, listed_banks
 
 _THESIS_RUNS = 10
@@ -136,6 +136,10 @@ def allocate_capacitors(
         _by_worth(problem, plans) if order[0].run.feasible else plans[:1],
         [],
     )
+    if (not result.feasible or result.net_value < 0) and not (kvar_range and kvar_range[0]):
+        result = or_nothing(result, checked(problem, []), lambda one: -one.net_value)
+    if method == "default" and max_banks is None and len(result.plan) == USUAL_BANKS:
+        notes += (f"The plan reached the search's cap of {USUAL_BANKS} banks. Raise max_banks.",)
     problem.states[0].solve.counts = problem.counts
     return replace(
         result,
@@ -145,7 +149,7 @@ def allocate_capacitors(
         runs=_runs(found),
         history=logbooks([run.run for run in found]),
         **stages,
-        **problem.states[0].solve.report(*notes),
+        **problem.states[0].solve.report(*notes, *result.notes),
     )
 
 

@@ -57,7 +57,7 @@ class Stage:
                 total - self.kvar_range[1], 0
             )
             for state, own in zip(problem.states, figures, strict=True):
-                for name in (name for name in state.bounds.limits if name != ignored):
+                for name in (name for name in state.bounds.names if name != ignored):
                     excess = np.maximum(state.bounds.excess(own, name), 0).sum(axis=1)
                     past += np.where(own.converged, excess, _DIVERGED + total)
             net = np.nan_to_num(savings) - problem.cost(site, kvar, on).sum(axis=1)
@@ -138,7 +138,7 @@ def reactive_range(stage: Stage, seed: int, progress: Progress) -> pd.DataFrame:
         )
     return pd.DataFrame(
         list(rows.values()), list(rows), ["kvar", "feasible", "load_scale", "banks", "generations"]
-    )
+    ).assign(total_kvar=lambda table: table.kvar)
 
 
 def usable(found: pd.DataFrame) -> tuple[tuple[float, float], tuple[str, ...]]:

@@ -10,10 +10,12 @@ import pandas as pd
 
 from workbench._errors import ConvergenceError, InputError, one_of, within
 from workbench.batch._evaluator import Evaluator
+from workbench.feeder._bounds import Bounds
 from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._flow import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU, Flow
+from workbench.feeder._flow import Flow
 from workbench.feeder._knobs import Plant
-from workbench.feeder._limits import Ampacity, Bounds, Limits, PerLevel
+from workbench.feeder._limits import Ampacity, Limits, PerLevel
+from workbench.feeder._standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat
 from workbench.search._swarm import SwarmRun, SwarmSettings, fly
@@ -127,7 +129,7 @@ def hosting_capacity(
     histories = [run.history for run in flights] or [history]
     return Hosting(
         **replace(checked, actions=actions).fields(("bus", "phases", "kw")),
-        summary=_summary(actions, checked, limit, where),
+        summary=_summary(actions, most_kw, limit, where) + checked.what_got_worse(),
         feasible=not checked.blocking,
         total_kw=float(sizes.sum()),
         limit=limit,
@@ -196,12 +198,14 @@ class _Flight:
 
             def fitness(plans: np.ndarray) -> np.ndarray:
                 figures, total = solve(plans), plans.sum(axis=1)
-                for name in self.bounds.limits:
+                for name in self.bounds.names:
                     weight = _PER_KW_EXPORTED if name.startswith("reverse") else _PER_PU
                     total -= weight * np.maximum(self.bounds.excess(figures, name), 0).sum(axis=1)
                 return np.where(figures.converged, total, _DIVERGED)
 
-            flight = fly(fitness, 0 * self.most_kw, self.most_kw, settings, seed, watcher)
+            flight = fly(
+                fitness, 0 * self.most_kw, self.most_kw, settings, seed, watcher, as_in_thesis=True
+            )
         return _Flown(flight, solve.counts, flight.stopped)
 
 
@@ -232,11 +236,8 @@ def _binding(
     more_kw = np.geomspace(0.01, max(most_kw.max(), 1), 24)[:, None] * growing / growing.sum()
     plans = np.minimum(sizes + more_kw, most_kw) if broke is None else broke[None]
     for plan in plans:
-        figures = solve(plan)
-        if not figures.converged[0]:
-            return "convergence", "the whole feeder"
-        if (margins := bounds.margins(figures)[0]).max() > 0:
-            return bounds.place(int(margins.argmax()))
+        if cause := bounds.causes(solve(plan))[0]:
+            return cause.limit, cause.where
     return "none", ""
 
 
@@ -245,7 +246,7 @@ def _gap_note(solve: Evaluator, bounds: Bounds, sizes: np.ndarray) -> tuple[str,
     figures = solve(outputs[:, None] * sizes)
     for plan in np.flatnonzero((bounds.worst(figures) > 0) & figures.converged).tolist():
         return (
-            f"At {outputs[plan]:.0%} of this output there is {bounds.broken(figures, plan)}. "
+            f"At {outputs[plan]:.0%} of this output there is {bounds.causes(figures)[plan]}. "
             'method="incremental" stops at the first violation.',
         )
     return ()
@@ -257,9 +258,11 @@ def _grid(solve: Evaluator, bounds: Bounds, sizes: np.ndarray, points: int) -> p
         axis = np.linspace(0, 1.5 * max(sizes.sum(), 10), int(points))
         for first in axis:
             figures = solve(np.column_stack([np.full(len(axis), first), axis]))
-            for plan, second in enumerate(axis):
-                broken = bounds.broken(figures, plan) if figures.converged[plan] else "no solution"
-                rows.append((first, second, broken.split(" at ")[0]))
+            limits = [
+                cause.limit.replace("convergence", "no solution")
+                for cause in bounds.causes(figures)
+            ]
+            rows += [(first, second, limit) for second, limit in zip(axis, limits, strict=True)]
     return pd.DataFrame(rows, columns=["kw_1", "kw_2", "limit"])
 
 
@@ -272,13 +275,20 @@ def _trail(flights: list[SwarmRun]) -> pd.DataFrame:
     return pd.DataFrame({"generation": generation, "particle": particle, **sizes})
 
 
-def _summary(actions: list[dict[str, Any]], checked: Checked, limit: str, where: str) -> str:
+def _summary(actions: list[dict[str, Any]], most_kw: np.ndarray, limit: str, where: str) -> str:
     total = sum(action["kw"] for action in actions)
-    split = ", ".join(f"{action['kw']:.1f} at bus {action['bus']}" for action in actions[:8])
+    split = ", ".join(f"{action['kw']:,.1f} kW at bus {action['bus']}" for action in actions[:8])
     split += ", …" * (len(actions) > 8)
+    if limit == "max_kw":
+        return (
+            f"No limit binds up to the search's cap of {total:,.1f} kW of PV ({split}). "
+            "Raise max_kw to find the capacity."
+        )
     ending = {
         "none": "The search ended short of any limit.",
-        "max_kw": "No limit binds before every plant reaches max_kw.",
         "convergence": "With more, the power flow has no solution.",
     }.get(limit, f"The limit that binds is {limit} at {where}.")
-    return f"The feeder hosts {total:.1f} kW of PV ({split}). {ending}"
+    full = [a["bus"] for a, kw in zip(actions, most_kw, strict=True) if a["kw"] >= kw * (1 - 1e-6)]
+    ending += f" The plant at bus {', '.join(full)} is at the search's cap, max_kw." * bool(full)
+    least = "at least " * (limit == "none")
+    return f"The feeder hosts {least}{total:,.1f} kW of PV ({split}). {ending}"

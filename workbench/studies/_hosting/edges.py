@@ -5,35 +5,24 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from workbench.feeder._figures import Figures
+from workbench.feeder._bounds import Bounds, Cause
 from workbench.feeder._flow import Flow
-from workbench.feeder._limits import Bounds
 
-# (rows, sizes) -> for each pair the limit that it is furthest past, as "limit at place", or "".
+# (rows, sizes) -> for each pair the Cause that it is furthest past.
 Broken = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
-NO_SOLUTION = "convergence at the whole feeder"
-_PRECISION, _LEAST_KW = 0.003, 0.01
-_SHORT_OF = 0.999  # so that an answer does not hang on the last digits of a solver
-
-
-def broken_by(bounds: Bounds, figures: Figures, margins: np.ndarray | None = None) -> np.ndarray:
-    margins = bounds.margins(figures) if margins is None else margins
-    texts = np.where(figures.converged, "", NO_SOLUTION).astype(object)
-    for plan in np.flatnonzero(figures.converged & (margins > 0).any(axis=1)):
-        texts[plan] = "{} at {}".format(*bounds.place(int(margins[plan].argmax())))
-    return texts
+_LEAST_KW = 0.01
 
 
 def first_edges(
-    broken: Broken, first_kw: float, most_kw: np.ndarray
+    broken: Broken, first_kw: float, most_kw: np.ndarray, precision: float = 0.003
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each row a size that holds while 1 % more does not, and what breaks; "" at `most_kw`.
+    """For each row a size that holds while 1 % more does not, and what breaks, if anything does.
 
     Sizes double until a limit breaks, and then the step is halved.
     """
     low, high = np.zeros(len(most_kw)), np.full(len(most_kw), np.inf)
-    causes, rows = np.full(len(most_kw), "", dtype=object), np.flatnonzero(most_kw > 0)
+    causes, rows = np.full(len(most_kw), Cause()), np.flatnonzero(most_kw > 0)
     while len(rows):
         going = rows
         while len(going):
@@ -41,17 +30,17 @@ def first_edges(
             tried = np.where(under > 0, np.sqrt(under * np.minimum(over, 1e12)), over / 8)
             grown = np.minimum(np.maximum(2 * under, first_kw), most_kw[going])
             tried = np.where(np.isinf(over), grown, tried)
-            holds = broken(going, tried) == ""
+            holds = ~broken(going, tried).astype(bool)
             low[going[holds]], high[going[~holds]] = tried[holds], tried[~holds]
-            wide = high[going] > np.maximum(low[going] * (1 + _PRECISION), _LEAST_KW)
+            wide = high[going] > np.maximum(low[going] * (1 + precision), _LEAST_KW)
             going = going[wide & (low[going] < most_kw[going])]
         rows = rows[low[rows] < most_kw[rows]]
         if len(rows):
-            low[rows] *= _SHORT_OF
+            low[rows] *= 1 - precision / 3  # so as not to hang on the last digits of a solver
             more = np.minimum(np.where(low[rows] > 0, 1.01 * low[rows], high[rows]), most_kw[rows])
             causes[rows] = broken(rows, more)
             # A regulator's step can mend a violation at once: then the search goes on past it.
-            mended = causes[rows] == ""
+            mended = ~causes[rows].astype(bool)
             rows = rows[mended]
             low[rows], high[rows] = more[mended], np.inf
             rows = rows[low[rows] < most_kw[rows]]
@@ -68,6 +57,13 @@ def old_faults(bounds: Bounds, before: Flow, table: pd.DataFrame) -> tuple[str, 
     return (note,) * bool(count)
 
 
-def limit_and_place(cause: str) -> tuple[str, str]:
-    limit, _, where = cause.partition(" at ")
-    return limit or "max_kw", where
+def limit_and_place(cause: Cause, cap: str = "max_kw") -> tuple[str, str]:
+    """With no cause, the search reached its cap."""
+    return cause.limit or cap, cause.where
+
+
+def what_limits(limits: pd.Series, one: str, several: str) -> str:
+    """As in 'Overvoltage limits 31 buses, overload 2.'"""
+    first, *others = limits.value_counts().items()
+    text = f"{first[0].capitalize()} limits {first[1]} {one if first[1] == 1 else several}"
+    return text + "".join(f", {limit} {count}" for limit, count in others) + "."

@@ -9,13 +9,19 @@ import pandas as pd
 
 from workbench._errors import InputError, within
 from workbench.batch._evaluator import Evaluator
+from workbench.feeder._bounds import Bounds, Cause
 from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._flow import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
 from workbench.feeder._knobs import Plant
-from workbench.feeder._limits import Ampacity, Bounds, Limits, PerLevel
+from workbench.feeder._limits import Ampacity, Limits, PerLevel
+from workbench.feeder._standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
 from workbench.search._progress import Progress, Watcher
 from workbench.studies._hosting.capacity import confirmed, usual_most_kw
-from workbench.studies._hosting.edges import broken_by, first_edges, limit_and_place, old_faults
+from workbench.studies._hosting.edges import (
+    first_edges,
+    limit_and_place,
+    old_faults,
+    what_limits,
+)
 from workbench.studies._hosting.plants import plants_at
 from workbench.studies._result import Result, named_buses, settings_of
 
@@ -95,15 +101,9 @@ def hosting_map(
         feeder, bounds, [plants[weakest.name]], np.array([weakest.capacity_kw])
     )
     table.loc[weakest.name, "capacity_kw"] = sizes[0]
-    commonest = table.limit.value_counts()
     return HostingMap(
         **checked.fields(("bus", "phases", "kw")),
-        summary=(
-            f"Each of {len(table)} buses alone hosts from "
-            f"{sizes[0]:,.0f} kW (bus {weakest.bus}) to "
-            f"{table.capacity_kw.max():,.0f} kW. What binds: "
-            f"{', '.join(f'{limit} at {count}' for limit, count in commonest.items())}."
-        ),
+        summary=_summary(table, most_kw),
         feasible=not checked.blocking,
         table=table[["bus", "capacity_kw", "limit", "where", "phases"]],
         least_kw=float(sizes[0]),
@@ -111,6 +111,24 @@ def hosting_map(
         settings=settings,
         stopped=stopped,
         **probe.report(*notes, *old_faults(bounds, base.flow, table)),
+    )
+
+
+def _summary(table: pd.DataFrame, most_kw: float) -> str:
+    limited = table[table.limit != "max_kw"]
+    count = len(table) - len(limited)
+    capped = (
+        f"{'One bus' if count == 1 else f'{count} buses'} reached the search's cap of "
+        f"{most_kw:,.0f} kW with no limit broken."
+    )
+    if limited.empty:
+        return capped
+    weakest = limited.loc[limited.capacity_kw.idxmin()]
+    return (
+        f"Each of {len(limited)} bus{'es' * (len(limited) > 1)} alone hosts from "
+        f"{weakest.capacity_kw:,.0f} kW (bus {weakest.bus}) to "
+        f"{limited.capacity_kw.max():,.0f} kW. "
+        f"{what_limits(limited.limit, 'bus', 'buses')}{f' {capped}' * bool(count)}"
     )
 
 
@@ -134,17 +152,18 @@ def _capacities(
             most_pu = within("max_voltage_change_pct", change_pct, 1e-3) / 100
             frozen = Evaluator(feeder, plants, ["voltage_pu"], (), solver, feeder._held(flow.taps))
             stack.enter_context(frozen)
-        before_pu = bounds.before["overvoltage"]
-        judged = before_pu.between(0.5, 1.5).to_numpy()
+        before_pu = bounds.before["overvoltage"].value
 
         def broken(rows: np.ndarray, sizes: np.ndarray) -> np.ndarray:
             plans = np.zeros((len(rows), len(plants)))
             plans[np.arange(len(rows)), rows] = sizes
-            causes = broken_by(bounds, solve(plans))
+            causes = bounds.causes(solve(plans))
             if change_pct is not None:
-                moved_pu = np.abs(frozen(plans).voltage_pu - before_pu.to_numpy()) * judged
-                for plan in np.flatnonzero((causes == "") & ~(moved_pu.max(axis=1) <= most_pu)):
-                    causes[plan] = f"voltage change at {before_pu.index[moved_pu[plan].argmax()]}"
+                moved_pu = np.abs(frozen(plans).voltage_pu - before_pu.to_numpy())
+                for plan in np.flatnonzero(
+                    ~causes.astype(bool) & ~(moved_pu.max(axis=1) <= most_pu)
+                ):
+                    causes[plan] = Cause("voltage change", before_pu.index[moved_pu[plan].argmax()])
             bar.advance(len(rows) / _SOLVES_A_BUS / 1.3)
             return causes
 

@@ -11,16 +11,18 @@ import pandas as pd
 from workbench._errors import ConvergenceError, InputError, one_of, within
 from workbench.batch._evaluator import Evaluator
 from workbench.feeder import _shapes
+from workbench.feeder._bounds import Bounds, Cause, blocking
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._figures import Figures
-from workbench.feeder._flow import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
 from workbench.feeder._knobs import Clock, Knob, Plant, Sun, commands_for
-from workbench.feeder._limits import Ampacity, Bounds, Limits, PerLevel, blocking
+from workbench.feeder._limits import Ampacity, Limits, PerLevel
+from workbench.feeder._notes import some, unscaled
+from workbench.feeder._standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
 from workbench.search._progress import Progress, Watcher
 from workbench.studies._hosting.capacity import furthest, usual_most_kw
-from workbench.studies._hosting.edges import broken_by, first_edges, limit_and_place
+from workbench.studies._hosting.edges import first_edges, limit_and_place
 from workbench.studies._hosting.plants import plants_at
-from workbench.studies._result import Result, named_buses, settings_of
+from workbench.studies._result import Result, named_buses, settings_of, what_got_worse
 
 _CHUNK = 64
 _PROBES = 6  # hours tried first
@@ -69,7 +71,7 @@ def hosting_over_time(
     base = base_of(feeder)
     names = furthest(feeder) if buses is None else named_buses(base.network, "buses", buses)
     plants = plants_at(base.network, names, settings)
-    clock, table, notes = _time(feeder, profile, span)
+    clock, sun, table, notes = _time(feeder, profile, span)
     settings["profile"] = None if profile is None else table
     step_h = np.gradient(table.hour) if len(table) > 1 else 1.0
     if (table := table.assign(step_h=step_h).query("irradiance > 0")).empty:
@@ -80,15 +82,15 @@ def hosting_over_time(
     bare = [replace(plant, power_factor=1.0, control="") for plant in plants]
 
     with Progress(progress, "Over time", 1 + (bare != plants)) as bar:
-        with _Hours(feeder, plants, clock, table, settings, bar) as hours:
+        with _Hours(feeder, plants, clock, sun, table, settings, bar) as hours:
             total_kw, critical, cause, by_hour = hours.capacity(most_kw)
         bare_kw = total_kw
         if bare != plants:
-            with _Hours(feeder, bare, clock, table, settings, bar) as others:
+            with _Hours(feeder, bare, clock, sun, table, settings, bar) as others:
                 bare_kw = others.capacity(most_kw)[0]
 
     row, limits = table.iloc[critical], Limits.among(settings)
-    when = commands_for(base.network, [(clock, hours.times[critical])])
+    when = commands_for(base.network, [(sun, row.irradiance), (clock, hours.times[critical])])
     before = feeder._solve_with(when)
     bounds = Bounds(limits, base.network, before)
     for less in (0, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1):  # OpenDSS has the last word
@@ -105,10 +107,13 @@ def hosting_over_time(
         float(by_hour[kw] @ table.step_h.to_numpy()) for kw in ("pv_kw", "curtailed_kw")
     )
     (limit, where), gained_kw = limit_and_place(cause), total_kw * (1 - less) - bare_kw
-    summary = f"The feeder hosts {total_kw * (1 - less):,.1f} kW of PV at {', '.join(names[:8])}"
-    summary += (
-        f": the critical hour is {_hour(row.hour)}, with {cause}." if cause else ", up to max_kw."
-    )
+    amount = f"{total_kw * (1 - less):,.1f} kW of PV at {', '.join(names[:8])}"
+    summary = f"No limit binds in any hour up to the search's cap of {amount}."
+    if cause:
+        summary = (
+            f"The feeder hosts {amount}: the critical time is {_hour(row.hour)}, with {cause}."
+        )
+        summary += what_got_worse(before, after)
     if bare != plants:
         summary += (
             f" The inverters gain {gained_kw:,.1f} kW, and curtail {lost_kwh:,.0f} kWh "
@@ -137,21 +142,29 @@ def hosting_over_time(
 
 
 def _hour(hour: float) -> str:
-    return f"{hour:g}" + f" (day {int(hour // 24) + 1}, {hour % 24:g} h)" * bool(hour > 24)
+    day, minutes = divmod(round(60 * hour), 24 * 60)
+    return f"{minutes // 60}:{minutes % 60:02}" + f" of day {day + 1}" * bool(hour > 24)
 
 
-def _time(feeder: Feeder, profile: Any, span: str) -> tuple[Knob, pd.DataFrame, tuple[str, ...]]:
-    """The knob that sets an hour's load, the hours, and notes on what was assumed."""
+def _time(
+    feeder: Feeder, profile: Any, span: str
+) -> tuple[Knob, Sun, pd.DataFrame, tuple[str, ...]]:
+    """The knobs that set an hour's load and its sun on the model's PV, the hours, and notes."""
+    network, scale = feeder._base.network, feeder._base.load_scale
+    sun, notes = Sun("", tuple(network.of_kind("pvsystem"))), tuple(map(str, unscaled(network)))
+    if others := network.of_kind("generator"):
+        notes += (f"Generators do not follow the sun, as PVSystems do: {some(others)}.",)
     if profile is not None:
-        return feeder._base.load_scale, _shapes.read_profile(profile), ()
-    shaped, table, own_sun = _shapes.own_shapes(feeder, span)
+        return scale, sun, _shapes.read_profile(profile), notes
+    shaped, table, sunlit = _shapes.own_shapes(feeder, span)
     if shaped:
         note = "The model has no irradiance shape: a clear sky is assumed, from 6 to 18 h."
-        return Clock(_shapes.MODES[span]), table, (note,) * (not own_sun)
+        unshaped = Sun("", tuple(name for name in sun.others if name not in sunlit))
+        return Clock(_shapes.MODES[span]), unshaped, table, notes + (note,) * (not sunlit)
     if span == "year":
         raise InputError(f"{feeder.name} has no load shapes for a year. Give profile=.")
     note = "The model has no daily load shapes: a made-up day is used. See profile and span."
-    return feeder._base.load_scale, _shapes.made_up_day(), (note,)
+    return scale, sun, _shapes.made_up_day(), (note, *notes)
 
 
 class _Hours(ExitStack):
@@ -162,6 +175,7 @@ class _Hours(ExitStack):
         feeder: Feeder,
         plants: list[Plant],
         clock: Knob,
+        sun: Sun,
         table: pd.DataFrame,
         options: dict[str, Any],
         bar: Progress,
@@ -173,13 +187,14 @@ class _Hours(ExitStack):
         self.times = table["hour" if isinstance(clock, Clock) else "load"].to_numpy()
         self.sun, self.first_kw = table.irradiance.to_numpy(), max(base.flow.source_kva / 30, 1)
         # An inverter's curves follow its rating, so a controlled plant needs the sun itself.
-        self.sunlit = [Sun(base.network.prefix)] * bool(plants[0].control)
-        want = {*self.bounds.want, "source_kva", *["plant_kw"] * len(self.sunlit)}
+        self.sunlit = bool(plants[0].control)
+        both = replace(sun, prefix=base.network.prefix * self.sunlit)
+        want = {*self.bounds.want, "source_kva", *["plant_kw"] * self.sunlit}
         self.solve, self.alone = (
             self.enter_context(
                 Evaluator(feeder, knobs, want - less, self.bounds.watched, options["solver"])
             )
-            for knobs, less in (([*plants, *self.sunlit, clock], set()), ([clock], {"plant_kw"}))
+            for knobs, less in (([*plants, both, clock], set()), ([sun, clock], {"plant_kw"}))
         )
         self.end = bar.done + 1
 
@@ -187,8 +202,9 @@ class _Hours(ExitStack):
         self, rows: np.ndarray, total_kw: np.ndarray
     ) -> tuple[Figures, Figures, np.ndarray]:
         each_kw = total_kw / self.count * (1 if self.sunlit else np.minimum(self.sun[rows], 1))
-        columns = [*[each_kw] * self.count, *[self.sun[rows]] * len(self.sunlit), self.times[rows]]
-        before, after = self.alone(self.times[rows, None]), self.solve(np.column_stack(columns))
+        when = [self.sun[rows], self.times[rows]]
+        before = self.alone(np.column_stack(when))
+        after = self.solve(np.column_stack([*[each_kw] * self.count, *when]))
         if not before.converged.all():
             hour = self.table.hour.iloc[rows[before.converged.argmin()]]
             raise ConvergenceError(
@@ -197,17 +213,18 @@ class _Hours(ExitStack):
         was = self.bounds.margins(before)
         margins = self.bounds.margins(after) - np.where(was > 0, was + Bounds.UNCHANGED, 0)
         self.bar.advance((self.end - self.bar.done) * len(rows) / (len(self.sun) + 300))
-        return before, after, broken_by(self.bounds, after, margins)
+        return before, after, self.bounds.causes(after, margins)
 
-    def capacity(self, most_kw: float) -> tuple[float, int, str, pd.DataFrame]:
+    def capacity(self, most_kw: float) -> tuple[float, int, Cause, pd.DataFrame]:
         """Sizes for a few sunny hours, then for those that the answer fails in, until none does."""
         rows, every = np.argsort(-self.sun, kind="stable")[:_PROBES], np.arange(len(self.sun))
-        total_kw, critical, cause = most_kw, int(rows[0]), ""
+        total_kw, critical, cause = most_kw, int(rows[0]), Cause()
         while True:
             found, causes = first_edges(
                 lambda at, kw, rows=rows: self._solved(rows[at], kw)[2],  # type: ignore[misc]
                 min(self.first_kw, total_kw),
                 np.full(len(rows), total_kw),
+                precision=1e-4,
             )
             if causes[least := found.argmin()]:
                 total_kw, critical, cause = float(found[least]), int(rows[least]), causes[least]
@@ -215,7 +232,7 @@ class _Hours(ExitStack):
                 self._figures(part, total_kw)
                 for part in np.array_split(every, len(every) // _CHUNK + 1)
             ).reset_index(drop=True)
-            failing = by_hour.pop("cause") != ""
+            failing = by_hour.pop("cause").map(bool)
             if not failing.any() or not total_kw:
                 return total_kw, critical, cause, by_hour
             pressure = (by_hour.base_source_kw - by_hour.pv_kw)[failing]
@@ -223,7 +240,6 @@ class _Hours(ExitStack):
 
     def _figures(self, rows: np.ndarray, total_kw: float) -> pd.DataFrame:
         before, after, causes = self._solved(rows, np.full(len(rows), total_kw))
-        judged = self.bounds.before["overvoltage"].between(0.5, 1.5).to_numpy()
         offered_kw = total_kw * np.minimum(self.sun[rows], 1)  # the inverter is rated for the array
         pv_kw = np.minimum(after.plant_kw, offered_kw) if self.sunlit else offered_kw
         return self.table.iloc[rows][["hour", "irradiance"]].assign(
@@ -231,7 +247,7 @@ class _Hours(ExitStack):
             source_kw=after.source_kva.real,
             pv_kw=pv_kw,
             curtailed_kw=offered_kw - pv_kw,
-            base_vmax_pu=before.voltage_pu[:, judged].max(axis=1),
-            vmax_pu=after.voltage_pu[:, judged].max(axis=1),
+            base_vmax_pu=before.voltage_pu.max(axis=1),
+            vmax_pu=after.voltage_pu.max(axis=1),
             cause=causes,
         )

@@ -8,19 +8,21 @@ import pandas as pd
 
 from workbench._errors import InputError, whole, within
 from workbench.batch._evaluator import Evaluator
+from workbench.feeder._bounds import Bounds, Cause
 from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._flow import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
 from workbench.feeder._knobs import Plant
-from workbench.feeder._limits import Ampacity, Bounds, Limits, PerLevel
+from workbench.feeder._limits import Ampacity, Limits, PerLevel
+from workbench.feeder._standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat
 from workbench.studies._hosting.capacity import confirmed
-from workbench.studies._hosting.edges import broken_by, limit_and_place, old_faults
+from workbench.studies._hosting.edges import limit_and_place, old_faults, what_limits
 from workbench.studies._hosting.plants import traits_of
 from workbench.studies._result import Result, settings_of
 
 _A_TASK = 10  # scenarios
 _HALVINGS = 6
+_CAP = "max_penetration_pct"
 _PERCENTILES = (0, 5, 25, 50, 75, 95, 100)
 
 
@@ -76,11 +78,11 @@ def hosting_monte_carlo(
 
     table = pd.DataFrame(
         [
-            (number, one.sizes.sum(), *limit_and_place(one.cause))
+            (number, one.sizes.sum(), *limit_and_place(one.cause, _CAP))
             for number, one in enumerate(found, 1)
         ],
         columns=["scenario", "capacity_kw", "limit", "where"],
-    ).replace({"limit": {"max_kw": "max_penetration_pct"}})
+    )
     weakest = int(table.capacity_kw.idxmin())
     sizes, checked = confirmed(feeder, bounds, plants, found[weakest].sizes)
     table.loc[weakest, "capacity_kw"] = sizes.sum()
@@ -89,30 +91,43 @@ def hosting_monte_carlo(
     spread = spread.set_axis(pd.Index(_PERCENTILES, name="percentile"))
     cloud = pd.DataFrame(
         [
-            (number, 100 * kw / load_kw.sum(), kw, pu, cause.partition(" at ")[0])
+            (number, 100 * kw / load_kw.sum(), kw, pu, cause.limit)
             for number, one in enumerate(found, 1)
             for kw, pu, cause in zip(task.totals_kw, one.vmax_pu, one.causes, strict=True)
         ],
         columns=["scenario", "penetration_pct", "pv_kw", "vmax_pu", "limit"],
     )
-    low, middle, high = spread.capacity_kw[[5, 50, 95]]
     return RooftopHosting(
         **checked.fields(("bus", "phases", "kw")),
-        summary=(
-            f"Over {len(table)} placements the feeder hosts {middle:,.0f} kW of rooftop PV at the "
-            f"median ({spread.penetration_pct[50]:.0f} % of its load), and nine in ten host from "
-            f"{low:,.0f} to {high:,.0f} kW. What binds most often is {table.limit.mode()[0]}."
-        ),
+        summary=_summary(table, spread, most_kw),
         feasible=not checked.blocking,
         scenarios=table,
         percentiles=spread,
         cloud=cloud,
         least_kw=float(sizes.sum()),
-        median_kw=float(middle),
+        median_kw=float(spread.capacity_kw[50]),
         settings=settings,
         seed=seed,
         stopped=stopped,
         **solve.report(*old_faults(bounds, base.flow, table)),
+    )
+
+
+def _summary(table: pd.DataFrame, spread: pd.DataFrame, most_kw: float) -> str:
+    limits, cap = table.limit[table.limit != _CAP], f"the search's cap of {most_kw:,.0f} kW"
+    if limits.empty:
+        return f"No scenario broke a limit up to {cap}, the most that was tried."
+    low, middle, high = (
+        f"{'at least ' * bool(kw > most_kw * (1 - 1e-9))}{kw:,.0f} kW"
+        for kw in spread.capacity_kw[[5, 50, 95]]
+    )
+    count = len(table) - len(limits)
+    return (
+        f"Over {len(table)} placements the feeder hosts {middle} of rooftop PV at the median "
+        f"({spread.penetration_pct[50]:.0f} % of its load), and nine in ten host from {low} to "
+        f"{high}. {what_limits(limits, 'placement', 'placements')}"
+        + f" {count} reached {cap} with no limit broken."
+        * bool(count)
     )
 
 
@@ -121,8 +136,9 @@ def _roofs(feeder: Feeder, options: dict[str, Any]) -> tuple[list[Plant], np.nda
     for load in network.loads.itertuples():
         bus = network.records.get(load.bus)
         if load.kw > 0 and bus and load.phases and set(load.phases) <= set(bus.phases):
-            between = (load.delta or not bus.grounded) and len(load.phases) > 1
-            phases = "ABC" if len(load.phases) == 3 else load.phases
+            whole = len(load.phases) == 3
+            between = load.delta or (whole and not bus.served.in_star)
+            phases = "".join(sorted(load.phases)) if whole else load.phases
             plant = Plant(load.bus, phases, "delta" if between else "wye", *traits)
             load_kw[plant] = load_kw.get(plant, 0) + load.kw
     if not load_kw:
@@ -133,7 +149,7 @@ def _roofs(feeder: Feeder, options: dict[str, Any]) -> tuple[list[Plant], np.nda
 @dataclass(frozen=True)
 class _Scenario:
     sizes: np.ndarray  # of each roof, at the capacity
-    cause: str
+    cause: Cause
     vmax_pu: np.ndarray  # by level
     causes: np.ndarray
 
@@ -167,23 +183,22 @@ class _Scenarios:
         def plans(total_kw: np.ndarray) -> np.ndarray:
             return np.clip(total_kw[:, None] - ahead, 0, roofs)
 
-        judged = self.bounds.before["overvoltage"].between(0.5, 1.5).to_numpy()
         vmax_pu, causes = [], []
         with self.solve.fresh() as solve, Progress(watcher, "", len(totals_kw) + _HALVINGS) as bar:
             for total_kw in totals_kw:
                 figures = solve(plans(np.full(self.count, total_kw)))
-                vmax_pu.append(figures.voltage_pu[:, judged].max(axis=1))
-                causes.append(broken_by(self.bounds, figures))
+                vmax_pu.append(figures.voltage_pu.max(axis=1))
+                causes.append(self.bounds.causes(figures))
                 bar.advance()
             by_level, rows = np.array(causes).T, np.arange(self.count)
-            first, breaks = (by_level != "").argmax(axis=1), (by_level != "").any(axis=1)
+            first, breaks = by_level.astype(bool).argmax(axis=1), by_level.astype(bool).any(axis=1)
             cause, high = by_level[rows, first], np.where(breaks, totals_kw[first], totals_kw[-1])
             low = high - totals_kw[0] * breaks
             for _ in range(_HALVINGS * breaks.any()):
                 middle = (low + high) / 2
-                found = broken_by(self.bounds, solve(plans(middle)))
-                low, high = np.where(found == "", (middle, high), (low, middle))
-                cause = np.where(found == "", cause, found)
+                found = self.bounds.causes(solve(plans(middle)))
+                low, high = np.where(found.astype(bool), (low, middle), (middle, high))
+                cause = np.where(found.astype(bool), found, cause)
                 bar.advance()
         parts = zip(plans(low), cause, np.array(vmax_pu).T, by_level, strict=True)
         return _Done([_Scenario(*part) for part in parts], solve.counts)

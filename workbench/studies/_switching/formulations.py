@@ -12,7 +12,6 @@ from scipy.sparse.linalg import eigsh
 from workbench._errors import InputError, one_of, within
 from workbench._record import Record
 from workbench.feeder._feeder import Feeder
-from workbench.feeder._flow import VMIN_PU
 from workbench.feeder._knobs import Bank, Plan, all_phases
 from workbench.feeder._limits import Ampacity, main_limit
 from workbench.search._progress import Progress, Watcher
@@ -61,6 +60,7 @@ def meshed_currents(
         "switches": None,
         "max_operations": None,
         "tolerate_existing": True,
+        "each_alone": True,
     }
     problem = Problem(feeder, options | {"ampacity_a": ampacity_a})
     graph, penalties = problem.graph, {"penalty": penalty, "capacity_penalty": capacity_penalty}
@@ -91,7 +91,7 @@ def _model(problem: Problem, options: Mapping[str, Any]) -> Currents | Voltages:
     net, penalty = problem.graph.net, within("penalty", options["penalty"], 1e-3, 1e12)
     if options["formulation"] == 3:
         cost = within("capacitor_kw_per_kvar", options["capacitor_kw_per_kvar"], 0)
-        return Voltages(net, penalty, main_limit(options["vmin_pu"], VMIN_PU), cost)
+        return Voltages(net, penalty, main_limit("vmin_pu", options["vmin_pu"]), cost)
     # She penalises any current past an ampacity, whether or not it is so today.
     capacity = within("capacity_penalty", options["capacity_penalty"], 0)
     return Currents(
@@ -118,7 +118,7 @@ def searched(problem: Problem, method: str, watcher: Watcher) -> tuple[Reconfigu
             if search.best is None:
                 raise
             stopped = True
-    result = checked(problem, problem.by_branch(search.closed), _banks(problem, search.best))
+    result = checked(problem, graph.by_branch(search.closed), _banks(problem, search.best))
     notes = [f"Branch and bound reached its limit of {limit_s:g} s."] * (not search.finished)
     if not problem.exact:
         notes.append("The formulation saw a balanced equivalent, with no regulators.")

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,25 +14,32 @@ import pandas as pd
 
 from workbench._errors import InputError, whole
 from workbench.batch import _radial
+from workbench.feeder._bounds import Bounds
+from workbench.feeder._checks import loop_closers
+from workbench.feeder._elements import WOUND
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._flow import Flow
-from workbench.feeder._limits import Bounds
 from workbench.feeder._network import Network
+from workbench.feeder._notes import some
 
 _LEAST_R_PU = 1e-12
 
 
 @dataclass(frozen=True)
 class Graph:
-    """An edge is one branch, or several side by side that carry different phases."""
+    """An edge is one branch, or several side by side, which open and close together."""
 
     network: Network
     net: _radial.Net
     buses: list[str]
     members: list[list[int]]  # each edge's rows of network.branches
-    balanced: bool  # lines and constant power alone, so that the equivalent may be exact
+    whole: bool  # balanced lines and constant power alone, with nothing left out
     rating: np.ndarray  # each edge's ampacity
     notes: tuple[str, ...]
+    ready_closed: np.ndarray  # by branch, before any plan but with every load fed
+    was_closed: np.ndarray  # by branch, in the user's own model
+    idle: np.ndarray  # the buses that have no supply then, and need none
+    most_operations: float
 
     @cached_property
     def names(self) -> list[str]:
@@ -48,6 +56,19 @@ class Graph:
         """Today's state, with any loops opened: where `towards` has them open, if it is given."""
         net = self.net
         return self.tree(net.start, net.feeds.sum(axis=1) if towards is None else towards)
+
+    def by_branch(self, closed: np.ndarray) -> np.ndarray:
+        """A radial state, less the operations that only feed idle buses."""
+        states = self.network.branches.closed.to_numpy(copy=True)
+        for edge in np.flatnonzero(closed != self.net.start):
+            states[self.members[edge]] = closed[edge]
+        if self.idle.any():
+            state, idle = _radial.solved(self.net, closed), self.idle.copy()
+            for node in np.argsort(-state.depth)[: np.count_nonzero(state.depth)]:
+                idle[state.parent[node]] &= idle[node]
+            for edge in np.flatnonzero(idle[self.net.ends].any(axis=1)):
+                states[self.members[edge]] = self.ready_closed[self.members[edge]]
+        return states
 
     def feeds_all(self, closed: np.ndarray) -> bool:
         """Whether a radial state gives each bus all its phases, with no transformer backwards."""
@@ -72,7 +93,9 @@ def exchanged(closed: np.ndarray, tie: int, edge: int) -> np.ndarray:
     return trial
 
 
-def switches_of(feeder: Feeder, given: Any) -> tuple[np.ndarray, tuple[str, ...]]:
+def switches_of(
+    feeder: Feeder, given: Any, closed: np.ndarray
+) -> tuple[np.ndarray, tuple[str, ...]]:
     """Which branches may be operated, and a note on how they were found."""
     network = feeder._base.network
     branches, lines = network.branches, network.branches.kind == "line"
@@ -80,35 +103,45 @@ def switches_of(feeder: Feeder, given: Any) -> tuple[np.ndarray, tuple[str, ...]
         names = [given] if isinstance(given, str) else list(given)
         return branches.index.isin([network.branch(name) for name in names]), ()
     if feeder._model.switches is not None:
-        return (branches.dss.isin(feeder._model.switches) | ~branches.closed).to_numpy(), ()
+        return (branches.dss.isin(feeder._model.switches) | ~closed).to_numpy(), ()
     marked = lines & (branches.switch | branches.dss.str.match(r"line\.sw", re.I))
-    if (marked & branches.closed).any():
-        return (marked | (lines & ~branches.closed)).to_numpy(), ()
+    if (marked & closed).any():
+        return (marked | (lines & ~closed)).to_numpy(), ()
     note = "No closed line is marked as a switch, so any may open; switches= names those that can."
     return lines.to_numpy(), (note,) * (not feeder._model.labels)
 
 
-def read_graph(feeder: Feeder, bounds: Bounds, options: Mapping[str, Any]) -> Graph:
+def read_graph(
+    feeder: Feeder,
+    bounds: Bounds,
+    options: Mapping[str, Any],
+    ready: Network,
+    was_closed: np.ndarray,
+) -> Graph:
+    """`feeder` feeds every bus that a plan may use, and `ready` those that need a supply."""
     network, flow = feeder._base.network, feeder._base.flow
-    operable, notes = switches_of(feeder, options["switches"])
+    operable, notes = switches_of(feeder, options["switches"], was_closed)
     records = network.records
     buses = [bus for bus, record in records.items() if record.phases]
     number = {bus: index for index, bus in enumerate(buses)}
     rows = list(network.branches.itertuples())
     members, edges = [], []
-    for group in _side_by_side(network, rows, operable, number):
-        row, switch = rows[group[0]], bool(operable[group].all())
-        ends, phases = (row.from_bus, row.to_bus), {p for at in group for p in rows[at].phases}
-        passes = all(rows[at].kind != "transformer" and not rows[at].crossed for at in group)
+    for ends, group in _edges(network, rows, operable, number, options.get("each_alone", False)):
+        row, phases = rows[group[0]], {p for at in group for p in rows[at].phases} - {"N"}
+        switch = bool(operable[group].all()) and len(set(row.buses)) == 2
+        passes = all(rows[at].kind not in WOUND and not rows[at].crossed for at in group)
         feeds = [
             passes and set(records[to].phases) <= phases & set(records[other].phases)
             for to, other in (ends, ends[::-1])
         ]
-        for side in (0, 1):  # what feeds a bus today can go on doing so
-            if row.closed and not any(feeds) and records[ends[side]].parent == ends[1 - side]:
-                feeds[side], switch = True, switch and row.crossed
+        if row.closed and not any(feeds):  # what feeds a bus today can go on doing so
+            feeds[records[ends[0]].parent != ends[1]], switch = True, switch and row.crossed
         if row.closed or (any(feeds) and _same_level(records, *ends)):
-            z = complex(row.r_ohm, row.x_ohm) / records[row.from_bus].base_kv ** 2 * 3 / len(phases)
+            siemens = sum(
+                len(rows[at].links) / 3 / (complex(rows[at].r_ohm, rows[at].x_ohm) or 1e-12)
+                for at in group
+            )
+            z = 1 / (siemens or 1) / records[row.from_bus].base_kv ** 2
             members.append(group)
             edges.append(([number[bus] for bus in ends], z, feeds, switch, row.closed))
     if not edges:
@@ -119,6 +152,7 @@ def read_graph(feeder: Feeder, bounds: Bounds, options: Mapping[str, Any]) -> Gr
     source_v = np.zeros(len(buses))
     source_v[[number[bus] for bus in network.sources.bus]] = network.sources.pu
     most, (rating, allowance) = options["max_operations"], _ratings(network, bounds, members)
+    most = math.inf if most is None else whole("max_operations", most, 0)
     net = _radial.Net(
         ends_.astype(np.int64),
         np.maximum(z_.real, _LEAST_R_PU) + 1j * z_.imag,
@@ -133,53 +167,90 @@ def read_graph(feeder: Feeder, bounds: Bounds, options: Mapping[str, Any]) -> Gr
         _bus_limit(bounds, "undervoltage", network, buses),
         _bus_limit(bounds, "overvoltage", network, buses),
         weight=max(10 * flow.loss_kw / 1000, 1e-6),
-        most_operations=2 * len(edges) if most is None else whole("max_operations", most, 0),
+        most_operations=int(min(most, 2 * len(edges))),
     )
-    plain = (network.branches.kind == "line").all() and (network.branches.phases == "ABC").all()
-    held = (network.loads.holds_from_pu <= net.floor.min()).all()
-    graph = Graph(network, net, buses, members, bool(plain and constant and held), rating, notes)
+    ready_closed = ready.branches.closed.to_numpy()
+    idle = np.array([not getattr(ready.records.get(bus), "phases", "") for bus in buses])
+    usable = sum(
+        (row.closed or operable[row.Index]) and {row.from_bus, row.to_bus} <= number.keys()
+        for row in rows
+    )
+    faithful = (
+        constant
+        and _plain(network, net, buses)
+        and len(edges) == usable
+        and not idle.any()
+        and (most == math.inf or (ready_closed == was_closed).all())
+        and (bounds.limits.allow_export or (load.real >= 0).all())
+    )
+    states = ready_closed, was_closed, idle, most
+    graph = Graph(network, net, buses, members, bool(faithful), rating, notes, *states)
     _check(graph, feeder.name)
-    if graph.balanced:
+    if graph.whole:
         return graph
     # Regulators and unbalance are beyond the equivalent, so it cannot judge limits.
     free = {"floor": 0 * net.floor, "ceiling": np.inf + net.floor}
     return replace(graph, net=net._replace(**free, most_current=np.inf + net.most_current))
 
 
+def _plain(network: Network, net: _radial.Net, buses: list[str]) -> bool:
+    """Whether it has only balanced lines, and loads that hold their power within the limits."""
+    branches, loads = network.branches, network.coils[~network.coils.winding]
+    kinds = {name.partition(".")[0] for name in network.elements}
+    if not (
+        kinds <= {"vsource", "monitor", "energymeter", "sensor"}
+        and (branches.plain & ~branches.crossed & (branches.phases == "ABC")).all()
+        and not any(one.closed and one.opened for one in branches.element)
+        and ((network.loads.model == 1) & (network.loads.phases.str.len() == 3)).all()
+        and len(loads) == 3 * len(network.loads)
+        and loads.fed.all()
+    ):
+        return False
+    at = pd.Index(buses).get_indexer(loads.bus)
+    base_v = 1000 * network.buses.base_kv.to_numpy()[network.buses.index.get_indexer(loads.bus)]
+    rated_pu = loads.rated_v / base_v * np.where(loads.b, 1, math.sqrt(3))
+    falling = min(net.load.real.min(), net.load.imag.min(), net.z.imag.min()) >= 0
+    highest_pu = np.minimum(net.ceiling[at], net.source_v.max() if falling else np.inf)
+    holds = (loads.vmin_pu * rated_pu <= net.floor[at] + 1e-6) & (
+        loads.vmax_pu * rated_pu >= highest_pu - 1e-6
+    )
+    return bool(holds.all())
+
+
 def _same_level(records: Mapping[str, Any], a: str, b: str) -> bool:
     return math.isclose(records[a].base_kv, records[b].base_kv, rel_tol=0.1)
 
 
-def _side_by_side(
-    network: Network, rows: Sequence[Any], operable: np.ndarray, live: Mapping[str, int]
-) -> list[list[int]]:
-    """The branches as edges, without those that close a loop of buses but of no phase."""
-    by_ends: dict[tuple[Any, ...], list[list[int]]] = {}
+def _edges(
+    network: Network,
+    rows: Sequence[Any],
+    operable: np.ndarray,
+    live: Mapping[str, int],
+    each_alone: bool,
+) -> list[tuple[tuple[str, str], list[int]]]:
+    """Ends and rows. A loop that no switch can open, or of buses but of no phase, loses an edge."""
+    by_ends: dict[tuple[Any, ...], list[tuple[tuple[str, str], list[int]]]] = {}
     for row in rows:
-        if row.from_bus in live and row.to_bus in live and (row.closed or operable[row.Index]):
-            groups = by_ends.setdefault((row.closed, *sorted((row.from_bus, row.to_bus))), [])
-            if groups and not any(
-                row.kind == rows[at].kind == "line" and set(row.phases) & set(rows[at].phases)
-                for at in groups[-1]
-            ):
-                groups[-1].append(row.Index)
-            else:
-                groups.append([row.Index])
-    edges = sorted(group for groups in by_ends.values() for group in groups)
-    if all(row.phases == "ABC" for row in rows):
-        return edges
-    joined, kept = {phase: nx.utils.UnionFind() for phase in "*ABCN"}, []
-    for sets in joined.values():
-        sets.union(*network.sources.bus)
-    for group in edges:
-        row = rows[group[0]]
-        ends, phases = (row.from_bus, row.to_bus), {p for at in group for p in rows[at].phases}
-        looped = {p for p in ("*", *phases - {"N"}) if joined[p][ends[0]] == joined[p][ends[1]]}
-        if not row.closed or looped != {"*"}:
-            kept.append(group)
-        for phase in ("*", *phases) if row.closed else ():
-            joined[phase].union(*ends)
-    return kept
+        for far in sorted(set(row.buses) - {row.from_bus}):
+            if row.from_bus in live and far in live and (row.closed or operable[row.Index]):
+                groups = by_ends.setdefault((row.closed, *sorted((row.from_bus, far))), [])
+                phases = {p for at in groups[-1][1] for p in rows[at].phases} if groups else set()
+                if groups and ((row.closed and not each_alone) or phases.isdisjoint(row.phases)):
+                    groups[-1][1].append(row.Index)
+                else:
+                    groups.append(((row.from_bus, far), [row.Index]))
+    edges = [edge for groups in by_ends.values() for edge in groups]
+    joined, kept = defaultdict[str, nx.utils.UnionFind](nx.utils.UnionFind), []
+    for ends, group in sorted(edges, key=lambda edge: (operable[edge[1]].all(), edge[1])):
+        a, b = ("" if network.records[bus].is_source else bus for bus in ends)
+        phases = {p for at in group for p in rows[at].phases} - {"N"}
+        looped = {p for p in ("*", *phases) if joined[p][a] == joined[p][b]}
+        closed, stuck = rows[group[0]].closed, looped == {"*"} or not operable[group].all()
+        if not (closed and looped and stuck):
+            kept.append((ends, group))
+        for phase in ("*", *phases) if closed else ():
+            joined[phase].union(a, b)
+    return sorted(kept, key=lambda edge: edge[1])
 
 
 def _injections(network: Network, flow: Flow, buses: list[str]) -> tuple[np.ndarray, bool]:
@@ -198,7 +269,7 @@ def _injections(network: Network, flow: Flow, buses: list[str]) -> tuple[np.ndar
 
 
 def _bus_limit(bounds: Bounds, name: str, network: Network, buses: list[str]) -> np.ndarray:
-    tightest = pd.Series(bounds.ceilings[name], network.nodes.bus).groupby(level=0).min()
+    tightest = pd.Series(bounds.ceilings[name], network.services.bus).groupby(level=0).min()
     return tightest[buses].abs().to_numpy(copy=True)
 
 
@@ -214,16 +285,13 @@ def _ratings(network: Network, bounds: Bounds, members: list[list[int]]) -> np.n
 
 def _check(graph: Graph, name: str) -> None:
     net, today = graph.net, graph.today()
-    if len(stuck := np.flatnonzero(~today & ~net.switch)):
-        raise InputError(
-            f"{name} cannot be made radial: the loop through "
-            f"{graph.names[stuck[0]]} has no switch. "
-            "Add one of its branches to switches=, or open one in the model."
-        )
-    if (needed := np.count_nonzero(today != net.start)) > net.most_operations:
+    if (needed := np.count_nonzero(today != net.start)) > graph.most_operations:
         raise InputError(f"Opening the loops of {name} takes {needed} operations. Allow that many.")
     if not needed and not any(len(edges) > 1 for edges in graph.loops(today)):
+        stuck = loop_closers(graph.network, graph.ready_closed)
         raise InputError(
             f"{name} has nothing to switch: no open tie that can feed a bus makes a loop with a "
             "closed switch. Add a tie, or name more switches with switches=."
+            + f" It cannot be made radial: no switch is in the loop of {some(stuck)}."
+            * bool(stuck)
         )

@@ -1,7 +1,7 @@
 """The reconfiguration problem: a model made ready for switching, and its limits."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import one_of
+from workbench.feeder._bounds import Bounds
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._knobs import Switch
-from workbench.feeder._limits import Bounds, Limits
+from workbench.feeder._limits import Limits
 from workbench.studies._switching.graph import Graph, read_graph, switches_of
 from workbench.studies._switching.judges import Judge, OpenDSSJudge
 
@@ -20,81 +21,92 @@ _SAME_LOSS = 1e-6
 
 
 class Problem:
-    """`ready` is the feeder with every load that can be fed, fed, and each tie on its true bus."""
+    """`ready` is the feeder with every load that can be fed, fed, and each tie on its true bus.
+
+    `widest` also feeds the idle stretches between open switches, and has every tie in service.
+    """
 
     def __init__(self, feeder: Feeder, options: Mapping[str, Any]) -> None:
-        base = base_of(feeder)
+        branches = base_of(feeder).network.branches
         one_of("solver", options["solver"], ("auto", "opendss"))
         self.feeder, self.options = feeder, options
         self.rewired = _dummy_ties(feeder)
-        self.restored = _restoring(feeder, options["switches"])
-        self.ready = feeder
-        if self.rewired or self.restored:
-            self.ready = self._with_ties_in_service()
+        self.was_closed = (branches.closed & ~branches.dss.isin(self.rewired)).to_numpy()
+        self.operable = switches_of(feeder, options["switches"], self.was_closed)[0]
+        self.restored, self.spare = _feeding(feeder, self.was_closed, self.operable, self.rewired)
+        self.ready = self._with_closed(self.restored) if self.rewired or self.restored else feeder
         base = self.ready._base
-        limits = Limits.among(options, () if options["tolerate_existing"] else ("undervoltage",))
-        self.bounds = Bounds(limits, base.network, base.flow)
+        self.limits = Limits.among(
+            options, () if options["tolerate_existing"] else ("undervoltage",)
+        )
+        self.bounds = Bounds(self.limits, base.network, base.flow)
         self.branches = base.network.branches
 
-    def _with_ties_in_service(self) -> Feeder:
+    def _with_closed(self, rows: Collection[int]) -> Feeder:
+        ties = np.flatnonzero(~self.was_closed & self.operable).tolist()
         branches = self.feeder._base.network.branches
-        ties = branches.dss[
-            (~branches.closed & (branches.kind == "line")) | branches.dss.isin(self.rewired)
-        ]
-        commands = [command for tie in ties for command in self.commands(tie, tie in self.restored)]
-        commands += self.feeder._rebased()
-        return self.feeder._followed_by(commands)
+        ties = sorted({*ties, *branches.index[branches.dss.isin(self.rewired)]})
+        commands = [command for tie in ties for command in self._commands(tie, tie in rows)]
+        return self.feeder._followed_by(commands + self.feeder._rebased())
 
-    def commands(self, element: str, closed: bool) -> list[str]:
-        moved = f" {self.rewired[element]}" if element in self.rewired else ""
-        return [f'Edit "{element}" enabled=yes{moved}', *Switch(element, 0).turn("", closed)]
+    def _switch(self, row: int, rest: bool) -> Switch:
+        element = self.feeder._base.network.branches.element[row]
+        opened = element.opened if element.enabled else ()
+        if element.dss in self.rewired:  # its far end hangs free today
+            opened = tuple((1, at) for at in range(len(element.terminals[1])))
+        return Switch(element.dss, float(rest), bool(self.was_closed[row]), opened)
+
+    def _commands(self, row: int, closed: bool) -> list[str]:
+        switch = self._switch(row, closed)
+        moved = f" {self.rewired[switch.element]}" if switch.element in self.rewired else ""
+        return [f'Edit "{switch.element}" enabled=yes{moved}', *switch.turn("", closed)]
+
+    @cached_property
+    def widest(self) -> Feeder:
+        if self.ready is not self.feeder and not self.spare:
+            return self.ready
+        return self._with_closed([*self.restored, *self.spare])
+
+    @cached_property
+    def _widest_bounds(self) -> Bounds:
+        widest = self.widest._base
+        return Bounds(self.limits, widest.network, self.ready._base.flow, widest.flow)
 
     @cached_property
     def graph(self) -> Graph:
-        return read_graph(self.ready, self.bounds, self.options)
+        feeder, bounds = (
+            (self.widest, self._widest_bounds) if self.spare else (self.ready, self.bounds)
+        )
+        return read_graph(feeder, bounds, self.options, self.ready._base.network, self.was_closed)
 
     @cached_property
     def exact(self) -> bool:
-        """Whether the equivalent stands for the feeder. It has to give OpenDSS's loss to count."""
+        """Whether the equivalent stands for the feeder. It has to give OpenDSS's loss too."""
         graph = self.graph
-        if not graph.balanced or self.options["solver"] == "opendss":
+        if not graph.whole or self.options["solver"] == "opendss":
             return False
         today, flow = graph.today(), self.ready._base.flow
         if (today != graph.net.start).any():
-            flow = self.ready._solve_with(self.changes(self.by_branch(today), self.branches.closed))
+            flow = self.ready._solve_with(self.changes(graph.by_branch(today), graph.ready_closed))
         return self.agrees(today, flow.loss_kw)
 
     def agrees(self, closed: np.ndarray, loss_kw: float) -> bool:
         return abs(Judge(self.graph).figures(closed)[0] - loss_kw) <= _SAME_LOSS * (loss_kw + 100)
 
     def judge(self) -> Judge:
-        if self.exact:
-            return Judge(self.graph)
-        return OpenDSSJudge(self.graph, *self._in_service)
+        return Judge(self.graph) if self.exact else self.in_opendss()
 
-    @cached_property
-    def _in_service(self) -> tuple[Feeder, Bounds]:
-        return (
-            self._with_ties_in_service() if self.ready is self.feeder else self.ready
-        ), self.bounds
+    def in_opendss(self) -> OpenDSSJudge:
+        closed = self.widest._base.network.branches.closed
+        switches = {
+            row: self._switch(row, closed[row]) for row in np.flatnonzero(self.operable).tolist()
+        }
+        return OpenDSSJudge(self.graph, self.widest, self._widest_bounds, switches)
 
-    def by_branch(self, closed: np.ndarray) -> pd.Series:
-        states = self.branches.closed.to_numpy(copy=True)
-        for edge in np.flatnonzero(closed != self.graph.net.start):
-            states[self.graph.members[edge]] = closed[edge]
-        return pd.Series(states)
-
-    @cached_property
-    def was_closed(self) -> pd.Series:
-        """In the user's own model, where a tie that ends on a dummy bus counts as open."""
-        return self.branches.closed & ~self.branches.dss.isin(self.restored)
-
-    def changes(self, closed: pd.Series, was: pd.Series) -> list[str]:
+    def changes(self, closed: np.ndarray, was: np.ndarray) -> list[str]:
         """Ties close first. `Init` then starts cold: a load cut off would keep its last voltage."""
-        rows = closed[closed != was].sort_values(ascending=False, kind="stable")
-        return [
-            c for row, state in rows.items() for c in self.commands(self.branches.dss[row], state)
-        ] + ["Init"] * bool(len(rows))
+        rows = sorted(np.flatnonzero(closed != was).tolist(), key=lambda row: not closed[row])
+        return [c for row in rows for c in self._commands(row, closed[row])] + ["Init"] * bool(rows)
 
 
 def _dummy_ties(feeder: Feeder) -> dict[str, str]:
@@ -104,33 +116,40 @@ def _dummy_ties(feeder: Feeder) -> dict[str, str]:
     uses = pd.concat([branches.from_bus, branches.to_bus]).value_counts()
     for row in branches[branches.to_bus.str.lower().str.endswith("_open")].itertuples():
         true = re.sub("_open$", "", row.to_bus, flags=re.I)
-        idle = uses[row.to_bus] == 1 and row.to_bus not in set(network.loads.bus)
+        idle = uses[row.to_bus] == 1 and row.to_bus not in network.loaded_buses()
         if idle and row.kind == "line" and true in records and true != row.from_bus:
-            nodes = "".join(f".{'NABC'.index(phase) or 4}" for phase in row.phases)
+            nodes = "".join(f".{number}" for _, number in row.element.terminals[1])
             found[row.dss] = f'bus2="{records[true].dss}{nodes}"'
     return found
 
 
-def _restoring(feeder: Feeder, switches: Any) -> list[str]:
-    """The open switches to close first, since loads behind them have no supply."""
+def _feeding(
+    feeder: Feeder, closed: np.ndarray, operable: np.ndarray, rewired: Collection[str]
+) -> tuple[list[int], list[int]]:
+    """The open switches that lead to loads with no supply, and those that lead on to other ties."""
     network = feeder._base.network
-    branches = network.branches
     live = {bus for bus, record in network.records.items() if record.phases}
-    if live.issuperset(network.loads.bus):
-        return []
-    graph = nx.Graph()
-    for row in branches[branches.closed | switches_of(feeder, switches)[0]].itertuples():
-        ends = ["" if bus in live else bus for bus in (row.from_bus, row.to_bus)]
-        weight = 0 if row.closed else 4 - len(row.phases)
-        if ends[0] != ends[1] and weight < graph.get_edge_data(*ends, {"weight": 9})["weight"]:
-            graph.add_edge(*ends, weight=weight, element=row.dss)
+    graph, dead_ends = nx.Graph(), {}
+    for row in network.branches[closed | operable].itertuples():
+        buses = [
+            re.sub("_open$", "", b, flags=re.I) if row.dss in rewired else b for b in row.buses
+        ]
+        near, *ends = ["" if bus in live else bus for bus in buses]
+        weight = 0 if closed[row.Index] else max(4 - len(row.links), 1)
+        for far in ends:
+            if near != far and weight < graph.get_edge_data(near, far, {"weight": 9})["weight"]:
+                graph.add_edge(near, far, weight=weight, row=row.Index)
+        if weight:
+            dead_ends[row.Index] = {near, *ends}
     if "" not in graph:
-        return []
+        return [], []
     tree = nx.minimum_spanning_tree(graph)
     paths = nx.shortest_path(tree, "")
-    steps = (
-        step
-        for bus in set(network.loads.bus) & set(paths)
-        for step in nx.utils.pairwise(paths[bus])
-    )
-    return sorted({tree.edges[step]["element"] for step in steps if tree.edges[step]["weight"]})
+
+    def leading_to(buses: set[str]) -> set[int]:
+        steps = (step for bus in buses & set(paths) for step in nx.utils.pairwise(paths[bus]))
+        return {tree.edges[step]["row"] for step in steps if tree.edges[step]["weight"]}
+
+    restored, unused = leading_to(set(network.loads.bus)), dead_ends.keys() - leading_to(set(paths))
+    spare = leading_to({bus for row in unused for bus in dead_ends[row]}) - restored
+    return sorted(restored), sorted(spare)

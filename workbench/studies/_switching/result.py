@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
+from workbench.feeder._bounds import blocking
 from workbench.feeder._checks import loop_closers
 from workbench.feeder._knobs import Plan, commands_for
-from workbench.feeder._limits import blocking
-from workbench.studies._result import Result
+from workbench.studies._result import Result, what_got_worse
 from workbench.studies._switching.problem import Problem
 
 
@@ -31,20 +32,20 @@ class Reconfiguration(Result):
     voltages: pd.DataFrame = field(default_factory=pd.DataFrame)  # Formulation 3's, beside AC
 
 
-def checked(problem: Problem, closed: pd.Series, banks: Plan) -> Reconfiguration:
+def checked(problem: Problem, closed: np.ndarray, banks: Plan) -> Reconfiguration:
     feeder, ready, branches = problem.feeder, problem.ready, problem.branches
     added = commands_for(ready._base.network, banks)
     commands = problem.changes(closed, problem.was_closed)
-    commands += feeder._rebased() * (ready is not feeder) + added
+    commands += feeder._rebased() * bool(commands) + added
     after = judged = feeder._solve_with(commands) if commands else feeder._base.flow
     if ready is not feeder:
-        judged = ready._solve_with(problem.changes(closed, branches.closed) + added)
+        judged = ready._solve_with(problem.changes(closed, branches.closed.to_numpy()) + added)
     violations = problem.bounds.violations(judged)
     unfed = tuple(sorted(set(ready._base.network.nodes.bus) - set(judged.nodes.bus)))
-    loops = len(loop_closers(ready._base.network, closed.to_numpy()))
+    loops = len(loop_closers(ready._base.network, closed, problem.operable))
     moved = branches[closed != problem.was_closed]
     plan = pd.DataFrame(
-        {"action": closed[moved.index].map({True: "close", False: "open"}), "branch": moved.branch}
+        {"action": np.where(closed[moved.index], "close", "open"), "branch": moved.branch}
     ).join(moved[["from_bus", "to_bus"]])
     plan = plan.sort_values("action", kind="stable", ignore_index=True)
     if banks:
@@ -61,6 +62,7 @@ def checked(problem: Problem, closed: pd.Series, banks: Plan) -> Reconfiguration
     summary = (
         f"With {len(moved)} switching operation{'s' * (len(moved) != 1)}, the loss goes from "
         f"{before.loss_kw:.2f} to {after.loss_kw:.2f} kW."
+        + what_got_worse(before, after, loss=False)
     )
     if any(blocks):
         summary += f" What blocks: {'; '.join(filter(None, blocks))}."

@@ -19,6 +19,7 @@ from workbench.studies._switching.judges import Judge
 
 _SLACK = 0.04  # of the loss for each loop: how much worse a kick may be and still be kept
 _ROUNDS = 8
+HARD = 1e3  # times the usual weight of a penalty: no saving then pays for one
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Found:
     flows: int
     diverged: int
     stopped: bool
-    enumerated: bool = False
+    few: bool = False  # so few states that it tried them all
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Run:
 
     def __call__(self, seed: np.random.SeedSequence, watcher: Watcher) -> Found:
         judge, rng, history = self.judge(), np.random.default_rng(seed), list[float]()
-        stopped = enumerated = False
+        stopped = few = False
         try:
             judge.cost(self.graph.today())
             if self.genetic:
@@ -58,13 +59,13 @@ class Run:
                         progress.advance(work, history)
 
                     _on_the_equivalent(judge, rng, tell, 1 if self.most is None else 0.1)
-                    enumerated = self.most is not None and _in_opendss(judge, rng, tell, self.most)
+                    few = self.most is not None and _in_opendss(judge, rng, tell, self.most)
         except KeyboardInterrupt:
             stopped = True
         finally:
             judge.close()
         counts = judge.flows, judge.diverged
-        return Found(judge.best, judge.best_cost, history, *counts, stopped, enumerated)
+        return Found(judge.best, judge.best_cost, history, *counts, stopped, few)
 
 
 def constructed(graph: Graph) -> np.ndarray:
@@ -92,6 +93,10 @@ def _on_the_equivalent(
             judge.flows += flows * (work == 1)
             judge.cost(state.closed)
             tell(work * part / kicks / (_ROUNDS + 1))
+    if state.excess.any():  # a little past a limit can pay, at the usual weight
+        hard = net._replace(weight=HARD * net.weight)
+        exchange.improve(hard, state, kicks, 0.0, int(rng.integers(2**31)))
+        judge.cost(state.closed)
 
 
 def _in_opendss(judge: Judge, rng: Random, tell: Callable[[float], None], most: int) -> bool:

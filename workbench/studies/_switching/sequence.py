@@ -14,17 +14,19 @@ def sequence(judge: Judge, final: np.ndarray, before_kw: float) -> pd.DataFrame:
     """Today's loops open first. Then each row closes a tie and opens its loop, the best first."""
     graph, net = judge.graph, judge.graph.net
     state = _radial.solved(net, graph.today(towards=final))
-    closed, rows, done = state.closed, [], 0
+    closed, rows, done, was = state.closed, [], 0, graph.ready_closed
+    branches = graph.network.branches.branch
 
-    def note(closing: list[int], opening: list[int]) -> None:
-        nonlocal done
-        (loss_kw, excess), done = judge.figures(closed), done + len(closing) + len(opening)
+    def note() -> None:
+        nonlocal done, was
+        if not (moved := (now := graph.by_branch(closed)) != was).any():
+            return
+        (loss_kw, excess), done, was = judge.figures(closed), done + int(moved.sum()), now
         loss_kw = loss_kw if excess < _radial.NO_SOLUTION else np.nan
-        names = (", ".join(graph.names[edge] for edge in edges) for edges in (closing, opening))
+        names = (", ".join(branches[moved & (now == way)]) for way in (True, False))
         rows.append((done, *names, loss_kw, before_kw - loss_kw, not excess))
 
-    if len(looped := np.flatnonzero(net.start & ~closed)):
-        note([], list(looped))
+    note()
     while ties := np.flatnonzero(final & ~closed).tolist():
         moves = [
             (rise, tie, edge)
@@ -36,5 +38,5 @@ def sequence(judge: Judge, final: np.ndarray, before_kw: float) -> pd.DataFrame:
         _, tie, edge = next(safe, min(moves))
         closed[[tie, edge]] = True, False
         _radial.solve_all(net, state)
-        note([tie], [edge])
+        note()
     return pd.DataFrame(rows, columns=COLUMNS)

@@ -11,16 +11,17 @@ import pandas as pd
 from workbench._errors import one_of, whole, within
 from workbench.batch import _radial
 from workbench.feeder._feeder import Feeder
-from workbench.feeder._flow import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
 from workbench.feeder._limits import Ampacity, PerLevel
+from workbench.feeder._standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
 from workbench.search._genetic import GeneticSettings, settings_or
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat
-from workbench.studies._result import settings_of
+from workbench.studies._result import or_nothing, settings_of
 from workbench.studies._switching import conic, formulations, proof
+from workbench.studies._switching.census import radial_states
 from workbench.studies._switching.problem import Problem
 from workbench.studies._switching.result import Reconfiguration, checked
-from workbench.studies._switching.searches import Run
+from workbench.studies._switching.searches import HARD, Run
 from workbench.studies._switching.sequence import sequence
 
 _THESIS = ("depth_first_a", "depth_first_b", "branch_and_bound")
@@ -72,11 +73,11 @@ def reconfigure(
     settings = settings_of(locals())
     one_of("method", method, ("default", "genetic", "thesis", *_THESIS))
     within("prove_s", prove_s, 0)
-    problem, enumerated = Problem(feeder, settings), False
+    problem, few = Problem(feeder, settings), False
     if open_branches is not None:
         names = [open_branches] if isinstance(open_branches, str) else open_branches
         rows = [problem.ready._base.network.branch(name) for name in names]
-        given = pd.Series(~problem.branches.index.isin(rows))
+        given = ~problem.branches.index.isin(rows)
         return replace(checked(problem, given, []), settings=settings)
 
     if method in ("default", "genetic"):
@@ -85,14 +86,14 @@ def reconfigure(
         with Progress(progress, "Switching", whole("runs", runs)) as bar:
             found, stopped = repeat(task, seed, runs, workers, bar)
         best = min(found, key=lambda run: run.cost)
-        closed, enumerated = best.closed, best.enumerated
+        closed, few = best.closed, best.few and not stopped
         better, bound_kw = _bound(problem, closed, 0 if stopped else prove_s)
         closed = better if method == "default" else closed
         history = [
             (run, *step) for run, one in enumerate(found, 1) for step in enumerate(one.history, 1)
         ]
         result = replace(
-            checked(problem, problem.by_branch(closed), []),
+            checked(problem, problem.graph.by_branch(closed), []),
             seed=seed,
             solver="batch" if problem.exact else "OpenDSS",
             candidates=sum(run.flows for run in found),
@@ -105,10 +106,15 @@ def reconfigure(
         result, closed = formulations.searched(problem, chosen, progress)
         bound_kw = _bound(problem, closed, prove_s)[1]
 
-    if enumerated:
-        bound_kw = result.after.loss_kw
-    elif bound_kw is not None and not problem.agrees(closed, result.after.loss_kw):
+    if bound_kw is not None and not problem.agrees(closed, result.after.loss_kw):
         bound_kw = None
+    if few:
+        bound_kw = _least_of_all(problem, task.most or 0)
+    if not result.feasible or result.after.loss_kw > result.before.loss_kw:
+        result = or_nothing(
+            result, checked(problem, problem.was_closed, []), lambda r: r.after.loss_kw
+        )
+        closed = problem.graph.today() if result.plan.empty else closed
     with closing(problem.judge()) as judge:
         order = sequence(judge, closed, problem.ready._base.flow.loss_kw)
     notes = problem.graph.notes + result.notes + _notes(problem)
@@ -139,7 +145,8 @@ def _bound(problem: Problem, closed: np.ndarray, prove_s: float) -> tuple[np.nda
         return closed, None
     mesh = proof.mesh_of(net, problem.graph.today(), drawn)
     hopeful = np.linalg.slogdet(mesh.loops.T @ (1.0 * mesh.loops))[1] < np.log(1e9)  # few states
-    closed, bound = proof.prove(net, closed, mesh, int(_PROOF_WORK / len(net.z)) if hopeful else 1)
+    hard, most_nodes = net._replace(weight=HARD * net.weight), int(_PROOF_WORK / len(net.z))
+    closed, bound = proof.prove(hard, closed, mesh, most_nodes if hopeful else 1)
     state = _radial.solved(net, closed)
     if prove_s and not state.excess.any() and bound < state.loss.sum() * (1 - 1e-9):
         with suppress(KeyboardInterrupt):
@@ -148,10 +155,22 @@ def _bound(problem: Problem, closed: np.ndarray, prove_s: float) -> tuple[np.nda
     return closed, 1000 * bound
 
 
+def _least_of_all(problem: Problem, most: int) -> float | None:
+    """The least loss of any radial state within the limits, if OpenDSS can solve them all."""
+    graph = problem.graph
+    states = radial_states(problem.widest._base.network, problem.was_closed, problem.operable, most)
+    allowed = (s for s in states or () if (s != problem.was_closed).sum() <= graph.most_operations)
+    with closing(problem.in_opendss()) as judge:
+        found = [judge.of_branches(state) for state in allowed]
+    return min((loss_kw for loss_kw, excess in found if not excess), default=None)
+
+
 def _with_gap(result: Reconfiguration, bound_kw: float | None) -> Reconfiguration:
     if bound_kw is None or not result.feasible:
         return result
     loss_kw = result.after.loss_kw
+    if bound_kw > loss_kw + 1e-4 * (loss_kw + 100):  # it cannot hold, since this plan is below it
+        return result
     if bound_kw >= loss_kw - 1e-6 * (loss_kw + 100):
         text, gap, bound_kw = "No radial state does better.", 0.0, loss_kw
     else:
@@ -161,10 +180,10 @@ def _with_gap(result: Reconfiguration, bound_kw: float | None) -> Reconfiguratio
 
 
 def _notes(problem: Problem) -> tuple[str, ...]:
-    names = problem.branches.set_index("dss").branch
+    names = problem.branches.branch
     notes = []
     if problem.rewired:
-        listed = ", ".join(names[list(problem.rewired)])
+        listed = ", ".join(names[problem.branches.dss.isin(problem.rewired)])
         notes.append(f"Taken as open ties, since they end on dummy buses: {listed}.")
     if problem.restored:
         listed = ", ".join(names[problem.restored])
@@ -172,5 +191,8 @@ def _notes(problem: Problem) -> tuple[str, ...]:
             f"Closed before the sequence starts, to feed loads that had no supply: {listed}."
         )
     if not problem.exact and problem.options["method"] in ("default", "genetic"):
-        notes.append("OpenDSS solved every candidate: the quick solver needs a balanced feeder.")
+        notes.append(
+            "OpenDSS solved every candidate: the quick solver needs "
+            "balanced lines with no charging, and constant-power loads."
+        )
     return tuple(notes)

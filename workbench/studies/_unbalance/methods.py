@@ -14,7 +14,7 @@ from workbench.studies._slots import Slots
 from workbench.studies._unbalance.guide import MEASUREMENTS, Guide
 from workbench.studies._unbalance.problem import Found, Plan, Problem
 
-_USUAL_BANKS, _MOST_BANKS = 8, 30
+USUAL_BANKS, MOST_BANKS = 8, 30
 _TEMPERATURES = (0.28, 0.02)  # the score is a logarithm, so these are relative changes
 _PER_VIOLATION = 0.6  # of the score, for 0.01 pu or the like
 _MOST_ENUMERATED = 20_000_000
@@ -71,15 +71,20 @@ class Search:
         return run
 
 
+def most_bought(problem: Problem) -> int:
+    """The banks that a plan can buy: as the caps allow, and as a search can place well."""
+    caps = problem.caps
+    counted = caps["max_single_banks"] + caps["max_three_phase_banks"]
+    affordable = caps["budget"] / max(problem.costs._of(problem.sizes[1], False), 1e-9)
+    most = min(caps["max_banks"], counted, affordable)
+    return USUAL_BANKS if most == np.inf else int(min(most, MOST_BANKS))
+
+
 class _Judge:
     def __init__(self, problem: Problem, top_up: bool) -> None:
         self.problem, caps, costs = problem, problem.caps, problem.costs
-        stock, free = problem.stock or [], 0.0
-        if top_up or not stock:
-            counted = caps["max_single_banks"] + caps["max_three_phase_banks"]
-            affordable = caps["budget"] / max(costs._of(problem.sizes[1], False), 1e-9)
-            free = min(caps["max_banks"], counted, affordable)
-            free = _USUAL_BANKS if free == np.inf else min(free, _MOST_BANKS)
+        stock = problem.stock or []
+        free = most_bought(problem) if top_up or not stock else 0
         kinds = (caps["max_single_banks"] > 0, caps["max_three_phase_banks"] > 0)
         self.slots = slots = Slots(
             problem.sites, stock, int(free), problem.sizes, problem.setpoints, problem.fits, kinds

@@ -9,11 +9,12 @@ import numpy as np
 
 from workbench._errors import InputError, one_of, whole, within
 from workbench.batch._evaluator import Evaluator
+from workbench.feeder._bounds import Bounds
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._figures import Figures
 from workbench.feeder._flow import Flow
 from workbench.feeder._knobs import Setpoint
-from workbench.feeder._limits import Bounds, Limits
+from workbench.feeder._limits import Limits
 from workbench.search._diary import GeneticRun
 from workbench.studies._sites import BankCosts, Placed, Sites, checked_sizes, costs_or
 

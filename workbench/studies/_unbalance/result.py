@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError, whole
-from workbench.studies._result import Result, check
+from workbench.studies._result import KVAR_COLUMNS, Result, check
 from workbench.studies._unbalance.problem import Plan, Problem, summed_unbalance_pct
 
 _SHARED = (
@@ -79,9 +79,9 @@ def checked(problem: Problem, plan: Plan) -> Balance:
             f"{total - problem.caps['target_pct']:.3g} points past "
             f"target_pct={problem.caps['target_pct']:g}"
         )
-    fields = outcome.fields(("bus", "phases", "connection", "kvar"))
+    fields = outcome.fields(("bus", "phases", "connection", *KVAR_COLUMNS))
     table = fields.pop("plan").iloc[: len(plan.banks)]  # the set-points have a field of their own
-    table = table.astype({"kvar": float}).assign(
+    table = table.astype(dict.fromkeys(KVAR_COLUMNS, float)).assign(
         cost=problem.costs._of(arrays[1][0], arrays[0][0] > sites.singles, arrays[2][0]),
         source=np.where(arrays[2][0], "buy", "stock"),
     )
@@ -91,9 +91,10 @@ def checked(problem: Problem, plan: Plan) -> Balance:
         ", ".join(f"{bus} at {pu:g} pu" for bus, pu in setpoints.items()),
     )
     summary = (
-        f"With {count} bank{'s' * (count != 1)} costing {cost:,.0f} "
+        f"With {count} bank{'s' * (count != 1)} costing {problem.costs._money(cost)} "
         f"and source {listed}, summed unbalance "
         f"goes from {summed_unbalance_pct(outcome.feeder._base.flow):.2f} to {total:.2f} %."
+        + outcome.what_got_worse()
     )
     if any(blocks):
         summary += f" What blocks: {'; '.join(filter(None, blocks))}."
@@ -102,7 +103,7 @@ def checked(problem: Problem, plan: Plan) -> Balance:
         )
     return Balance(
         **fields,
-        plan=table,
+        plan=table[[*table.columns.drop(list(KVAR_COLUMNS[1:])), *KVAR_COLUMNS[1:]]],
         summary=summary,
         feasible=not any(blocks),
         unbalance_pct=total,

@@ -10,16 +10,16 @@ import pandas as pd
 
 from workbench._errors import ConvergenceError, one_of, whole
 from workbench.feeder._feeder import Feeder
-from workbench.feeder._flow import CRITICAL_PU, MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
 from workbench.feeder._limits import Ampacity, PerLevel
+from workbench.feeder._standards import CRITICAL_PU, MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
 from workbench.search._front import undominated
 from workbench.search._genetic import GeneticSettings, settings_or
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat
-from workbench.studies._result import first_confirmed, logbooks, settings_of
+from workbench.studies._result import first_confirmed, logbooks, or_nothing, settings_of
 from workbench.studies._sites import SIZES_KVAR, BankCosts, Banks, listed_banks
 from workbench.studies._unbalance import thesis
-from workbench.studies._unbalance.methods import Search
+from workbench.studies._unbalance.methods import MOST_BANKS, USUAL_BANKS, Search, most_bought
 from workbench.studies._unbalance.problem import Found, Plan, Problem
 from workbench.studies._unbalance.result import Balance, checked, described
 
@@ -118,6 +118,8 @@ def balance_voltages(
     else:
         plans = [run.plans[0] for run in order] + order[0].plans[1:]
         result = _confirmed(problem, plans if order[0].feasible else plans[:1])
+    if not result.feasible or result.unbalance_pct > result.base_unbalance_pct:
+        result = or_nothing(result, _confirmed(problem, []), lambda one: one.unbalance_pct)
     if stock is not None and not result.feasible and not stopped:
         result = _with_purchase(problem, result, most, seed, progress)
     problem.solve.counts += sum(run.counts for run in found)
@@ -128,12 +130,26 @@ def balance_voltages(
         stopped=stopped,
         runs=_runs(problem, found, order[0]),
         history=logbooks([run.run for run in found]),
-        **problem.solve.report(),
+        **problem.solve.report(*result.notes, *_capped(problem, result, method)),
     )
 
 
+def _capped(problem: Problem, result: Balance, method: str) -> list[str]:
+    note = (
+        f"The plan reached the search's cap of {len(result.plan)} banks. Raise max_banks for more."
+    )
+    own = (
+        method != "thesis"
+        and problem.stock is None
+        and problem.caps["max_banks"] > len(result.plan)
+    )
+    return [note] * (own and len(result.plan) == most_bought(problem) in (USUAL_BANKS, MOST_BANKS))
+
+
 def _confirmed(problem: Problem, plans: list[Plan]) -> Balance:
-    nothing = Plan([], np.array([source.rest for source in problem.sources]))
+    fixed = isinstance(problem.options["setpoints_pu"], Mapping)
+    own_pu = np.array([source.rest for source in problem.sources])
+    nothing = Plan([], problem.setpoints[:, 0] if fixed else own_pu)
     return first_confirmed(lambda plan: checked(problem, plan), plans, nothing)
 
 
@@ -160,12 +176,12 @@ def _with_purchase(
         problem.solve.counts += run.counts
         if run.feasible and (topped := _confirmed(richer, run.plans)).feasible:
             wanted = ", ".join(
-                f"{row.kvar:g} kvar ({row.phases})" for row in topped.to_buy.itertuples()
+                f"{row.kvar:g} kvar a phase ({row.phases})" for row in topped.to_buy.itertuples()
             )
             advice = f"buying {wanted}" if wanted else "using the stock otherwise"
             summary = (
                 f"{result.summary} The limits can be met by {advice}, "
-                f"for {topped.cost:,.0f} in all: see with_purchase."
+                f"for {problem.costs._money(topped.cost)} in all: see with_purchase."
             )
             return replace(
                 result,

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import within
-from workbench.feeder._flow import VMIN_PU
-from workbench.feeder._limits import Bounds, Limits, main_limit
+from workbench.feeder._bounds import Bounds
+from workbench.feeder._limits import Limits, main_limit
 from workbench.search._diary import Scored, toolbox_of
 from workbench.search._genetic import GeneticSettings, evolve
 from workbench.search._operators import Random, flip_bits, roulette_tournament, uniform_crossover
@@ -121,11 +121,11 @@ class Fitness:
     def __init__(self, problem: Problem, coding: Coding) -> None:
         base, options = problem.feeder._base, problem.options
         self.problem, self.coding = problem, coding
-        vmin_pu = main_limit(options["vmin_pu"], VMIN_PU)
+        vmin_pu = main_limit("vmin_pu", options["vmin_pu"])
         critical_pu = min(within("critical_pu", options["critical_pu"], 0, 2), vmin_pu)
         limits = Limits.among({**options, "vmin_pu": critical_pu}, problem.must_clear)
         self.hard = Bounds(limits, base.network, base.flow)
-        judged = np.count_nonzero(~base.network.buses.is_source[base.network.nodes.bus])
+        judged = np.count_nonzero(~base.network.buses.is_source[base.network.services.bus])
         self.error_base = max(judged * (vmin_pu - critical_pu), 1e-9)
 
     def __call__(self, bits: np.ndarray) -> Scored:
@@ -143,7 +143,7 @@ class Fitness:
         )
         excesses = {
             name: self.hard.excess(figures, name).max(axis=1, initial=-1)
-            for name in self.hard.limits
+            for name in self.hard.names
         }
         excesses |= problem.over(site, kvar, np.array(coding.bought)) | {
             "no better": total - problem.base_pct

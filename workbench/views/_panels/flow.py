@@ -36,7 +36,7 @@ def flow_panel(feeder: Source = "ieee13") -> Panel:
 
     def plan(values: dict[str, Any]) -> Call:
         base, bus, kvar, scale = chooser.feeder, values["bus"], values["kvar"], values["load_scale"]
-        added = f".with_capacitor({bus!r}, kvar={kvar})" * bool(kvar)
+        added = f".with_capacitor({bus!r}, kvar_per_phase={kvar})" * bool(kvar)
 
         def run(_: Any) -> Flow:
             if not kvar:

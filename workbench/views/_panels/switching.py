@@ -7,7 +7,6 @@ import ipywidgets as widgets
 import traitlets
 
 from workbench.feeder._feeder import Feeder
-from workbench.studies._switching.graph import switches_of
 from workbench.studies._switching.problem import Problem
 from workbench.studies._switching.result import Reconfiguration
 from workbench.studies._switching.study import reconfigure
@@ -114,9 +113,9 @@ def switching_panel(feeder: Source = "baranwu33") -> Panel:
 
     def refit() -> None:
         options = {"solver": "auto", "switches": None, "tolerate_existing": True}
-        ready = Problem(chooser.feeder, options).ready
-        branches = ready._base.network.branches
-        operable = branches[switches_of(ready, None)[0]]
+        problem = Problem(chooser.feeder, options)
+        branches = problem.branches
+        operable = branches[problem.operable]
         shown = operable.sort_values("closed", kind="stable").head(_MOST_BUTTONS).sort_index()
         switches.offer(list(shown.branch), list(branches.branch[~branches.closed]))
 

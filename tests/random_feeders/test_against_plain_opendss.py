@@ -1,0 +1,92 @@
+"""Random feeders with neutrals, split phase, windings, sources, ties and controls."""
+
+import numpy as np
+import pytest
+
+import workbench as wb
+from tests.random_feeders import oracle
+from tests.random_feeders.generator import random_feeder
+from tests.random_feeders.oracle import Solved
+
+SEEDS = [*range(36), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(36, 2036))]
+# A model may give 120 V as 0.208 kV between phases, which is 120.09 V.
+BASE_PU = 8e-4
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_answer(seed):
+    truth, rng = random_feeder(seed), np.random.default_rng(seed)
+    if not (before := Solved(truth)).converged:
+        pytest.skip("OpenDSS has no solution to 1e-8")
+    feeder = wb.from_dss(truth.script)
+    check_flow(feeder.solve(), before)
+    assert not feeder.check().what.str.contains("does not fit|nothing feeds").any()
+    buses = rng.choice(sorted(before.pu.keys() - truth.sources.values()), 2, replace=False).tolist()
+    check_plans(truth, feeder, buses, rng)
+    check_hosting(truth, feeder, before, buses, export=bool(seed % 3))
+    check_switching(truth, feeder, before)
+
+
+def check_flow(flow, plain):
+    buses, branches = flow.buses.set_index("bus"), flow.branches.set_index("branch")
+    for column, extreme in (("vmin_pu", min), ("vmax_pu", max)):
+        expected = {bus: extreme(pu) for bus, pu in plain.pu.items()}
+        assert dict(buses[column].dropna()) == pytest.approx(expected, abs=BASE_PU)
+    assert dict(buses.unbalance_pct.dropna()) == pytest.approx(plain.unbalance_pct, abs=1e-4)
+    assert dict(branches.loading_pct) == pytest.approx(plain.loading_pct, abs=1e-2, nan_ok=True)
+    assert dict(branches.loss_kw) == pytest.approx(plain.lost_kw, abs=1e-3)
+    assert flow.loss_kw == pytest.approx(plain.loss_kw, abs=1e-3)
+    assert list(flow.sources.kw) == pytest.approx(list(plain.source_kw.values()), abs=0.01)
+
+
+def check_plans(truth, feeder, buses, rng):
+    """Each plan is as a fresh circuit gives it, whatever was solved before it."""
+    scale = [10 if truth.units[bus][0][2] < 1000 else 1200 for bus in buses]
+    sizes = rng.random((4, 2)) * scale * [0.3, 2]
+    found = wb.Plans(feeder, capacitors=buses[:1], pv=buses[1:]).solve(sizes)
+    for (kvar, kw), ours in zip(sizes, found.itertuples(), strict=True):
+        added = oracle.bank(truth, buses[0], kvar)
+        added += [line.replace(".new", ".pv") for line in oracle.plant(truth, buses[1], kw)[1:]]
+        if (plain := Solved(truth, added)).converged and ours.loss_kw == ours.loss_kw:
+            assert ours.loss_kw == pytest.approx(plain.loss_kw, rel=2e-4, abs=2e-3)
+            assert ours.vmin_pu == pytest.approx(min(map(min, plain.pu.values())), abs=BASE_PU)
+            assert ours.source_kw == pytest.approx(sum(plain.source_kw.values()), abs=0.05)
+
+
+def check_hosting(truth, feeder, before, buses, export):
+    table = wb.hosting_map(feeder, buses=buses, allow_export=export, progress=False).table
+    best = wb.hosting_capacity(feeder, buses=buses[:1], allow_export=export, progress=False)
+    found = [
+        *table[["bus", "capacity_kw", "limit"]].to_numpy(),
+        (buses[0], best.total_kw, best.limit),
+    ]
+    for bus, kw, limit in found:
+        inside, outside = (
+            Solved(truth, oracle.plant(truth, bus, k)) for k in (kw, 1.01 * kw + 0.02)
+        )
+        assert inside.past(before, export) < 100 * BASE_PU, (bus, kw)
+        if limit not in ("max_kw", "convergence"):
+            assert outside.past(before, export) > -100 * BASE_PU * ("voltage" in limit), (bus, kw)
+
+
+def check_switching(truth, feeder, before):
+    states = list(oracle.radial_states(truth))
+    try:
+        result = wb.reconfigure(
+            feeder, switches=list(truth.switches), tolerate_existing=True, seed=1, progress=False
+        )
+    except wb.InputError as error:
+        assert "nothing to switch" in str(error)
+        return
+    opened = set(result.open_branches)
+    plain = Solved(truth, oracle.switching(truth, opened))
+    assert opened in states
+    assert result.feasible  # since doing nothing is
+    assert plain.past(before) < 100 * BASE_PU
+    assert result.after.loss_kw == pytest.approx(plain.loss_kw, abs=2e-3)
+    assert result.after.loss_kw <= before.loss_kw + 1e-3
+    if result.gap is not None:
+        for state in states:
+            if (other := Solved(truth, oracle.switching(truth, state))).past(before) < -1e-3:
+                assert other.loss_kw > result.bound_kw - 1e-3, state
+        assert (result.gap == 0) == (result.bound_kw == result.after.loss_kw)
