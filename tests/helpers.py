@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import workbench as wb
-from workbench.feeder._engine import OpenDSSDirect
+from workbench.feeder._opendss.engine import OpenDSSDirect
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"

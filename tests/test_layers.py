@@ -34,13 +34,13 @@ def test_search_knows_no_electricity():
 
 
 def test_one_file_imports_opendss_and_only_views_know_widgets():
-    assert [path.as_posix() for path in importers("opendssdirect")] == ["feeder/_engine.py"]
+    assert [path.as_posix() for path in importers("opendssdirect")] == ["feeder/_opendss/engine.py"]
     assert {path.parts[0] for path in importers("ipywidgets")} == {"views"}
 
 
 def test_no_study_can_read_a_published_value():
     assert {path.as_posix() for path in importers("workbench._paths.DATA")} == {
-        "feeder/_load.py",  # which reads data/feeders alone
+        "files/_sources.py",  # which reads data/feeders alone
         "theses/_ledger.py",
     }
-    assert "published" not in (ROOT / "workbench/feeder/_load.py").read_text(encoding="utf-8")
+    assert "published" not in (ROOT / "workbench/files/_sources.py").read_text(encoding="utf-8")

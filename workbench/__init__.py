@@ -5,6 +5,11 @@ from workbench.feeder._feeder import Feeder
 from workbench.feeder._flow import Flow
 from workbench.feeder._library import Library, blank_workbook
 from workbench.feeder._load import feeders, from_dss, from_tables, load
+from workbench.planning._levels import LoadLevel
+from workbench.planning._result import Result
+from workbench.planning._sites import BankCosts
+from workbench.planning._storage import open_result
+from workbench.planning._sweep import sweep
 from workbench.search._genetic import GeneticSettings
 from workbench.search._swarm import SwarmSettings
 from workbench.studies._compensation import compensate
@@ -13,13 +18,8 @@ from workbench.studies._hosting.capacity import hosting_capacity
 from workbench.studies._hosting.map import hosting_map
 from workbench.studies._hosting.over_time import hosting_over_time
 from workbench.studies._hosting.rooftops import hosting_monte_carlo
-from workbench.studies._levels import LoadLevel
 from workbench.studies._objective import Plans
 from workbench.studies._power_summation import power_summation
-from workbench.studies._result import Result
-from workbench.studies._sites import BankCosts
-from workbench.studies._storage import open_result
-from workbench.studies._sweep import sweep
 from workbench.studies._switching.formulations import meshed_currents
 from workbench.studies._switching.study import reconfigure
 from workbench.studies._unbalance.study import balance_voltages

@@ -11,32 +11,38 @@ import pytest
 import workbench as wb
 from tests.helpers import ROOT, SMALL, bundled, model, random_model
 from workbench.batch._evaluator import Evaluator
-from workbench.feeder._knobs import Bank, Plant, Setpoint, Tap, all_phases
-from workbench.studies._sites import Sites
+from workbench.feeder._equipment.pv import Plant
+from workbench.feeder._equipment.settings import Setpoint, Tap
+from workbench.feeder._equipment.shunts import Bank, all_phases
+from workbench.feeder._feeder import base_of
+from workbench.planning._sites import Sites
 
 WANT = ("voltage_pu", "unbalance_pct", "current_a", "loss_kva", "source_kva", "phase_kw", "taps")
 
 
-def both_ways(feeder, knobs, plans, fixed=()):
-    watched = np.arange(len(feeder._base.network.branches))
+def both_ways(feeder, equipment, plans, fixed=()):
+    watched = np.arange(len(base_of(feeder).network.branches))
     for solver in ("batch", "opendss"):
-        with Evaluator(feeder, knobs, WANT, watched, solver, fixed) as solve:
+        with Evaluator(feeder, equipment, WANT, watched, solver, fixed) as solve:
             yield solve(plans)
 
 
 def random_banks(feeder, count, seed):
-    units, rng = Sites(feeder._base.network, None, "impedance").units, np.random.default_rng(seed)
+    units, rng = (
+        Sites(base_of(feeder).network, None, "impedance").units,
+        np.random.default_rng(seed),
+    )
     plans = np.zeros((count, len(units) + 1))
     for plan in plans:
         plan[rng.choice(len(units), 4)] = rng.choice([50, 100, 200, 300], 4)
     plans[:, -1] = rng.uniform(0.5, 1.2, count)
-    return [*units, feeder._base.load_scale], plans
+    return [*units, base_of(feeder).load_scale], plans
 
 
 @pytest.mark.parametrize("seed", range(16))
 def test_random_feeders_and_plans(tmp_path, seed):
     feeder, rng = model(tmp_path, random_model(seed)), np.random.default_rng(seed)
-    network = feeder._base.network
+    network = base_of(feeder).network
     bus = str(rng.choice(network.sites()))
     ranges = {
         Bank(*all_phases(network, bus), "impedance"): (0, 300),
@@ -44,7 +50,7 @@ def test_random_feeders_and_plans(tmp_path, seed):
         Bank("b3", "CA", "delta", "power"): (0, 300),
         Bank("b4", "ABC", "delta", "impedance"): (0, 200),
         Plant(*all_phases(network, bus), power_factor=-0.9): (0, 800),
-        feeder._base.load_scale: (0.2, 1.5),
+        base_of(feeder).load_scale: (0.2, 1.5),
         **{Setpoint(s.bus, s.dss, s.pu): (0.97, 1.05) for s in network.sources.itertuples()},
     }
     plans = rng.uniform(*np.array(list(ranges.values())).T, (21, len(ranges)))
@@ -76,8 +82,8 @@ def test_held_taps_stay_where_they_are_held():
 
 
 def test_a_plan_gives_the_same_bits_in_any_company():
-    knobs, plans = random_banks(bundled("ieee34"), 40, 3)
-    solve = Evaluator(bundled("ieee34"), knobs, ["voltage_pu"], solver="batch")
+    equipment, plans = random_banks(bundled("ieee34"), 40, 3)
+    solve = Evaluator(bundled("ieee34"), equipment, ["voltage_pu"], solver="batch")
     assert (solve(plans).voltage_pu[17] == solve(plans[17]).voltage_pu[0]).all()
 
 

@@ -7,6 +7,7 @@ import time
 import numpy as np
 
 from tests.helpers import ROOT
+from workbench.feeder._feeder import base_of
 
 A = np.exp(2j * np.pi / 3)
 
@@ -43,7 +44,7 @@ class TunedLoop:
     """OpenDSS at its quickest: a load at every site, and only the changed kvar set by the API."""
 
     def __init__(self, dss, feeder, units):
-        network, self.dss, self.first = feeder._base.network, dss, dss.Loads.Count() + 1
+        network, self.dss, self.first = base_of(feeder).network, dss, dss.Loads.Count() + 1
         for number, unit in enumerate(units):
             for command in unit.create(network, f"site{number}", 0.0):
                 dss.Text.Command(command)

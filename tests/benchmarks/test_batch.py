@@ -10,8 +10,9 @@ import workbench as wb
 from tests.benchmarks.rivals import TunedLoop, in_own_process, random_plans, seconds
 from tests.helpers import ROOT, bundled, shared
 from workbench.batch._evaluator import Evaluator
-from workbench.feeder._knobs import LoadSize
-from workbench.studies._sites import Sites
+from workbench.feeder._equipment.settings import LoadSize
+from workbench.feeder._feeder import base_of
+from workbench.planning._sites import Sites
 
 pytestmark = pytest.mark.benchmark
 WANT = ("loss_kva", "voltage_pu", "unbalance_pct")
@@ -29,10 +30,10 @@ def ours(solve, plans):
 
 def speed_up(name, count, kvar=(25, 300)):
     feeder = wb.load(name).edit("Solve\nSet ControlMode=Off")
-    units = Sites(feeder._base.network, None, "power").units
+    units = Sites(base_of(feeder).network, None, "power").units
     plans, few = random_plans(units, count, kvar=kvar), max(count // 10, 32)
     solve = Evaluator(feeder, units, WANT, solver="batch")
-    with feeder._solved() as dss:
+    with base_of(feeder).solved() as dss:
         loop = TunedLoop(dss, feeder, units)
         theirs = np.array([loop.figures(plan) for plan in plans[:8]])
         assert ours(solve, plans[:8]) == pytest.approx(theirs, rel=1e-4)
@@ -64,10 +65,10 @@ def test_the_8500_node_feeder():
 @pytest.mark.parametrize("name", ["ieee13", "ieee34", "ieee37", "ieee123"])
 def test_with_regulators_acting(name):
     feeder = bundled(name)
-    units = Sites(feeder._base.network, None, "power").units
+    units = Sites(base_of(feeder).network, None, "power").units
     plans, found = random_plans(units, 1000, 4), {}
     solve = Evaluator(feeder, units, [*WANT, "taps"], solver="batch")
-    with feeder._solved() as dss:
+    with base_of(feeder).solved() as dss:
         loop = TunedLoop(dss, feeder, units)
         fast_s, slow_s = seconds(
             lambda: found.update(ours=solve(plans).taps),
@@ -122,8 +123,8 @@ def test_against_power_grid_model():
             update_data=update, output_component_types=wanted, **options
         )
 
-    knobs = [LoadSize(f"load.{row.bus}", row.kw, row.kvar) for row in loads.itertuples()]
-    solve = Evaluator(bundled("baranwu33"), knobs, ["voltage_pu"], solver="batch")
+    equipment = [LoadSize(f"load.{row.bus}", row.kw, row.kvar) for row in loads.itertuples()]
+    solve = Evaluator(bundled("baranwu33"), equipment, ["voltage_pu"], solver="batch")
     expected = theirs("newton_raphson")["node"]["u_pu"]
     assert np.abs(solve(scales).voltage_pu[:, ::3] - expected).max() < 1e-7
     fast_s, *slow_s = seconds(
@@ -140,11 +141,11 @@ def test_against_power_grid_model():
 
 def test_a_whole_genetic_run_of_study_6():
     feeder, options = wb.thesis_case("santos2015", "study 6")
-    units = Sites(feeder._base.network, options["buses"], "power").units
+    units = Sites(base_of(feeder).network, options["buses"], "power").units
     plans = random_plans(units, 2000)
     effort = {"method": "thesis", "runs": 1, "seed": 1, "progress": False}
     flows = wb.balance_voltages(feeder, **effort, **options).candidates
-    with feeder._solved() as dss:
+    with base_of(feeder).solved() as dss:
         loop = TunedLoop(dss, feeder, units)
         fast_s, slow_s = seconds(
             lambda: wb.balance_voltages(feeder, **effort, **options),
@@ -165,7 +166,7 @@ def test_time_and_memory_grow_in_step_with_the_nodes():
         parents = (names[1:] * rng.uniform(0.5, 1, count - 1)).astype(int)
         branches = {"from": parents, "to": names[1:], "r_ohm": 0.3, "x_ohm": 0.3}
         feeder = wb.from_tables(pd.DataFrame(buses), pd.DataFrame(branches), base_kv_ll=13.8)
-        units = Sites(feeder._base.network, None, "power").units[:60]
+        units = Sites(base_of(feeder).network, None, "power").units[:60]
         solve, plans = Evaluator(feeder, units, WANT, solver="batch"), random_plans(units, 256)
         (time_s,) = seconds(lambda solve=solve, plans=plans: solve(plans))
         tracemalloc.start()

@@ -8,6 +8,7 @@ import pytest
 import workbench as wb
 from tests.benchmarks.rivals import in_own_process, seconds
 from tests.helpers import bundled, shared
+from workbench.feeder._feeder import base_of
 
 pytestmark = pytest.mark.benchmark
 
@@ -54,10 +55,10 @@ def test_every_study_runs(name):
 
 def bisected(feeder, buses):
     """One generator, moved from bus to bus of a compiled model, to the map's own precision."""
-    network, taps, found = feeder._base.network, feeder.solve().taps, []
+    network, taps, found = base_of(feeder).network, feeder.solve().taps, []
     refs = network.nodes.query("across.str.endswith('G')")
     base_v, refs = refs.base_v.to_numpy(), refs.ref.to_numpy() - 1
-    with feeder._solved() as dss:
+    with base_of(feeder).solved() as dss:
         dss.Text.Command("New Generator.pv bus1=150 kw=0 pf=1 vminpu=0.5 vmaxpu=1.5")
         for bus in buses:
             record = network.records[bus]

@@ -9,6 +9,7 @@ import pytest
 import workbench as wb
 from tests.benchmarks.rivals import in_own_process
 from tests.helpers import shared
+from workbench.feeder._feeder import base_of
 from workbench.studies._switching.problem import Problem
 from workbench.studies._switching.searches import Run
 
@@ -29,12 +30,12 @@ def timed(feeder, **options):
 
 def plain_exchange(feeder):
     """Close each tie, try every branch of its loop in OpenDSS, keep the best, until none helps."""
-    branches = feeder._base.network.branches
+    branches = base_of(feeder).network.branches
     ends = {row.dss: (row.from_bus, row.to_bus) for row in branches.itertuples()}
     ties, graph = list(branches.dss[~branches.closed]), nx.Graph()
-    graph.add_edges_from(("", bus, {"name": ""}) for bus in feeder._base.network.sources.bus)
+    graph.add_edges_from(("", bus, {"name": ""}) for bus in base_of(feeder).network.sources.bus)
     graph.add_edges_from((*ends[name], {"name": name}) for name in branches.dss[branches.closed])
-    with feeder._solved() as dss:
+    with base_of(feeder).solved() as dss:
         command = dss.Text.Command
         for tie in ties:
             command(f"Enable {tie}")

@@ -13,16 +13,13 @@ import pytest
 import workbench as wb
 from tests.helpers import SMALL, bundled, model, plain, plain_loss_kw
 from workbench.batch._evaluator import Evaluator
-from workbench.feeder import _engine
-from workbench.feeder._knobs import (
-    Bank,
-    LoadSize,
-    Plant,
-    Setpoint,
-    Tap,
-    commands_for,
-    series_capacitor,
-)
+from workbench.feeder._equipment.base import commands_for
+from workbench.feeder._equipment.branches import series_capacitor
+from workbench.feeder._equipment.pv import Plant
+from workbench.feeder._equipment.settings import LoadSize, Setpoint, Tap
+from workbench.feeder._equipment.shunts import Bank
+from workbench.feeder._feeder import base_of
+from workbench.feeder._opendss import engine as _engine
 
 TIGHT = "Set Tolerance=1e-8 MaxIterations=200\nSolve"
 
@@ -32,29 +29,29 @@ def findings(feeder):
     return "\n".join(table.what + " @ " + table["where"])
 
 
-def knobs_of(feeder):
-    with feeder._solved() as dss:
-        series = series_capacitor(dss, feeder._base.network, "670")
+def equipment_of(feeder):
+    with base_of(feeder).solved() as dss:
+        series = series_capacitor(dss, base_of(feeder).network, "670")
     return {
         "impedance bank": (Bank("675", "ABC"), (100, 300)),
         "power bank": (Bank("675", "AB", "delta", "power"), (100, 300)),
         "plant": (Plant("680", "ABC"), (500, 1500)),
         "series": (series, (0.02, 0.05)),
         "set-point": (Setpoint("sourcebus", "vsource.source", 1.0001), (0.99, 1.02)),
-        "load scale": (feeder._base.load_scale, (0.5, 1.2)),
+        "load scale": (base_of(feeder).load_scale, (0.5, 1.2)),
         "load size": (LoadSize("load.671abc", 1155, 660), (0.5, 1.2)),
         "tap": (Tap("regcontrol.reg1", 9, held=True), (2, 12)),
     }
 
 
-@pytest.mark.parametrize("kind", knobs_of(bundled("ieee13")))
+@pytest.mark.parametrize("kind", equipment_of(bundled("ieee13")))
 def test_each_edit_in_place_gives_what_a_fresh_compile_gives(kind):
     feeder = bundled("ieee13")
-    knob, values = knobs_of(feeder)[kind]
-    with Evaluator(feeder, [knob], ["loss_kva"], solver="opendss") as solve:
+    piece, values = equipment_of(feeder)[kind]
+    with Evaluator(feeder, [piece], ["loss_kva"], solver="opendss") as solve:
         edited = solve(np.array(values)[:, None]).loss_kva.real
-    scripts = [commands_for(feeder._base.network, [(knob, value)]) for value in values]
-    fresh = [plain_loss_kw(feeder.to_dss(), *feeder._script_for(one)) for one in scripts]
+    scripts = [commands_for(base_of(feeder).network, [(piece, value)]) for value in values]
+    fresh = [plain_loss_kw(feeder.to_dss(), *base_of(feeder).script_for(one)) for one in scripts]
     assert edited == pytest.approx(fresh, abs=1e-3)
     assert abs(edited[0] - edited[1]) > 0.01
 
@@ -68,7 +65,7 @@ def test_loads_keep_their_model_on_our_feeders_and_are_reported_on_a_users(tmp_p
 @pytest.mark.parametrize("solver", ["opendss", "batch"])
 def test_taps_do_not_depend_on_the_order_of_candidates(solver):
     feeder, scales = bundled("ieee34"), np.array([[0.3], [1.2], [0.8], [1.0], [0.5]])
-    with Evaluator(feeder, [feeder._base.load_scale], ["taps"], solver=solver) as solve:
+    with Evaluator(feeder, [base_of(feeder).load_scale], ["taps"], solver=solver) as solve:
         forward, backward = solve(scales).taps, solve(scales[::-1]).taps[::-1]
     assert (forward == backward).all()
     assert list(forward[2]) == list(feeder.solve(load_scale=0.8).taps.values())
@@ -91,7 +88,7 @@ def test_controls_that_hunt_raise():
 @pytest.mark.parametrize("solver", ["opendss", "batch"])
 def test_a_diverging_candidate_is_marked_and_counted_and_spoils_no_other(solver):
     feeder = bundled("baranwu33")
-    with Evaluator(feeder, [feeder._base.load_scale], ["loss_kva"], solver=solver) as solve:
+    with Evaluator(feeder, [base_of(feeder).load_scale], ["loss_kva"], solver=solver) as solve:
         figures = solve(np.array([[1.0], [10.0], [1.0]]))
     assert list(figures.converged) == [True, False, True]
     assert figures.loss_kva.real[[0, 2]] == pytest.approx(202.6771, abs=1e-3)

@@ -9,8 +9,8 @@ import pytest
 
 import workbench as wb
 from tests.helpers import SMALL, assert_replays, bundled, model, plain, plain_loss_kw
-from workbench.feeder._syntax import split
-from workbench.feeder._vocabulary import CLASSES_WITH_FILES, WORDS
+from workbench.files._syntax import split
+from workbench.files._vocabulary import CLASSES_WITH_FILES, WORDS
 
 TIGHT = "Set Tolerance=1e-8 MaxIterations=200\nSolve"
 SOURCE = "new circuit.t basekv=12.47 bus1=s\n"

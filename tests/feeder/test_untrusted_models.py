@@ -6,7 +6,7 @@ import pytest
 
 import workbench as wb
 from tests.helpers import SMALL, model, shared
-from workbench.feeder import _trial
+from workbench.feeder._opendss import trial as _trial
 
 PUBLIC_KW = {
     "ieee/13Bus/IEEE13Nodeckt.dss": 112.39,
@@ -59,7 +59,7 @@ def test_a_zip_cannot_write_outside_its_folder(tmp_path, name):
 
 
 def test_a_zip_that_is_too_large_or_broken_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("workbench.feeder._masters._MAX_ZIP_BYTES", 1000)
+    monkeypatch.setattr("workbench.files._masters._MAX_ZIP_BYTES", 1000)
     with pytest.raises(wb.InputError, match="Zip the one model alone"):
         wb.load(zipped(tmp_path, {"master.dss": " " * 2000}))
     (tmp_path / "model.zip").write_text("no zip")

@@ -7,7 +7,8 @@ from deap import base, tools
 import workbench as wb
 from tests.helpers import SMALL, assert_replays, bundled, model, plain, stop_after
 from workbench import search
-from workbench.studies._sites import SIZES_KVAR, Sites
+from workbench.feeder._feeder import base_of
+from workbench.planning._sites import SIZES_KVAR, Sites
 from workbench.studies._unbalance import thesis
 from workbench.studies._unbalance.merging import merged
 from workbench.studies._unbalance.problem import Found, Problem
@@ -134,7 +135,7 @@ def test_an_operator_is_swapped_in_one_line(study):
     ],
 )
 def test_merging_rules(given, expected):
-    sites = Sites(bundled("santos13")._base.network, ["675"], "power")
+    sites = Sites(base_of(bundled("santos13")).network, ["675"], "power")
 
     def placed(text):
         words = [(w.rstrip("0123456789"), float(w.lstrip("ABC"))) for w in text.split()]

@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from workbench._errors import InputError, one_of, whole
-from workbench.feeder._controls import NotCovered
-from workbench.feeder._feeder import Feeder
+from workbench.feeder._equipment.base import Equipment
+from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._figures import Figures, Meter
-from workbench.feeder._knobs import Knob
+from workbench.feeder._ports import NotCovered
 from workbench.feeder._session import Session
 
 _BATCH_NODE_SOLVES, _OPENDSS_NODE_SOLVES = 2e8, 5e6  # each is some tens of seconds
@@ -19,7 +19,7 @@ _ALWAYS_EXACT = 1000
 
 
 class Evaluator:
-    """Takes a value for each knob, one row per plan, and returns the figures in `want`.
+    """Takes a value for each piece, one row per plan, and returns the figures in `want`.
 
     `watched` are the branches whose currents are wanted; `fixed` is set for every plan.
     solver: "auto" is the batch solver wherever it applies; or insist on "batch" or "opendss".
@@ -29,18 +29,18 @@ class Evaluator:
     def __init__(
         self,
         feeder: Feeder,
-        knobs: Sequence[Knob],
+        equipment: Sequence[Equipment],
         want: Collection[str],
         watched: Sequence[int] | np.ndarray = (),
         solver: str = "auto",
-        fixed: Sequence[tuple[Knob, float]] = (),
+        fixed: Sequence[tuple[Equipment, float]] = (),
         final: bool = False,
     ) -> None:
         one_of("solver", solver, ("auto", "batch", "opendss"))
-        self.feeder, self.width = feeder, len(knobs)
-        self.knobs = [*knobs, *(knob for knob, _ in fixed)]
+        self.feeder, self.width = feeder, len(equipment)
+        self.equipment = [*equipment, *(piece for piece, _ in fixed)]
         self.fixed = np.array([value for _, value in fixed], dtype=float)
-        self.meter = Meter(feeder._base.network, sorted(want), np.asarray(watched, dtype=int))
+        self.meter = Meter(base_of(feeder).network, sorted(want), np.asarray(watched, dtype=int))
         self.counts = np.zeros(3, dtype=int)  # plans solved, diverged, and referred to OpenDSS
         self._session: Session | None = None
         self._batch, self._gap = None, ""
@@ -49,7 +49,7 @@ class Evaluator:
 
             try:
                 exact = final or len(self.meter.refs) <= _ALWAYS_EXACT
-                self._batch = Solver(feeder, self.knobs, self.meter, exact)
+                self._batch = Solver(feeder, self.equipment, self.meter, exact)
             except NotCovered as cause:
                 self._gap = f"the batch solver does not cover {cause}"
                 if solver == "batch":
@@ -62,7 +62,7 @@ class Evaluator:
     def __call__(self, values: np.ndarray) -> Figures:
         values = np.ascontiguousarray(np.atleast_2d(values), dtype=float)
         if values.shape[1] != self.width:
-            raise ValueError(f"{values.shape[1]} values for {self.width} knobs")
+            raise ValueError(f"{values.shape[1]} values for {self.width} equipment")
         if len(self.fixed):
             values = np.hstack(
                 [values, np.broadcast_to(self.fixed, (len(values), len(self.fixed)))]
@@ -80,7 +80,7 @@ class Evaluator:
 
     def _in_opendss(self, values: np.ndarray) -> Figures:
         if self._session is None:
-            self._session = Session(self.feeder, self.knobs, self.meter)
+            self._session = Session(self.feeder, self.equipment, self.meter)
         return self._session.solve_all(values)
 
     def affordable(

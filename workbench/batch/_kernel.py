@@ -302,20 +302,20 @@ def solve(
     tolerance: float, patience: int, out: Readings,
 ) -> None:  # fmt: skip
     """Solves `values[plans]` into `out`. A plan that needs over `patience` sweeps is UNFINISHED."""
-    knobs, ports, regulators = values.shape[1], devices.ports, devices.regulators
+    equipment, ports, regulators = values.shape[1], devices.ports, devices.regulators
     state, injected = _rows(2 * len(grid.start)), _rows(2 * len(grid.start))
-    settings, earlier = _rows(knobs + len(devices.constants)), _rows(2 * len(ports))
+    settings, earlier = _rows(equipment + len(devices.constants)), _rows(2 * len(ports))
     work, taps, flags = _rows(8 + 4 * len(devices.windings)), _rows(len(regulators)), _rows(2)
     active, moves = np.empty(len(ports), np.int64), np.empty(len(regulators))
     sweeps, actions = np.empty(LANES, np.int64), np.empty(LANES, np.int64)
     for index in range(len(devices.constants)):
-        store(settings, knobs + index, spread(devices.constants[index]))
+        store(settings, equipment + index, spread(devices.constants[index]))
     for first in range(0, len(plans), LANES):
         block = plans[first : first + LANES]
         for lane in range(LANES):
             plan = block[min(lane, len(block) - 1)]
-            for knob in range(knobs):
-                settings[knob, lane] = values[plan, knob]
+            for piece in range(equipment):
+                settings[piece, lane] = values[plan, piece]
             flags[0, lane], flags[1, lane], sweeps[lane], actions[lane] = lane < len(block), 0, 0, 0
             out.status[plan] = UNFINISHED
         count = 0

@@ -70,7 +70,7 @@ TRIP = np.dtype(
 
 
 class Devices(NamedTuple):
-    """A setting is a knob's value, or one of the `constants` that follow the knobs."""
+    """A setting is a piece's value, or one of the `constants` that follow the equipment."""
 
     ports: np.ndarray
     windings: np.ndarray

@@ -1,4 +1,4 @@
-"""The batch solver for a study's knobs, offered only once it has matched OpenDSS on the feeder."""
+"""The batch solver for some equipment, offered once it has matched OpenDSS on the feeder."""
 
 from collections.abc import Sequence
 
@@ -7,23 +7,23 @@ import numpy as np
 from workbench.batch import _kernel, _layout, _wiring
 from workbench.batch._jumps import Jumps
 from workbench.batch._matrix import Matrix
-from workbench.feeder._controls import NotCovered
-from workbench.feeder._electrical import read_electrical
-from workbench.feeder._feeder import Feeder
+from workbench.feeder._equipment.base import Equipment
+from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._figures import Figures, Meter
-from workbench.feeder._knobs import Knob
+from workbench.feeder._ports import NotCovered
+from workbench.feeder._survey.electrical import read_electrical
 
 _AGREEMENT_PU = 5e-6
 _PATIENCE, _PATIENCE_PER_REGULATOR, _ENDLESS = 30, 15, 10**6
 
 
 class Solver:
-    """Raises NotCovered, naming the cause, if the feeder or a knob needs OpenDSS."""
+    """Raises NotCovered, naming the cause, if the feeder or a piece needs OpenDSS."""
 
     def __init__(
         self,
         feeder: Feeder,
-        knobs: Sequence[Knob],
+        equipment: Sequence[Equipment],
         meter: Meter,
         exact: bool,
         trial: Matrix | None = None,
@@ -33,8 +33,12 @@ class Solver:
         jumps = jumps if jumps and len(jumps.ports) else None
         self.jumps: Jumps | None = jumps if exact else None
         self.overlooks_jumps = bool(jumps) and not exact
-        self.want, self.grid, self.tolerance = meter.want, matrix.grid, feeder._base.setup.tolerance
-        self.devices = _wiring.devices(feeder, matrix, knobs, regulating=trial is None)
+        self.want, self.grid, self.tolerance = (
+            meter.want,
+            matrix.grid,
+            base_of(feeder).setup.tolerance,
+        )
+        self.devices = _wiring.devices(feeder, matrix, equipment, regulating=trial is None)
         self.probes = _wiring.probes(matrix, meter, self.jumps, guarded=trial is None)
         self.sources = len(meter.network.source_buses)
         self.services = len(meter.refs) * ("voltage_pu" in meter.want)
@@ -97,19 +101,19 @@ class Solver:
 
 
 def _matrix(feeder: Feeder) -> tuple[Matrix, Jumps]:
-    if "matrix" not in feeder._memo:
+    if "matrix" not in base_of(feeder).memo:
         try:
             matrix = _proven_matrix(feeder)
-            feeder._memo["matrix"] = matrix, Jumps(matrix)
+            base_of(feeder).memo["matrix"] = matrix, Jumps(matrix)
         except NotCovered as cause:
-            feeder._memo["matrix"] = str(cause)
-    if isinstance(found := feeder._memo["matrix"], str):
+            base_of(feeder).memo["matrix"] = str(cause)
+    if isinstance(found := base_of(feeder).memo["matrix"], str):
         raise NotCovered(found)
     return found
 
 
 def _proven_matrix(feeder: Feeder) -> Matrix:
-    base, circuit = feeder._base, read_electrical(feeder)
+    base, circuit = base_of(feeder), read_electrical(feeder)
     meter = Meter(base.network, ["voltage_pu"], np.empty(0, int))
     allowed_pu = max(_AGREEMENT_PU, 2 * base.setup.tolerance)
     sources = dict(zip(base.network.sources.dss, base.network.sources.pu, strict=True))

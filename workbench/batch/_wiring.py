@@ -1,6 +1,6 @@
-"""Connects a study's knobs and wanted figures to a feeder's matrix, as the kernel's arrays."""
+"""Connects a study's equipment and wanted figures to a feeder's matrix, as the kernel's arrays."""
 
-import math
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,42 +10,25 @@ from workbench.batch import _layout
 from workbench.batch._jumps import Jumps
 from workbench.batch._layout import Devices, Probes, Rows
 from workbench.batch._matrix import Conductor, Matrix
-from workbench.feeder._controls import NotCovered
-from workbench.feeder._electrical import Law, Port, output_per_kw
-from workbench.feeder._feeder import Feeder
+from workbench.feeder._equipment.base import Equipment
+from workbench.feeder._equipment.settings import LoadScale, LoadSize, Setpoint, Tap
+from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._figures import Meter
-from workbench.feeder._knobs import (
-    HOLDS_PU,
-    Bank,
-    Clock,
-    Knob,
-    LoadScale,
-    LoadSize,
-    Plant,
-    SeriesCapacitor,
-    Setpoint,
-    Sun,
-    Tap,
-)
+from workbench.feeder._ports import NotCovered, Port
 
-_CONSTANT_POWER, _CONSTANT_IMPEDANCE = Law(0, 0, 0, *HOLDS_PU, 0), Law(2, 2, 0, 0, math.inf, 2)
 _QUANTITIES = {"amperes": _layout.AMPERES, "volts": _layout.VOLTS, "kvar": _layout.KVAR}
 
 
 def devices(
-    feeder: Feeder, matrix: Matrix, knobs: Sequence[Knob], regulating: bool = True
+    feeder: Feeder, matrix: Matrix, equipment: Sequence[Equipment], regulating: bool = True
 ) -> Devices:
-    circuit, network = matrix.circuit, feeder._base.network
-    if any(isinstance(knob, SeriesCapacitor) for knob in knobs):
-        raise NotCovered("series capacitors")
-    if any(isinstance(knob, Clock) for knob in knobs):
-        raise NotCovered("load shapes")
-    if any(isinstance(knob, Sun) and knob.others for knob in knobs):
-        raise NotCovered("a change of sun on the model's own PV")
+    circuit, network = matrix.circuit, base_of(feeder).network
     constants = [1.0]
-    set_by = {k.element: i for i, k in enumerate(knobs) if isinstance(k, Setpoint | Tap | LoadSize)}
-    one = len(knobs)
-    scale = next((i for i, knob in enumerate(knobs) if isinstance(knob, LoadScale)), one)
+    set_by = {
+        k.element: i for i, k in enumerate(equipment) if isinstance(k, Setpoint | Tap | LoadSize)
+    }
+    one = len(equipment)
+    scale = next((i for i, piece in enumerate(equipment) if isinstance(piece, LoadScale)), one)
 
     def setting(element: str, constant: float) -> int:
         if element in set_by:
@@ -63,25 +46,15 @@ def devices(
         )
         for port in circuit.ports
     ]
-    outputs: dict[tuple[object, ...], complex] = {}
-    for index, knob in enumerate(knobs):
-        if isinstance(knob, Bank):
-            va, law = -1000j, _CONSTANT_POWER if knob.model == "power" else _CONSTANT_IMPEDANCE
-        elif isinstance(knob, Plant):
-            if knob.control:
-                raise NotCovered("inverter controls")
-            if knob.traits not in outputs:
-                outputs[knob.traits] = output_per_kw(feeder, knob)
-            va, law = -1000 * outputs[knob.traits] / len(knob.ports()), _CONSTANT_POWER
-        else:
-            continue
-        for phases in knob.ports():
-            place = network.port(knob.bus, phases)
-            port = Port("", place.refs, place.base_v, va, law, False)
-            ports.append(_port(matrix, port, index, one, 0j))
+    existing = defaultdict(list)
+    for port in circuit.ports:
+        existing[port.element].append(port)
+    for index, piece in enumerate(equipment):
+        for port in piece.ports(network, existing):
+            ports.append(_port(matrix, port, index, scale if port.scales else one, 0j))
 
     places, winding_current = matrix.windings()
-    held = {knob.element for knob in knobs if isinstance(knob, Tap) and knob.held}
+    held = {piece.element for piece in equipment if isinstance(piece, Tap) and piece.held}
     regulators, first = [], 0
     for unit in circuit.regulators:
         element = f"regcontrol.{unit.name}"

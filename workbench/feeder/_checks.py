@@ -7,9 +7,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from workbench.feeder._bounds import Bounds
 from workbench.feeder._flow import Flow
-from workbench.feeder._limits import Limits
+from workbench.feeder._limits.bounds import Bounds
+from workbench.feeder._limits.limits import Limits
 from workbench.feeder._network import Network
 from workbench.feeder._notes import Finding, some
 

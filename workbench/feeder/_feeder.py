@@ -2,37 +2,33 @@
 
 import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 
-from workbench._errors import ConvergenceError, InputError, nearest, one_of, whole, within
-from workbench.feeder import _circuit
+from workbench._errors import ConvergenceError, InputError, one_of, within
+from workbench._record import Record
+from workbench.feeder._base import Base
 from workbench.feeder._checks import check
-from workbench.feeder._flow import Flow, read_findings, read_flow
-from workbench.feeder._knobs import Bank, Knob, LoadScale, Plan, Tap, all_phases, commands_for
-from workbench.feeder._model import Model
-from workbench.feeder._network import Network
-from workbench.feeder._notes import Finding, some
-from workbench.feeder._script import read_commands
-from workbench.feeder._survey import read_network
-from workbench.feeder._trial import survived
+from workbench.feeder._equipment.base import commands_for
+from workbench.feeder._equipment.shunts import Bank, all_phases
+from workbench.feeder._flow import Flow
+from workbench.feeder._notes import some
+from workbench.feeder._opendss.circuit import compiled
+from workbench.feeder._opendss.trial import survived
+from workbench.files._model import Model
+from workbench.files._script import read_commands
 
 
-@dataclass(frozen=True)
-class Base:
-    """The base case, from which every plan starts: regulators begin on the taps it ends on."""
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Changes(Record):
+    """What `Feeder.apply` needs of a result."""
 
-    setup: _circuit.Setup
-    network: Network
-    flow: Flow
-    load_scale: LoadScale
-    frequency_hz: float
-    findings: list[Finding]
+    plan: pd.DataFrame
+    _changes: tuple[str, ...] = ()  # the plan's own commands
 
 
 class Feeder:
@@ -40,8 +36,7 @@ class Feeder:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._memo: dict[str, Any] = {}  # what other layers derive from it, such as its matrix
-        with _circuit.compiled(model):  # so that a faulty line is reported now
+        with compiled(model):  # so that a faulty line is reported now
             pass
 
     @property
@@ -54,10 +49,10 @@ class Feeder:
         Regulators act, from the base case's taps; those named in `taps` are held there instead.
         Raises ConvergenceError if there is no solution.
         """
-        commands = commands_for(self._base.network, self._held(taps or {}))
+        commands = commands_for(self._base.network, self._base.held(taps or {}))
         if (scale := within("load_scale", load_scale, 0)) != 1:
             commands += self._base.load_scale.turn("", scale)
-        return self._solve_alike(commands) if commands else self._base.flow
+        return self._base.solve_with(commands, alike=True)
 
     def check(self) -> pd.DataFrame:
         """What to know before trusting a study: one finding a row, with where and a remedy."""
@@ -104,8 +99,8 @@ class Feeder:
                 f"its phases, {present}."
             )
         bank, size = Bank(bus, chosen, connection, model), within(given[0], sizes[given[0]], 0)
-        each_kvar = size if total_kvar is None else size / len(bank.ports())
-        return self._followed_by(commands_for(network, [(bank, each_kvar)]))
+        each_kvar = size if total_kvar is None else size / len(bank.units())
+        return Feeder(self._base.followed_by(commands_for(network, [(bank, each_kvar)])))
 
     def edit(self, commands: str) -> "Feeder":
         """A feeder with these OpenDSS commands run after its own, one to a line.
@@ -130,18 +125,20 @@ class Feeder:
 
     def scaled(self, load_scale: float) -> "Feeder":
         """A feeder with every load times `load_scale`."""
-        return self._followed_by(
-            self._base.load_scale.turn("", within("load_scale", load_scale, 0))
+        return Feeder(
+            self._base.followed_by(
+                self._base.load_scale.turn("", within("load_scale", load_scale, 0))
+            )
         )
 
-    def apply(self, result: Any) -> "Feeder":
+    def apply(self, result: Changes) -> "Feeder":
         """A feeder with a result's plan carried out, so that another study can follow it."""
-        if not hasattr(result, "_changes"):
+        if not isinstance(result, Changes):
             raise InputError(f"Cannot apply {result!r}. Give what a study returned.")
-        self._check_plan(result.plan)
+        self._base.check_plan(result.plan)
         prefix = self._base.network.prefix  # another plan may have been applied since
         own = (re.sub(r"(?<=[.=])wb\d+_", prefix, command) for command in result._changes)
-        return self.edit("\n".join(self._script_for(list(own))[:-1]))
+        return self.edit("\n".join(self._base.script_for(list(own))[:-1]))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables that the feeder was made from: buses, branches and network."""
@@ -161,73 +158,13 @@ class Feeder:
     def __repr__(self) -> str:
         return f"<Feeder {self.name}>"
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_memo": {}}
-
     @cached_property
     def _base(self) -> Base:
-        setup = _circuit.settle(self._model)
-        with self._solved(setup) as dss:
-            network = read_network(dss, self._model)
-            flow = read_flow(dss, network, self.name, setup.notes)
-            scale, frequency_hz = LoadScale(dss.Solution.LoadMult()), dss.Solution.Frequency()
-            return Base(setup, network, flow, scale, frequency_hz, read_findings(dss, network))
-
-    @contextmanager
-    def _solved(self, setup: _circuit.Setup | None = None) -> Iterator[Any]:
-        """A freshly compiled circuit, solved at the base case."""
-        commands = (setup or self._base.setup).commands
-        with _circuit.compiled(self._model) as dss:
-            _circuit.run(dss, commands)
-            _circuit.solve(dss, self.name)
-            yield dss
-
-    def _solve_with(self, commands: Sequence[str]) -> Flow:
-        with self._solved() as dss:
-            _circuit.run(dss, commands)
-            _circuit.solve(dss, self.name)
-            return read_flow(dss, read_network(dss, self._model), self.name, self._base.setup.notes)
-
-    def _solve_alike(self, commands: Sequence[str]) -> Flow:
-        """For commands that add no bus and move no switch: the network is not read again."""
-        network = self._base.network
-        with self._solved() as dss:
-            _circuit.run(dss, commands)
-            _circuit.solve(dss, self.name)
-            if dss.Fuses.Count() + dss.Reclosers.Count() + dss.Relays.Count():  # they may operate
-                network = read_network(dss, self._model)
-            return read_flow(dss, network, self.name, self._base.setup.notes)
-
-    def _script_for(self, commands: Sequence[str]) -> tuple[str, ...]:
-        """What `_solve_with` runs after the model."""
-        return (*self._base.setup.commands, "Solve", *commands, "Solve")
-
-    def _followed_by(self, commands: Sequence[str]) -> "Feeder":
-        return Feeder(self._model.extended(self._script_for(commands)[:-1], "An added device"))
-
-    def _check_plan(self, plan: pd.DataFrame) -> None:
-        """A plan for another feeder is refused by name."""
-        network = self._base.network
-        for column, find in (("bus", network.bus), ("branch", network.branch)):
-            for name in plan.get(column, pd.Series()).dropna():
-                find(name)
-
-    def _rebased(self) -> list[str]:
-        """Commands that give a voltage base to buses that have just been given a supply."""
-        return ["CalcVoltageBases"] * bool(self._base.network.dead_nodes)
-
-    def _held(self, taps: Mapping[str, int]) -> Plan:
-        known, plan = self._base.flow.taps, list[tuple[Knob, float]]()
-        for name, tap in taps.items():
-            if (key := str(name).lower()) not in known:
-                raise InputError(f"There is no regulator {name!r}. {nearest(name, known)}")
-            option, most = f"taps[{name!r}]", self._base.setup.tap_ranges[key]
-            step = whole(option, within(option, tap, -most, most), -most)
-            plan.append((Tap(f"regcontrol.{key}", known[key], held=True), step))
-        return plan
+        return Base(self._model)
 
 
 def base_of(feeder: Feeder) -> Base:
+    """All that the other folders may know of a feeder."""
     if not isinstance(feeder, Feeder):
         raise InputError(f"A study needs a feeder, not {feeder!r}. Get one from wb.load().")
     return feeder._base

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from workbench.feeder._circuit import each, volts
 from workbench.feeder._network import PHASES, Network
+from workbench.feeder._opendss.circuit import each, node_volts
 
 _A = np.exp(2j * np.pi / 3)
 _SEQUENCES = np.array([[1, 1], [_A, _A**2], [_A**2, _A]])  # positive and negative
@@ -62,7 +62,7 @@ class Meter:
         self.phase_of = dict(zip(phases.ref, map(PHASES.index, phases.phase), strict=True))
 
     def read(self, dss: Any) -> dict[str, Any]:
-        node_v = volts(dss)
+        node_v = node_volts(dss)
         return {name: getattr(self, name)(dss, node_v) for name in self.want}
 
     def voltage_pu(self, dss: Any, node_v: np.ndarray) -> np.ndarray:

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from workbench._record import Record, views
-from workbench.feeder._circuit import each, volts
-from workbench.feeder._elements import WOUND
 from workbench.feeder._figures import Meter
+from workbench.feeder._limits.standards import VMAX_PU, VMIN_PU, prodist_class
 from workbench.feeder._network import Network
 from workbench.feeder._notes import Finding, findings
-from workbench.feeder._standards import VMAX_PU, VMIN_PU, prodist_class
+from workbench.feeder._opendss.circuit import each, node_volts
+from workbench.feeder._survey.elements import WOUND
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,7 +81,7 @@ class Flow(Record):
 
 
 def read_findings(dss: Any, network: Network) -> list[Finding]:
-    return findings(network, volts(dss), dss.Solution.LoadMult())
+    return findings(network, node_volts(dss), dss.Solution.LoadMult())
 
 
 def read_flow(dss: Any, network: Network, name: str, notes: tuple[str, ...]) -> Flow:
@@ -95,7 +95,7 @@ def read_flow(dss: Any, network: Network, name: str, notes: tuple[str, ...]) -> 
     # A node with several services shows the one furthest from nominal.
     order = np.lexsort([-np.abs(read["voltage_pu"] - 1), own.node])
     shown = order[np.searchsorted(own.node.to_numpy()[order], network.nodes.index)]
-    node_v = volts(dss)[network.nodes.ref]
+    node_v = node_volts(dss)[network.nodes.ref]
     nodes = network.nodes[["bus", "phase"]].assign(
         v_pu=np.abs(node_v) / network.nodes.base_v,
         angle_deg=np.angle(node_v, deg=True),

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from workbench import _files
 from workbench._errors import InputError, nearest, within
-from workbench.feeder import _tables
 from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._model import Model
+from workbench.files._model import Model
+from workbench.files._tables import HEADERS, read_frames, read_workbook
+from workbench.files._writing import PathLike, workbook, write_file
 
 _NAMES = ("bus", "id", "from", "to")
 _HELP = [
@@ -26,19 +26,17 @@ _HELP = [
 ]
 
 
-def blank_workbook(path: _files.PathLike, *, overwrite: bool = False) -> Path:
+def blank_workbook(path: PathLike, *, overwrite: bool = False) -> Path:
     """Writes an .xlsx with the columns of a feeder's tables, to fill in and `load`."""
-    sheets = {
-        name: pd.DataFrame(columns=list(columns)) for name, columns in _tables.HEADERS.items()
-    }
+    sheets = {name: pd.DataFrame(columns=list(columns)) for name, columns in HEADERS.items()}
     sheets["help"] = pd.DataFrame({"How to fill this in": _HELP})
-    return _files.write(path, _files.workbook(sheets, _NAMES), overwrite)
+    return write_file(path, workbook(sheets, _NAMES), overwrite)
 
 
 class Library:
     """Balanced feeders, one workbook each, which a spreadsheet can edit too."""
 
-    def __init__(self, folder: _files.PathLike) -> None:
+    def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder).expanduser()
 
     def __repr__(self) -> str:
@@ -47,7 +45,7 @@ class Library:
     def _shelf(self) -> dict[str, tuple[Path, Model]]:
         shelf: dict[str, tuple[Path, Model]] = {}
         for path in sorted(self.folder.glob("[!~.]*.xlsx")):  # "~$" marks a spreadsheet's lock
-            if (model := _tables.read_workbook(path)).name in shelf:
+            if (model := read_workbook(path)).name in shelf:
                 raise InputError(
                     f"{path.name} and {shelf[model.name][0].name} are both feeder {model.name!r}. "
                     "Rename one, in its sheet network."
@@ -136,10 +134,10 @@ class Library:
 
     def _write(self, path: Path, tables: dict[str, pd.DataFrame]) -> None:
         head = tables["network"].iloc[0].to_dict()
-        feeder = Feeder(_tables.read_frames(tables["buses"], tables["branches"], head))
+        feeder = Feeder(read_frames(tables["buses"], tables["branches"], head))
         feeder.solve()  # so that a faulty edit is refused, and the old file stays
         if path.exists():
             (history := self.folder / "history").mkdir(exist_ok=True)
             kept = (history / f"{path.stem}.{n}.xlsx" for n in range(1, 10**6))
-            _files.write(next(old for old in kept if not old.exists()), path.read_bytes(), False)
-        _files.write(path, _files.workbook(feeder.tables(), _NAMES), overwrite=True)
+            write_file(next(old for old in kept if not old.exists()), path.read_bytes(), False)
+        write_file(path, workbook(feeder.tables(), _NAMES), overwrite=True)

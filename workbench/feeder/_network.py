@@ -13,7 +13,7 @@ from workbench._errors import InputError, nearest
 PHASES = "ABC"
 
 
-class Port(NamedTuple):
+class Place(NamedTuple):
     """Where one unit of new equipment connects."""
 
     numbers: tuple[int, int]  # of the two nodes at its bus; 0 is ground
@@ -69,7 +69,7 @@ class Network:
     def of_kind(self, *kinds: str) -> list[str]:
         return [name for name in self.elements if name.partition(".")[0] in kinds]
 
-    def port(self, bus: str, phases: str) -> Port:
+    def place(self, bus: str, phases: str) -> Place:
         """From one phase to its return, or between two phases."""
         record = self.records[bus]
         served, (a, b) = record.served, (phases[0], phases[1:])
@@ -77,8 +77,8 @@ class Network:
         refs = record.node_refs[numbers[0]], record.node_refs.get(numbers[1], 0)
         for service in served.services:
             if {service.a, service.b} == set(refs):
-                return Port(numbers, refs, service.base_v)
-        return Port(numbers, refs, 1000 * record.base_kv / (1 if b else math.sqrt(3)))
+                return Place(numbers, refs, service.base_v)
+        return Place(numbers, refs, 1000 * record.base_kv / (1 if b else math.sqrt(3)))
 
     def bus(self, name: object) -> str:
         """The live bus that a user means."""

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from workbench.feeder import _circuit
-from workbench.feeder._circuit import each
-from workbench.feeder._feeder import Feeder
+from workbench.feeder._equipment.base import Equipment
+from workbench.feeder._equipment.settings import Clock
+from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._figures import Figures, Meter
-from workbench.feeder._knobs import Clock, Knob, Plant, Sun, Tap
+from workbench.feeder._opendss.circuit import each, node_volts, run, start_from, try_solve
 
 _PROTECTION = ("fuse", "recloser", "relay")
 # Kinds of element that keep nothing from one solve to the next, or whose state is put back here.
@@ -26,15 +26,14 @@ class Session:
     Where an element has a memory that cannot be put back, each plan gets a new circuit.
     """
 
-    def __init__(self, feeder: Feeder, knobs: Sequence[Knob], meter: Meter) -> None:
-        self.feeder, self.knobs, self.meter = feeder, knobs, meter
-        self.rest = np.array([knob.rest for knob in knobs], dtype=float)
-        # Restoring the base case undoes these, or a plant that is made later misses them.
-        self.each_time = np.array([isinstance(k, Tap | Clock | Sun) for k in knobs], dtype=bool)
+    def __init__(self, feeder: Feeder, equipment: Sequence[Equipment], meter: Meter) -> None:
+        self.feeder, self.equipment, self.meter = feeder, equipment, meter
+        self.rest = np.array([piece.rest for piece in equipment], dtype=float)
+        self.each_time = np.array([piece.each_time for piece in equipment], dtype=bool)
         self.iterations = 0  # of the last plan
         self._stack = ExitStack()
         self._open()
-        self.remembers = any(isinstance(knob, Plant) and knob.control for knob in knobs) or any(
+        self.remembers = any(piece.remembers for piece in equipment) or any(
             self._remembers(name) for name in meter.network.elements
         )
         self.blank = {
@@ -48,7 +47,7 @@ class Session:
         if (kind := name.partition(".")[0]) in _FORGETFUL:
             return False
         self.dss.Circuit.SetActiveElement(name)
-        value, timed = self.dss.Properties.Value, any(isinstance(k, Clock) for k in self.knobs)
+        value, timed = self.dss.Properties.Value, any(isinstance(k, Clock) for k in self.equipment)
         if kind == "regcontrol":  # the direction of flow that it last saw
             return any(value(key)[:1] in "YyTt" for key in ("reversible", "cogen"))
         if kind == "pvsystem":  # whether its inverter was on
@@ -61,10 +60,10 @@ class Session:
 
     def _open(self) -> None:
         self.close()
-        dss = self.dss = self._stack.enter_context(self.feeder._solved())
-        self.values, self.created = self.rest.copy(), np.zeros(len(self.knobs), dtype=bool)
+        dss = self.dss = self._stack.enter_context(base_of(self.feeder).solved())
+        self.values, self.created = self.rest.copy(), np.zeros(len(self.equipment), dtype=bool)
         self.spent = False
-        self.base_volts = _circuit.volts(dss)
+        self.base_volts = node_volts(dss)
         self.taps = self._taps()
         self.banks = {
             name: self._bank_state(name) for name in [c.Capacitor() for c in each(dss.CapControls)]
@@ -101,7 +100,7 @@ class Session:
     def _restore(self) -> None:
         dss = self.dss
         # A load whose law jumps at its vminpu allows two solutions: the start decides which.
-        _circuit.start_from(dss, self.base_volts)
+        start_from(dss, self.base_volts)
         for (element, winding), tap in self._taps().items():
             if tap != (base := self.taps[element, winding]):
                 dss.Text.Command(f'Edit "{element}" wdg={winding} tap={base!r}')
@@ -110,7 +109,7 @@ class Session:
                 action = "Open" if is_open else "Close"
                 listed = " ".join(map(str, states))
                 element = f'"Capacitor.{name}"'
-                _circuit.run(dss, [f"{action} {element} 1", f"Edit {element} states=[{listed}]"])
+                run(dss, [f"{action} {element} 1", f"Edit {element} states=[{listed}]"])
 
     def solve_all(self, plans: np.ndarray) -> Figures:
         columns = {name: np.repeat(nan[None], len(plans), 0) for name, nan in self.blank.items()}
@@ -128,15 +127,19 @@ class Session:
         if self.spent:
             self._open()
         self._restore()
-        for index in np.flatnonzero((values != self.values) | self.each_time).tolist():
-            knob, name, value = self.knobs[index], f"{network.prefix}{index}", float(values[index])
-            fresh = not self.created[index]  # made on first use, so idle knobs cost nothing
-            _circuit.run(
-                self.dss, knob.create(network, name, value) if fresh else knob.turn(name, value)
+        changed = np.flatnonzero((values != self.values) | self.each_time)
+        # What returns to rest goes first, since two pieces may act on one element.
+        for index in changed[np.argsort((values != self.rest)[changed], kind="stable")].tolist():
+            piece, name, value = (
+                self.equipment[index],
+                f"{network.prefix}{index}",
+                float(values[index]),
             )
+            fresh = not self.created[index]  # made on first use, so idle equipment cost nothing
+            run(self.dss, piece.create(network, name, value) if fresh else piece.turn(name, value))
             self.values[index], self.created[index] = value, True
         cut = self._cut()
-        if _circuit.try_solve(self.dss):
+        if try_solve(self.dss):
             # Controls that were cut short stay armed.
             self.spent = self.remembers or bool(self.taps or self.banks or self.guarded)
             return None

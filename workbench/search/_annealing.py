@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from workbench.search._diary import Diary, GeneticRun, Scored
+from workbench.search._history import GeneticRun, History, Scored
 from workbench.search._progress import Progress, Watcher
 
 _SELECTIONS = 14  # in a run
@@ -27,7 +27,7 @@ def anneal(
 
     The toolbox is `evolve`'s, with also repair(genes, rng) and neighbours(one individual).
     """
-    rng, diary = np.random.default_rng(seed), Diary(kept=20)
+    rng, history = np.random.default_rng(seed), History(kept=20)
     count = int(np.clip(np.sqrt(candidates) / 3.5 // 16 * 16, 16, _MOST_LINEAGES))
     generations = max(int(0.93 * candidates) // count - 1, 1)
     try:
@@ -35,8 +35,8 @@ def anneal(
 
             def evaluate(genes: np.ndarray) -> np.ndarray:
                 scored: Scored = toolbox.evaluate(genes)
-                diary.note(genes, scored)
-                progress.advance(len(genes), diary.history)
+                history.note(genes, scored)
+                progress.advance(len(genes), history.best)
                 return np.column_stack(np.broadcast_arrays(scored.score, scored.penalty))
 
             genes = toolbox.repair(toolbox.populate(count, rng), rng)
@@ -60,14 +60,14 @@ def anneal(
                     genes[worst], held[worst] = genes[better], held[better]
 
             polished = None
-            while polished != diary.hall[0] and (left := int(candidates - progress.done)):
-                polished = diary.hall[0]  # local search: every single move from the best
+            while polished != history.hall[0] and (left := int(candidates - progress.done)):
+                polished = history.hall[0]  # local search: every single move from the best
                 moves = toolbox.repair(
                     rng.permutation(toolbox.neighbours(np.array(polished)))[:left], rng
                 )
                 for start in range(0, len(moves), count):
                     evaluate(moves[start : start + count])
-            progress.advance(candidates, diary.history)
+            progress.advance(candidates, history.best)
     except KeyboardInterrupt:
-        return diary.run(stopped=True)
-    return diary.run(stopped=False)
+        return history.run(stopped=True)
+    return history.run(stopped=False)

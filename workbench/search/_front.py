@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from deap import tools
 
-from workbench.search._diary import GeneticRun
+from workbench.search._history import GeneticRun
 from workbench.search._operators import Individual, Score
 from workbench.search._progress import Progress, Watcher
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import InputError, whole, within
-from workbench.search._diary import Diary, GeneticRun, Scored
+from workbench.search._history import GeneticRun, History, Scored
 from workbench.search._operators import Random
 from workbench.search._progress import Progress, Watcher
 
@@ -59,7 +59,7 @@ def evolve(
 
     Row 0 of a new population should be an individual that is known to be valid.
     """
-    rng, diary, champion = np.random.default_rng(seed), Diary(kept=10), None
+    rng, history, champion = np.random.default_rng(seed), History(kept=10), None
     try:
         with Progress(
             watcher, "Genetic search", settings.chained * settings.generations
@@ -68,10 +68,10 @@ def evolve(
                 genes = toolbox.populate(settings.individuals, rng)
                 if champion is not None:
                     genes[-1] = champion
-                champion = _one_link(toolbox, settings, genes, rng, diary, progress)
+                champion = _one_link(toolbox, settings, genes, rng, history, progress)
     except KeyboardInterrupt:
-        return diary.run(stopped=True)
-    return diary.run(stopped=False)
+        return history.run(stopped=True)
+    return history.run(stopped=False)
 
 
 def _one_link(
@@ -79,7 +79,7 @@ def _one_link(
     settings: GeneticSettings,
     genes: np.ndarray,
     rng: Random,
-    diary: Diary,
+    history: History,
     progress: Progress,
 ) -> np.ndarray:
     valid, record, stalled = genes[0].copy(), -np.inf, 0
@@ -89,14 +89,14 @@ def _one_link(
     )
     for left, crossover, mutation in zip(range(settings.generations, 0, -1), *rates, strict=True):
         scored: Scored = toolbox.evaluate(genes)
-        diary.note(genes, scored)
+        history.note(genes, scored)
         order = np.argsort(-scored.score, kind="stable")
         best = order[0]
         record, stalled = (
             (scored.score[best], 0) if scored.score[best] > record else (record, stalled + 1)
         )
         ended = left == 1 or stalled == settings.stop_after
-        progress.advance(left if ended else 1, diary.history)
+        progress.advance(left if ended else 1, history.best)
         if ended:
             break
         if stalled == settings.kick_after and not scored.feasible[best]:

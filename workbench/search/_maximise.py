@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError, one_of, whole
-from workbench.search._diary import Scored, toolbox_of
 from workbench.search._genetic import GeneticSettings, evolve
+from workbench.search._history import Scored, toolbox_of
 from workbench.search._operators import Random, tournament, uniform_crossover
 from workbench.search._progress import Watcher
 from workbench.search._repeat import chosen_seed

@@ -11,16 +11,16 @@ import pandas as pd
 
 from workbench._errors import ConvergenceError, InputError, one_of, within
 from workbench.batch._evaluator import Evaluator
-from workbench.feeder._bounds import Bounds, Cause
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._figures import Figures
 from workbench.feeder._flow import Flow
-from workbench.feeder._limits import Ampacity, Limits, PerLevel
-from workbench.feeder._standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.feeder._limits.bounds import Bounds, Cause
+from workbench.feeder._limits.limits import Ampacity, Limits, PerLevel
+from workbench.feeder._limits.standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.planning._result import Checked, Result, check, named_buses, settings_of
 from workbench.search._progress import Progress, Watcher
 from workbench.studies import _sizing
 from workbench.studies._compensators import Compensators, series, shunt
-from workbench.studies._result import Checked, Result, check, named_buses, settings_of
 
 _CHUNK = 256  # plans whose figures are held at once
 
@@ -110,12 +110,12 @@ def compensate(
     devices = (
         shunt(feeder, buses, bus, bank_model) if kind == "shunt" else series(feeder, buses, bus)
     )
-    count, at_zero = len(devices.knobs), target.surplus_in(base.flow)
+    count, at_zero = len(devices.equipment), target.surplus_in(base.flow)
     aimed = ["source_kva"] if target.nodes is None else ["voltage_pu"]
 
     work = count * (25 if method == "default" else 300)  # about this many power flows
     with (
-        Evaluator(feeder, devices.knobs, aimed, solver=solver) as solve,
+        Evaluator(feeder, devices.equipment, aimed, solver=solver) as solve,
         Progress(progress, "Sizing", work) as bar,
     ):
 
@@ -137,7 +137,9 @@ def compensate(
             sizes = _sizing.exact(surplus, at_zero, devices.most)
 
     table = _table(feeder, devices, bounds, sizes, solver)
-    if (mva := feeder._model.capacity_mva if capacity_mva is None else capacity_mva) is not None:
+    if (
+        mva := base_of(feeder).model.capacity_mva if capacity_mva is None else capacity_mva
+    ) is not None:
         share_pct = table.relief_kva / (10 * within("capacity_mva", mva, 1e-3))
         table.insert(table.columns.get_loc("relief_kva") + 1, "relief_pct", share_pct)
     if steps is not None:
@@ -166,7 +168,7 @@ def _target(
     feeder: Feeder, pu: float | None, pf: float | None, bus: str | None
 ) -> tuple[_Target, str]:
     """The target, and the bus that the feeder's length is measured to."""
-    nodes = feeder._base.flow.services
+    nodes = base_of(feeder).flow.services
     lowest = nodes.bus[nodes.service_pu.idxmin()]
     if pf is not None:
         if pu is not None or bus is not None:
@@ -176,7 +178,7 @@ def _target(
         value = within("target_pf", pf, 0.01, 1)
         return _Target(f"a power factor of {value:g} at the source", value, None), lowest
     value = within("target_pu", 0.95 if pu is None else pu, 0.5, 1.5)
-    bus = lowest if bus is None else feeder._base.network.bus(bus)
+    bus = lowest if bus is None else base_of(feeder).network.bus(bus)
     return _Target(f"{value:g} pu at bus {bus}", value, np.flatnonzero(nodes.bus == bus)), bus
 
 
@@ -189,15 +191,15 @@ def _one_each(sites: np.ndarray, sizes: np.ndarray, count: int) -> np.ndarray:
 def _table(
     feeder: Feeder, devices: Compensators, bounds: Bounds, sizes: np.ndarray, solver: str
 ) -> pd.DataFrame:
-    before = feeder._base.flow
+    before = base_of(feeder).flow
     rows: list[dict[str, Any]] = [
-        {"bus": knob.bus, "viable": False, "reason": "target out of reach"}
-        for knob in devices.knobs
+        {"bus": piece.bus, "viable": False, "reason": "target out of reach"}
+        for piece in devices.equipment
     ]
     want = {*bounds.want, "loss_kva", "source_kva", *(["squared_a2"] if devices.branches else [])}
     reached, own = np.flatnonzero(np.isfinite(sizes)), len(bounds.watched)
     with Evaluator(
-        feeder, devices.knobs, want, [*bounds.watched, *devices.branches], solver, final=True
+        feeder, devices.equipment, want, [*bounds.watched, *devices.branches], solver, final=True
     ) as solve:
         for start in range(0, len(reached), _CHUNK):
             sites = reached[start : start + _CHUNK]
@@ -257,7 +259,7 @@ def _choose(
         with suppress(ConvergenceError):
             for rounding in (0, 1e-6, 1e-5, 1e-4, 1e-3):  # two solvers differ in the last digits
                 checked = check(
-                    feeder, bounds, [(devices.knobs[site], sizes[site] * (1 + rounding))]
+                    feeder, bounds, [(devices.equipment[site], sizes[site] * (1 + rounding))]
                 )
                 if target.surplus_in(checked.after) >= 0:
                     break
@@ -300,7 +302,7 @@ def _summary(
     ohm = f" ({row.ohm:.4g} Ω)" if kind == "series" else ""
     plan = f"{row.kvar:.2f} kvar in all{ohm}, in {kind} at bus {row.bus}, gives {target.text}"
     if feasible:
-        before_kw = checked.feeder._base.flow.loss_kw
+        before_kw = base_of(checked.feeder).flow.loss_kw
         loss = f"the loss goes from {before_kw:.2f} to {checked.after.loss_kw:.2f} kW"
         return f"{plan}; {loss}.{_left_short(target, checked.after)}{checked.what_got_worse(False)}"
     leading = f"a leading power factor ({-checked.after.source_kvar:.0f} kvar exported)"

@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import InputError
-from workbench.feeder._feeder import Feeder
+from workbench.feeder._equipment.branches import series_capacitor
+from workbench.feeder._equipment.shunts import Bank, all_phases
+from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._figures import Figures
-from workbench.feeder._knobs import Bank, all_phases, series_capacitor
 from workbench.feeder._network import Network
-from workbench.studies._result import KVAR_COLUMNS
+from workbench.planning._result import KVAR_COLUMNS
 
 _MOST_SITES = 150  # beyond this, neighbouring buses give the same answer
 
 
 @dataclass(frozen=True)
 class Compensators:
-    knobs: list[Any]
+    equipment: list[Any]
     start: np.ndarray  # the size from which the thesis steps
     most: np.ndarray  # past this size the target is out of reach
     full: np.ndarray  # the size that counts as 100 % compensation
@@ -30,32 +31,32 @@ class Compensators:
     def describe(self, site: int, size: float, figures: Figures, skipped: int) -> dict[str, float]:
         """`figures` holds the one plan, with `skipped` other branches watched first."""
         degree = {"degree_pct": 100 * size / self.full[site] if self.full[site] > 0 else np.nan}
-        knob = self.knobs[site]
+        piece = self.equipment[site]
         if self.branches:
             kvar = size * figures.squared_a2[0, skipped + site] / 1000
-            units, own = len(knob.phases.replace("N", "")), {"ohm": size}
+            units, own = len(piece.phases.replace("N", "")), {"ohm": size}
         else:
             units, squared_pu = (
-                len(knob.ports()),
+                len(piece.units()),
                 (figures.voltage_pu[0, self.nodes[site]] ** 2).mean(),
             )
-            kvar = size * units * (1 if knob.model == "power" else squared_pu)
+            kvar = size * units * (1 if piece.model == "power" else squared_pu)
             own = {"nameplate_kvar": kvar / squared_pu}
         return {"kvar": kvar, "total_kvar": kvar, "kvar_per_phase": kvar / units, **own, **degree}
 
 
 def shunt(feeder: Feeder, buses: list[str] | None, far_bus: str, model: str) -> Compensators:
-    network, flow = feeder._base.network, feeder._base.flow
+    network, flow = base_of(feeder).network, base_of(feeder).flow
     buses, notes = (
         (buses, ()) if buses else _thinned(network, network.sites(), far_bus, _MOST_SITES)
     )
     if not buses:
         raise InputError(f"{feeder.name} has no bus but its source. Add a line and a load.")
-    knobs = [Bank(*all_phases(network, bus), model) for bus in buses]
-    units = np.array([len(knob.ports()) for knob in knobs])
+    equipment = [Bank(*all_phases(network, bus), model) for bus in buses]
+    units = np.array([len(piece.units()) for piece in equipment])
     own_kvar = network.buses.load_kvar[buses].to_numpy()
     return Compensators(
-        knobs,
+        equipment,
         start=np.where(own_kvar > 0, own_kvar, 1.0) / units,
         most=50 * max(flow.source_kva, 10) / units,
         full=flow.source_kvar / units,
@@ -68,7 +69,7 @@ def shunt(feeder: Feeder, buses: list[str] | None, far_bus: str, model: str) -> 
 
 
 def series(feeder: Feeder, buses: list[str] | None, far_bus: str) -> Compensators:
-    network, flow = feeder._base.network, feeder._base.flow
+    network, flow = base_of(feeder).network, base_of(feeder).flow
     lines = network.branches[(network.branches.kind == "line") & ~network.branches.switch]
     on_line = set(network.buses.index[network.buses.feeding.isin(lines.index)])
     notes: tuple[str, ...] = ()
@@ -83,15 +84,15 @@ def series(feeder: Feeder, buses: list[str] | None, far_bus: str) -> Compensator
             f"A series capacitor goes in a line, and none feeds {which}. Choose another."
         )
     path = [bus for bus in network.path_to(far_bus) if bus in on_line]
-    with feeder._solved() as dss:
+    with base_of(feeder).solved() as dss:
         made = {bus: series_capacitor(dss, network, bus) for bus in {*buses, *path}}
-    knobs, base_kv = [made[bus] for bus in buses], network.buses.base_kv
+    equipment, base_kv = [made[bus] for bus in buses], network.buses.base_kv
     branches = list(network.buses.feeding[buses])
-    own_ohm = np.array([knob.line_ohm.imag for knob in knobs])
+    own_ohm = np.array([piece.line_ohm.imag for piece in equipment])
     kv = base_kv[buses].to_numpy()
     whole_pu = sum(made[bus].line_ohm.imag / base_kv[bus] ** 2 for bus in path)
     return Compensators(
-        knobs,
+        equipment,
         start=np.where(own_ohm > 1e-6, own_ohm, 1e-3),
         # The reactance across which today's current would drop the whole phase voltage.
         most=1000 * kv / np.sqrt(3) / np.maximum(flow.branches.current_a[branches].to_numpy(), 0.1),

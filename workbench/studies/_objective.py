@@ -8,11 +8,13 @@ import pandas as pd
 
 from workbench._errors import InputError, one_of
 from workbench.batch._evaluator import Evaluator
-from workbench.feeder._bounds import Bounds
+from workbench.feeder._equipment.base import Equipment
+from workbench.feeder._equipment.pv import Plant
+from workbench.feeder._equipment.shunts import Bank, all_phases
 from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._knobs import Bank, Knob, Plant, all_phases
-from workbench.feeder._limits import Limits
-from workbench.studies._result import KVAR_COLUMNS, Result, check, named_buses
+from workbench.feeder._limits.bounds import Bounds
+from workbench.feeder._limits.limits import Limits
+from workbench.planning._result import KVAR_COLUMNS, Result, check, named_buses
 
 
 class Plans:
@@ -33,7 +35,7 @@ class Plans:
             names = named_buses(base.network, option, buses) if len(buses) else []
             return [all_phases(base.network, bus) for bus in names]
 
-        self._knobs: list[Knob] = [
+        self._knobs: list[Equipment] = [
             Bank(*place, bank_model) for place in places("capacitors", capacitors)
         ]
         self._knobs += [Plant(*place) for place in places("pv", pv)]
@@ -71,7 +73,7 @@ class Plans:
 
     def result(self, sizes: Sequence[float]) -> Result:
         """One plan as OpenDSS solves it, judged by the default limits."""
-        base, limits = self._feeder._base, Limits()
+        base, limits = base_of(self._feeder), Limits()
         plan = list(zip(self._knobs, self._rows(sizes)[0], strict=True))
         outcome = check(self._feeder, Bounds(limits, base.network, base.flow), plan)
         summary = f"The loss goes from {base.flow.loss_kw:.2f} to {outcome.after.loss_kw:.2f} kW."

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import ConvergenceError, InputError, within
+from workbench.feeder._equipment.branches import series_capacitor
 from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._knobs import series_capacitor
 
 _MAX_SWEEPS = 200
 
@@ -22,7 +22,7 @@ def power_summation(feeder: Feeder, *, tolerance_v: float = 1e-4) -> pd.DataFram
     z = (table.r_ohm + 1j * table.x_ohm).to_numpy()
     load = 1000 * (table.load_kw + 1j * table.load_kvar).to_numpy()
     base_v = 1000 * table.base_kv.iloc[0]
-    volts = np.full(len(table), base_v * feeder._base.network.sources.pu[0])
+    volts = np.full(len(table), base_v * base_of(feeder).network.sources.pu[0])
     angle, loss = np.zeros(len(table)), np.zeros(len(table), dtype=complex)
     for _ in range(_MAX_SWEEPS):
         power, earlier = load.copy(), volts.copy()
@@ -63,7 +63,7 @@ def _radial_table(feeder: Feeder) -> pd.DataFrame:
         "constant-power loads only": abs(unexplained_kva) < 1e-5 * (1 + flow.source_kva),
     }
     if all(needs.values()):
-        with feeder._solved() as dss:
+        with base_of(feeder).solved() as dss:
             lines = [series_capacitor(dss, network, bus) for bus in buses.index[1:]]
         needs["no line charging"] = all(np.abs(line.c_nf).max() < 0.1 for line in lines)
     if unmet := [need for need, met in needs.items() if not met]:

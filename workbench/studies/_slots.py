@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from workbench.search._diary import Scored, toolbox_of
+from workbench.planning._sites import Placed, Sites
+from workbench.search._history import Scored, toolbox_of
 from workbench.search._operators import Random, tournament
-from workbench.studies._sites import Placed, Sites
 
 # Chances of each move: a near site, any site, remove, swap, resize, shift kvar, set-point.
 _MOVES = np.cumsum([0.42, 0.12, 0.01, 0.20, 0.12, 0.07, 0.06])

@@ -7,16 +7,16 @@ import pandas as pd
 
 from workbench._errors import InputError, whole, within
 from workbench.batch._evaluator import Evaluator
-from workbench.feeder._bounds import Bounds, Cause
+from workbench.feeder._equipment.settings import LoadSize
 from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._knobs import LoadSize
-from workbench.feeder._limits import Limits
-from workbench.feeder._script import read_commands
+from workbench.feeder._limits.bounds import Bounds, Cause
+from workbench.feeder._limits.limits import Limits
+from workbench.files._script import read_commands
+from workbench.planning._result import Result
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat
 from workbench.studies._economics.result import Allocation
 from workbench.studies._hosting.over_time import HostingOverTime
-from workbench.studies._result import Result
 
 _A_TASK = 50  # samples
 
@@ -69,10 +69,12 @@ def load_uncertainty(
     base, count, seed = base_of(feeder), whole("samples", samples, 2), chosen_seed(seed)
     if not isinstance(result, Result):
         raise InputError(f"Cannot test {result!r}. Give what a study of this feeder returned.")
-    feeder._check_plan(result.plan)
+    base_of(feeder).check_plan(result.plan)
     loads = base.network.loads.query("kw > 0")
-    knobs = [LoadSize(f"load.{row.load}", row.kw, row.kvar) for row in loads.itertuples()]
-    states = [_state(feeder, result, knobs, solver, *level) for level in _levels(feeder, result)]
+    equipment = [LoadSize(f"load.{row.load}", row.kw, row.kvar) for row in loads.itertuples()]
+    states = [
+        _state(feeder, result, equipment, solver, *level) for level in _levels(feeder, result)
+    ]
     spreads = (
         within("common_pct", common_pct, 0, 50) / 100,
         within("each_pct", each_pct, 0, 100) / 100,
@@ -120,12 +122,12 @@ def load_uncertainty(
 def _levels(feeder: Feeder, result: Result) -> list[tuple[float, tuple[str, ...], tuple[str, ...]]]:
     """Hours a day, and the commands without the plan and with it."""
     if isinstance(result, HostingOverTime):  # at its critical hour
-        added = f"PVSystem.{feeder._base.network.prefix}"
+        added = f"PVSystem.{base_of(feeder).network.prefix}"
         hour = tuple(command for command in result._commands if added not in command)
         return [(24, hour, result._commands)]
     if not isinstance(result, Allocation):
         return [(24, (), result._commands)]
-    banks = tuple(f"New {kind}.{feeder._base.network.prefix}" for kind in ("Capacitor", "Load"))
+    banks = tuple(f"New {kind}.{base_of(feeder).network.prefix}" for kind in ("Capacitor", "Load"))
     return [
         (hours, tuple(command for command in script if not command.startswith(banks)), script)
         for hours, script in zip(result.levels.hours, result._by_level, strict=True)
@@ -135,21 +137,23 @@ def _levels(feeder: Feeder, result: Result) -> list[tuple[float, tuple[str, ...]
 def _state(
     feeder: Feeder,
     result: Result,
-    knobs: list[LoadSize],
+    equipment: list[LoadSize],
     solver: str,
     hours: float,
     *scripts: tuple[str, ...],
 ) -> _State:
-    model = replace(feeder._model, judged_to_ground=result.settings.get("voltage_to") == "ground")
+    model = replace(
+        base_of(feeder).model, judged_to_ground=result.settings.get("voltage_to") == "ground"
+    )
     before, after = (Feeder(read_commands(model, "\n".join(script))) for script in scripts)
     options = result.settings
     if options.get("ampacity_a") is not None and options["max_loading_pct"] is None:
         options["max_loading_pct"] = 100.0 if isinstance(result, Allocation) else None
-    bounds = Bounds(Limits.among(options), after._base.network, after.solve()).strict()
-    with Evaluator(after, knobs, {*bounds.want, "loss_kva"}, bounds.watched, solver) as solve:
-        holds = bounds.margins(solve(np.ones(len(knobs))))[0] <= 1e-4
+    bounds = Bounds(Limits.among(options), base_of(after).network, after.solve()).strict()
+    with Evaluator(after, equipment, {*bounds.want, "loss_kva"}, bounds.watched, solver) as solve:
+        holds = bounds.margins(solve(np.ones(len(equipment))))[0] <= 1e-4
     bare, saved_kw = (
-        Evaluator(before, knobs, ["loss_kva"], (), solver),
+        Evaluator(before, equipment, ["loss_kva"], (), solver),
         before.solve().loss_kw - after.solve().loss_kw,
     )
     return _State(hours, bare, solve, bounds, holds, saved_kw)

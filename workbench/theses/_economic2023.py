@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from workbench.feeder._bounds import blocking
 from workbench.feeder._feeder import Feeder
+from workbench.feeder._limits.bounds import blocking
 from workbench.feeder._load import load
+from workbench.planning._levels import LoadLevel
 from workbench.search._progress import Progress
 from workbench.studies._economics.result import Allocation
 from workbench.studies._economics.study import allocate_capacitors, reactive_range
-from workbench.studies._levels import LoadLevel
 from workbench.theses._ledger import HIGHER, Known, Ledger, parsed_banks, published
 
 _LEVELS = {"light": 12, "medium": 8, "heavy": 4}

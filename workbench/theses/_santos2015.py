@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from workbench.feeder._feeder import Feeder
+from workbench.feeder._limits.standards import prodist_class
 from workbench.feeder._load import load
-from workbench.feeder._standards import prodist_class
 from workbench.search._genetic import GeneticSettings
 from workbench.search._progress import Progress
 from workbench.studies._unbalance.study import balance_voltages

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from workbench._errors import InputError
 from workbench.feeder._flow import Flow
-from workbench.feeder._limits import PerLevel, main_limit
-from workbench.feeder._standards import CRITICAL_PU, VMAX_PU, VMIN_PU
-from workbench.studies._result import Result
+from workbench.feeder._limits.limits import PerLevel, main_limit
+from workbench.feeder._limits.standards import CRITICAL_PU, VMAX_PU, VMIN_PU
+from workbench.planning._result import Result
 from workbench.views._style import BLUE, GREEN, GREY, ORANGE, RED, Figure, figure, label, legend
 
 _PHASES = {"A": (BLUE, "o"), "B": (RED, "s"), "C": (GREEN, "^")}

@@ -3,13 +3,13 @@
 from typing import Any
 
 from workbench.feeder._flow import Flow
+from workbench.planning._result import Result
 from workbench.studies._compensation import Compensation
 from workbench.studies._economics.result import Allocation
 from workbench.studies._hosting.capacity import Hosting
 from workbench.studies._hosting.map import HostingMap
 from workbench.studies._hosting.over_time import HostingOverTime
 from workbench.studies._hosting.rooftops import RooftopHosting
-from workbench.studies._result import Result
 from workbench.studies._switching.result import Reconfiguration
 from workbench.studies._unbalance.result import Balance
 from workbench.studies._uncertainty import Uncertainty

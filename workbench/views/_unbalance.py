@@ -2,7 +2,7 @@
 
 from matplotlib.axes import Axes
 
-from workbench.feeder._limits import main_limit
+from workbench.feeder._limits.limits import main_limit
 from workbench.studies._unbalance.result import Balance
 from workbench.views._convergence import draw_convergence
 from workbench.views._map import draw_map

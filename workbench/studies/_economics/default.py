@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import whole, within
+from workbench.planning._sites import Placed, bank_cost
 from workbench.search._annealing import anneal
-from workbench.search._diary import Scored
+from workbench.search._history import Scored
 from workbench.search._operators import Random
 from workbench.search._progress import Watcher
 from workbench.studies._economics.problem import Found, Problem, Scheduled
-from workbench.studies._sites import Placed
 from workbench.studies._slots import Slots
 
 USUAL_BANKS = 14
@@ -59,14 +59,14 @@ class Search:
             ranked = np.sort(site, axis=1)
             shared = ((ranked[:, 1:] == ranked[:, :-1]) & (ranked[:, 1:] > 0)).any(axis=1)
             return ~shared & (
-                problem.costs._of(kvar, site > problem.sites.singles).sum(axis=1) <= budget
+                bank_cost(problem.costs, kvar, site > problem.sites.singles).sum(axis=1) <= budget
             )
 
         slots = Slots(
             problem.sites, [], count, problem.sizes, choices, fits, (True, options["three_phase"])
         )
         at_stake = sum(state.worth * state.before.loss_kw for state in problem.states)
-        unit = max(problem.costs._of(problem.sizes[1], False), 0.003 * at_stake, 1e-9)
+        unit = max(bank_cost(problem.costs, problem.sizes[1], False), 0.003 * at_stake, 1e-9)
 
         def evaluate(genes: np.ndarray) -> Scored:
             arrays = decode(genes)

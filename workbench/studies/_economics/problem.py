@@ -10,14 +10,14 @@ import numpy as np
 
 from workbench._errors import ConvergenceError, one_of, whole, within
 from workbench.batch._evaluator import Evaluator
-from workbench.feeder._bounds import Bounds
+from workbench.feeder._equipment.base import Plan, commands_for
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._flow import Flow
-from workbench.feeder._knobs import Plan, commands_for
-from workbench.feeder._limits import Limits
-from workbench.search._diary import GeneticRun
-from workbench.studies._levels import checked_levels, setting
-from workbench.studies._sites import BankCosts, Placed, Sites, checked_sizes, costs_or
+from workbench.feeder._limits.bounds import Bounds
+from workbench.feeder._limits.limits import Limits
+from workbench.planning._levels import checked_levels, setting
+from workbench.planning._sites import BankCosts, Placed, Sites, bank_cost, checked_sizes, costs_or
+from workbench.search._history import GeneticRun
 
 _THESIS_COSTS = BankCosts(install_single=0, install_three=0)
 DAYS_A_YEAR = 365
@@ -65,8 +65,8 @@ class Problem:
         one_of("connection", options["connection"], ("auto", "wye", "delta"))
         one_of("voltage_to", options["voltage_to"], ("auto", "ground"))
         if options["voltage_to"] == "ground":
-            feeder = Feeder(replace(feeder._model, judged_to_ground=True))
-        self.feeder, self.options, network = feeder, options, feeder._base.network
+            feeder = Feeder(replace(base_of(feeder).model, judged_to_ground=True))
+        self.feeder, self.options, network = feeder, options, base_of(feeder).network
         self.levels, self.sizes = (
             checked_levels(options["levels"]),
             checked_sizes(options["sizes_kvar"]),
@@ -104,14 +104,14 @@ class Problem:
     def _state(self, index: int, year: int, weight: float) -> State:
         feeder, level = self.feeder, self.levels[index]
         scale = level.scale * float(self.growth[year - 1])
-        fixed = [*setting(feeder, level), (feeder._base.load_scale, scale)]
+        fixed = [*setting(feeder, level), (base_of(feeder).load_scale, scale)]
         try:
-            before = feeder._solve_with(commands_for(feeder._base.network, fixed))
+            before = base_of(feeder).solve_with(commands_for(base_of(feeder).network, fixed))
         except ConvergenceError as error:
             raise ConvergenceError(
                 f"At {scale:.3g} times the load (level {index + 1}, year {year}): {error}"
             ) from None
-        bounds = Bounds(self.limits, feeder._base.network, before)
+        bounds = Bounds(self.limits, base_of(feeder).network, before)
         solve = Evaluator(
             feeder,
             self.sites.units,
@@ -156,7 +156,7 @@ class Problem:
 
     def cost(self, site: np.ndarray, kvar: np.ndarray, on: np.ndarray) -> np.ndarray:
         """[plan, bank]; `on` is [plan, bank, level]."""
-        return self.costs._of(kvar, site > self.sites.singles) + self.switch_cost * (
+        return bank_cost(self.costs, kvar, site > self.sites.singles) + self.switch_cost * (
             kvar > 0
         ) * ~on.all(axis=2)
 

@@ -8,12 +8,14 @@ import pandas as pd
 
 from workbench._errors import ConvergenceError, InputError, whole
 from workbench.batch._evaluator import Evaluator
-from workbench.feeder._bounds import blocking
+from workbench.feeder._equipment.base import commands_for
+from workbench.feeder._feeder import base_of
 from workbench.feeder._flow import Flow
-from workbench.feeder._knobs import commands_for
+from workbench.feeder._limits.bounds import blocking
 from workbench.feeder._notes import unscaled
+from workbench.planning._result import KVAR_COLUMNS, Result, what_got_worse
+from workbench.planning._sites import money
 from workbench.studies._economics.problem import DAYS_A_YEAR, Problem, Scheduled
-from workbench.studies._result import KVAR_COLUMNS, Result, what_got_worse
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -55,12 +57,12 @@ def checked(problem: Problem, plan: list[Scheduled]) -> Allocation:
     for state in problem.states:
         on = [bank for bank, one in zip(banks, plan, strict=True) if one.on[state.level]]
         commands = commands_for(network, [*on, *state.fixed])
-        after = feeder._solve_with(commands)
+        after = base_of(feeder).solve_with(commands)
         violations.append(
             state.bounds.violations(after).assign(level=names[state.level], year=state.year)
         )
         if state.year == 1:
-            firsts.append((state.before, after, feeder._script_for(commands)))
+            firsts.append((state.before, after, base_of(feeder).script_for(commands)))
     befores, afters, scripts = zip(*firsts, strict=True)
     broken = pd.concat(
         [table for table in violations if len(table)] or violations[:1], ignore_index=True
@@ -72,9 +74,9 @@ def checked(problem: Problem, plan: list[Scheduled]) -> Allocation:
     ]
     costs = problem.cost(*problem.arrays(plan))[0]
     if (budget := problem.options["budget"]) is not None and costs.sum() > budget + 1e-6:
-        blocks.append(f"{problem.costs._money(costs.sum() - budget)} past budget={budget:g}")
+        blocks.append(f"{money(problem.costs, costs.sum() - budget)} past budget={budget:g}")
     table = pd.DataFrame(
-        [bank.action(kvar) for bank, kvar in banks],
+        [bank.actions(kvar)[0] for bank, kvar in banks],
         columns=["action", "bus", "phases", "connection", *KVAR_COLUMNS],
     )
     table = table.astype(dict.fromkeys(KVAR_COLUMNS, float))
@@ -158,10 +160,10 @@ def _cash_flow(
         level = problem.levels[state.level]
         kw = np.array([[befores[state.level].loss_kw], [afters[state.level].loss_kw]])
         if problem.growth[-1] != 1:  # every year is solved, though the search made do with three
-            knobs = [state.fixed[-1][0], *(problem.sites.banks[one.bank.site] for one in plan)]
+            equipment = [state.fixed[-1][0], *(problem.sites.banks[one.bank.site] for one in plan)]
             sizes = np.array([one.bank.kvar * one.on[state.level] for one in plan])
             with Evaluator(
-                problem.feeder, knobs, ["loss_kva"], solver="opendss", fixed=state.fixed[:-1]
+                problem.feeder, equipment, ["loss_kva"], solver="opendss", fixed=state.fixed[:-1]
             ) as solve:
                 plans = [
                     [scale, *(sizes * used)]
@@ -207,13 +209,14 @@ def _summary(
     were_there: bool,
     worse: list[str],
 ) -> str:
-    money = problem.costs._money
     paid = (
         "they never pay for themselves" if payback is None else f"payback takes {payback:.1f} years"
     )
     text = (
-        f"With {count} bank{'s' * (count != 1)} costing {money(cost)}, saved losses are worth "
-        f"{money(net + cost)}: the net value is {money(net)}, and {paid}."
+        f"With {count} bank{'s' * (count != 1)} "
+        f"costing {money(problem.costs, cost)}, saved losses are worth "
+        f"{money(problem.costs, net + cost)}: "
+        f"the net value is {money(problem.costs, net)}, and {paid}."
     )
     for level, own in zip(problem.levels, worse, strict=True):
         text += own.replace(

@@ -10,8 +10,11 @@ import pandas as pd
 
 from workbench._errors import InputError, nearest, one_of, whole, within
 from workbench.feeder._feeder import Feeder
-from workbench.feeder._limits import Ampacity, PerLevel
-from workbench.feeder._standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.feeder._limits.limits import Ampacity, PerLevel
+from workbench.feeder._limits.standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.planning._levels import LoadLevel
+from workbench.planning._result import first_confirmed, logbooks, or_nothing, settings_of
+from workbench.planning._sites import BankCosts, Banks, Placed, listed_banks
 from workbench.search._genetic import GeneticSettings, settings_or
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat
@@ -19,9 +22,6 @@ from workbench.studies._economics import thesis
 from workbench.studies._economics.default import USUAL_BANKS, Search, effort
 from workbench.studies._economics.problem import Found, Problem, Scheduled
 from workbench.studies._economics.result import Allocation, checked
-from workbench.studies._levels import LoadLevel
-from workbench.studies._result import first_confirmed, logbooks, or_nothing, settings_of
-from workbench.studies._sites import BankCosts, Banks, Placed, listed_banks
 
 _THESIS_RUNS = 10
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from workbench.search._diary import Scored, toolbox_of
+from workbench.planning._sites import Placed
 from workbench.search._genetic import GeneticSettings, evolve
+from workbench.search._history import Scored, toolbox_of
 from workbench.search._operators import Random, redraw, tournament, uniform_crossover
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import repeat
 from workbench.studies._economics.problem import Found, Problem, Scheduled
-from workbench.studies._sites import Placed
 
 _PENALTY = 1e9  # for each pu, percent or kvar past a limit
 _DIVERGED = 1e3  # as if this far past

@@ -10,18 +10,18 @@ import pandas as pd
 
 from workbench._errors import ConvergenceError, InputError, one_of, within
 from workbench.batch._evaluator import Evaluator
-from workbench.feeder._bounds import Bounds
+from workbench.feeder._equipment.pv import Plant
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._flow import Flow
-from workbench.feeder._knobs import Plant
-from workbench.feeder._limits import Ampacity, Limits, PerLevel
-from workbench.feeder._standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.feeder._limits.bounds import Bounds
+from workbench.feeder._limits.limits import Ampacity, Limits, PerLevel
+from workbench.feeder._limits.standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.planning._result import Checked, Result, check, named_buses, settings_of
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat
 from workbench.search._swarm import SwarmRun, SwarmSettings, fly
 from workbench.studies._hosting.plants import Points, plants_at
 from workbench.studies._hosting.search import Region, increment, maximise
-from workbench.studies._result import Checked, Result, check, named_buses, settings_of
 
 # Magalhães (2022), Table 4.1 and equation 3.10.
 _THESIS_MAX_KW, _THESIS_SPEED_KW = 21_000.0, 1000.0
@@ -125,7 +125,7 @@ def hosting_capacity(
         notes = _gap_note(solve, bounds, sizes)
         grid = _grid(solve, bounds, sizes, region_points)
 
-    actions = [plant.action(kw) for plant, kw in zip(plants, sizes.tolist(), strict=True)]
+    actions = [plant.actions(kw)[0] for plant, kw in zip(plants, sizes.tolist(), strict=True)]
     histories = [run.history for run in flights] or [history]
     return Hosting(
         **replace(checked, actions=actions).fields(("bus", "phases", "kw")),
@@ -153,7 +153,7 @@ def hosting_capacity(
 
 
 def furthest(feeder: Feeder) -> list[str]:
-    sites = feeder._base.network.buses.loc[feeder._base.network.sites()]
+    sites = base_of(feeder).network.buses.loc[base_of(feeder).network.sites()]
     if sites.empty:
         raise InputError(f"{feeder.name} has no bus but its source. Add a line and a load.")
     ranked = sites.assign(count=sites.phases.str.len()).sort_values(["count", "distance_ohm"])

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from workbench.feeder._bounds import Bounds, Cause
 from workbench.feeder._flow import Flow
+from workbench.feeder._limits.bounds import Bounds, Cause
 
 # (rows, sizes) -> for each pair the Cause that it is furthest past.
 Broken = Callable[[np.ndarray, np.ndarray], np.ndarray]

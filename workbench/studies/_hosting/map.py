@@ -9,11 +9,12 @@ import pandas as pd
 
 from workbench._errors import InputError, within
 from workbench.batch._evaluator import Evaluator
-from workbench.feeder._bounds import Bounds, Cause
+from workbench.feeder._equipment.pv import Plant
 from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._knobs import Plant
-from workbench.feeder._limits import Ampacity, Limits, PerLevel
-from workbench.feeder._standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.feeder._limits.bounds import Bounds, Cause
+from workbench.feeder._limits.limits import Ampacity, Limits, PerLevel
+from workbench.feeder._limits.standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.planning._result import Result, named_buses, settings_of
 from workbench.search._progress import Progress, Watcher
 from workbench.studies._hosting.capacity import confirmed, usual_most_kw
 from workbench.studies._hosting.edges import (
@@ -23,7 +24,6 @@ from workbench.studies._hosting.edges import (
     what_limits,
 )
 from workbench.studies._hosting.plants import plants_at
-from workbench.studies._result import Result, named_buses, settings_of
 
 _CHUNK = 128
 _SOLVES_A_BUS = 18
@@ -142,7 +142,7 @@ def _capacities(
     bar: Progress,
 ) -> tuple[tuple[np.ndarray, np.ndarray], np.ndarray]:
     flow, solver, change_pct = (
-        feeder._base.flow,
+        base_of(feeder).flow,
         options["solver"],
         options["max_voltage_change_pct"],
     )
@@ -150,7 +150,9 @@ def _capacities(
         solve = stack.enter_context(Evaluator(feeder, plants, bounds.want, bounds.watched, solver))
         if change_pct is not None:
             most_pu = within("max_voltage_change_pct", change_pct, 1e-3) / 100
-            frozen = Evaluator(feeder, plants, ["voltage_pu"], (), solver, feeder._held(flow.taps))
+            frozen = Evaluator(
+                feeder, plants, ["voltage_pu"], (), solver, base_of(feeder).held(flow.taps)
+            )
             stack.enter_context(frozen)
         before_pu = bounds.before["overvoltage"].value
 

@@ -10,19 +10,22 @@ import pandas as pd
 
 from workbench._errors import ConvergenceError, InputError, one_of, within
 from workbench.batch._evaluator import Evaluator
-from workbench.feeder import _shapes
-from workbench.feeder._bounds import Bounds, Cause, blocking
+from workbench.feeder._equipment.base import Equipment, commands_for
+from workbench.feeder._equipment.pv import Plant, Sun
+from workbench.feeder._equipment.settings import Clock
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._figures import Figures
-from workbench.feeder._knobs import Clock, Knob, Plant, Sun, commands_for
-from workbench.feeder._limits import Ampacity, Limits, PerLevel
+from workbench.feeder._limits.bounds import Bounds, Cause, blocking
+from workbench.feeder._limits.limits import Ampacity, Limits, PerLevel
+from workbench.feeder._limits.standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
 from workbench.feeder._notes import some, unscaled
-from workbench.feeder._standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.feeder._survey.shapes import MODES, own_shapes
+from workbench.files._profiles import Profile, made_up_day, read_profile
+from workbench.planning._result import Result, named_buses, settings_of, what_got_worse
 from workbench.search._progress import Progress, Watcher
 from workbench.studies._hosting.capacity import furthest, usual_most_kw
 from workbench.studies._hosting.edges import first_edges, limit_and_place
 from workbench.studies._hosting.plants import plants_at
-from workbench.studies._result import Result, named_buses, settings_of, what_got_worse
 
 _CHUNK = 64
 _PROBES = 6  # hours tried first
@@ -46,7 +49,7 @@ def hosting_over_time(
     feeder: Feeder,
     *,
     buses: str | Sequence[str] | None = None,
-    profile: _shapes.Table | None = None,
+    profile: Profile | None = None,
     span: str = "day",
     max_kw: float | None = None,
     power_factor: float = 1.0,
@@ -67,7 +70,7 @@ def hosting_over_time(
     control: "volt-var", "volt-watt" or "both", with the default curves of IEEE 1547-2018.
     """
     settings = settings_of(locals())
-    one_of("span", span, _shapes.MODES)
+    one_of("span", span, MODES)
     base = base_of(feeder)
     names = furthest(feeder) if buses is None else named_buses(base.network, "buses", buses)
     plants = plants_at(base.network, names, settings)
@@ -91,7 +94,7 @@ def hosting_over_time(
 
     row, limits = table.iloc[critical], Limits.among(settings)
     when = commands_for(base.network, [(sun, row.irradiance), (clock, hours.times[critical])])
-    before = feeder._solve_with(when)
+    before = base_of(feeder).solve_with(when)
     bounds = Bounds(limits, base.network, before)
     for less in (0, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1):  # OpenDSS has the last word
         each_kw = total_kw * (1 - less) / len(plants)
@@ -100,7 +103,7 @@ def hosting_over_time(
         ]
         commands = commands_for(base.network, lit) + when
         with suppress(ConvergenceError):
-            after = feeder._solve_with(commands)
+            after = base_of(feeder).solve_with(commands)
             if not blocking(violations := bounds.violations(after)):
                 break
     energy_kwh, lost_kwh = (
@@ -121,7 +124,7 @@ def hosting_over_time(
         )
     return HostingOverTime(
         summary=summary,
-        plan=pd.DataFrame([plant.action(each_kw) for plant in plants]),
+        plan=pd.DataFrame([plant.actions(each_kw)[0] for plant in plants]),
         before=before,
         after=after,
         feasible=not blocking(violations),
@@ -135,7 +138,7 @@ def hosting_over_time(
         curtailed_kwh=lost_kwh,
         hours=by_hour,
         settings=settings,
-        _commands=feeder._script_for(commands),
+        _commands=base_of(feeder).script_for(commands),
         _changes=tuple(commands_for(base.network, [(plant, each_kw) for plant in plants])),
         **hours.solve.report(*notes),
     )
@@ -148,23 +151,23 @@ def _hour(hour: float) -> str:
 
 def _time(
     feeder: Feeder, profile: Any, span: str
-) -> tuple[Knob, Sun, pd.DataFrame, tuple[str, ...]]:
-    """The knobs that set an hour's load and its sun on the model's PV, the hours, and notes."""
-    network, scale = feeder._base.network, feeder._base.load_scale
+) -> tuple[Equipment, Sun, pd.DataFrame, tuple[str, ...]]:
+    """The equipment that set an hour's load and its sun on the model's PV, the hours, and notes."""
+    network, scale = base_of(feeder).network, base_of(feeder).load_scale
     sun, notes = Sun("", tuple(network.of_kind("pvsystem"))), tuple(map(str, unscaled(network)))
     if others := network.of_kind("generator"):
         notes += (f"Generators do not follow the sun, as PVSystems do: {some(others)}.",)
     if profile is not None:
-        return scale, sun, _shapes.read_profile(profile), notes
-    shaped, table, sunlit = _shapes.own_shapes(feeder, span)
+        return scale, sun, read_profile(profile), notes
+    shaped, table, sunlit = own_shapes(feeder, span)
     if shaped:
         note = "The model has no irradiance shape: a clear sky is assumed, from 6 to 18 h."
         unshaped = Sun("", tuple(name for name in sun.others if name not in sunlit))
-        return Clock(_shapes.MODES[span]), unshaped, table, notes + (note,) * (not sunlit)
+        return Clock(MODES[span]), unshaped, table, notes + (note,) * (not sunlit)
     if span == "year":
         raise InputError(f"{feeder.name} has no load shapes for a year. Give profile=.")
     note = "The model has no daily load shapes: a made-up day is used. See profile and span."
-    return scale, sun, _shapes.made_up_day(), (note, *notes)
+    return scale, sun, made_up_day(), (note, *notes)
 
 
 class _Hours(ExitStack):
@@ -174,14 +177,14 @@ class _Hours(ExitStack):
         self,
         feeder: Feeder,
         plants: list[Plant],
-        clock: Knob,
+        clock: Equipment,
         sun: Sun,
         table: pd.DataFrame,
         options: dict[str, Any],
         bar: Progress,
     ) -> None:
         super().__init__()
-        base = feeder._base
+        base = base_of(feeder)
         self.bounds = Bounds(Limits.among(options), base.network, base.flow).strict()
         self.table, self.bar, self.count = table, bar, len(plants)
         self.times = table["hour" if isinstance(clock, Clock) else "load"].to_numpy()
@@ -192,9 +195,9 @@ class _Hours(ExitStack):
         want = {*self.bounds.want, "source_kva", *["plant_kw"] * self.sunlit}
         self.solve, self.alone = (
             self.enter_context(
-                Evaluator(feeder, knobs, want - less, self.bounds.watched, options["solver"])
+                Evaluator(feeder, equipment, want - less, self.bounds.watched, options["solver"])
             )
-            for knobs, less in (([*plants, both, clock], set()), ([sun, clock], {"plant_kw"}))
+            for equipment, less in (([*plants, both, clock], set()), ([sun, clock], {"plant_kw"}))
         )
         self.end = bar.done + 1
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import InputError, one_of, within
-from workbench.feeder._knobs import CONTROLS, Curve, Plant, all_phases
+from workbench.feeder._equipment.pv import CONTROLS, Curve, Plant
+from workbench.feeder._equipment.shunts import all_phases
 from workbench.feeder._network import Network
 
 Points = Sequence[tuple[float, float]] | Mapping[float, float] | None

@@ -8,17 +8,17 @@ import pandas as pd
 
 from workbench._errors import InputError, whole, within
 from workbench.batch._evaluator import Evaluator
-from workbench.feeder._bounds import Bounds, Cause
+from workbench.feeder._equipment.pv import Plant
 from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._knobs import Plant
-from workbench.feeder._limits import Ampacity, Limits, PerLevel
-from workbench.feeder._standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.feeder._limits.bounds import Bounds, Cause
+from workbench.feeder._limits.limits import Ampacity, Limits, PerLevel
+from workbench.feeder._limits.standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.planning._result import Result, settings_of
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat
 from workbench.studies._hosting.capacity import confirmed
 from workbench.studies._hosting.edges import limit_and_place, old_faults, what_limits
 from workbench.studies._hosting.plants import traits_of
-from workbench.studies._result import Result, settings_of
 
 _A_TASK = 10  # scenarios
 _HALVINGS = 6
@@ -132,7 +132,7 @@ def _summary(table: pd.DataFrame, spread: pd.DataFrame, most_kw: float) -> str:
 
 
 def _roofs(feeder: Feeder, options: dict[str, Any]) -> tuple[list[Plant], np.ndarray]:
-    network, traits, load_kw = feeder._base.network, traits_of(options), dict[Plant, float]()
+    network, traits, load_kw = base_of(feeder).network, traits_of(options), dict[Plant, float]()
     for load in network.loads.itertuples():
         bus = network.records.get(load.bus)
         if load.kw > 0 and bus and load.phases and set(load.phases) <= set(bus.phases):

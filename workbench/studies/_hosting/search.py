@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from workbench.batch._evaluator import Evaluator
-from workbench.feeder._bounds import Bounds
+from workbench.feeder._limits.bounds import Bounds
 
 PRECISION_KW = 0.005
 _SCAN = np.geomspace(2e-4, 1, 48)

@@ -11,9 +11,10 @@ from scipy.sparse.linalg import eigsh
 
 from workbench._errors import InputError, one_of, within
 from workbench._record import Record
+from workbench.feeder._equipment.base import Plan
+from workbench.feeder._equipment.shunts import Bank, all_phases
 from workbench.feeder._feeder import Feeder
-from workbench.feeder._knobs import Bank, Plan, all_phases
-from workbench.feeder._limits import Ampacity, main_limit
+from workbench.feeder._limits.limits import Ampacity, main_limit
 from workbench.search._progress import Progress, Watcher
 from workbench.studies._switching.newton import BASE_MVA, Currents
 from workbench.studies._switching.problem import Problem
@@ -155,5 +156,5 @@ def _banks(problem: Problem, solution: Any) -> Plan:
     for bus, pu in zip(problem.graph.buses, getattr(solution, "capacitor", ()), strict=False):
         if _KW * pu > _LEAST_KVAR:
             bank = Bank(*all_phases(problem.graph.network, bus), "power")
-            plan.append((bank, _KW * pu / len(bank.ports())))
+            plan.append((bank, _KW * pu / len(bank.units())))
     return plan

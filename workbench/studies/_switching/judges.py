@@ -5,10 +5,10 @@ import pandas as pd
 
 from workbench.batch import _radial
 from workbench.batch._evaluator import Evaluator
-from workbench.feeder._bounds import Bounds
-from workbench.feeder._feeder import Feeder
-from workbench.feeder._knobs import Switch
-from workbench.studies._switching.graph import Graph
+from workbench.batch._graph import Graph
+from workbench.feeder._equipment.branches import Switch
+from workbench.feeder._feeder import Feeder, base_of
+from workbench.feeder._limits.bounds import Bounds
 
 _INFEASIBLE = 100.0  # of excess: so that any feasible state comes before any other
 _DEAD_PU = 0.01
@@ -50,7 +50,7 @@ class OpenDSSJudge(Judge):
     ) -> None:
         """`feeder` has its ties in service, so that its nodes keep their numbers."""
         super().__init__(graph)
-        network, self.bounds, self.rows = feeder._base.network, bounds, list(switches)
+        network, self.bounds, self.rows = base_of(feeder).network, bounds, list(switches)
         want = {*bounds.want, "loss_kva"}
         self.solve = Evaluator(feeder, list(switches.values()), want, bounds.watched, "opendss")
         self.idle = ~network.services.bus.isin(network.loaded_buses()).to_numpy()

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import one_of
-from workbench.feeder._bounds import Bounds
+from workbench.batch._graph import Graph, read_graph, switches_of
+from workbench.feeder._equipment.branches import Switch
 from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._knobs import Switch
-from workbench.feeder._limits import Limits
-from workbench.studies._switching.graph import Graph, read_graph, switches_of
+from workbench.feeder._limits.bounds import Bounds
+from workbench.feeder._limits.limits import Limits
 from workbench.studies._switching.judges import Judge, OpenDSSJudge
 
 _SAME_LOSS = 1e-6
@@ -35,7 +35,7 @@ class Problem:
         self.operable = switches_of(feeder, options["switches"], self.was_closed)[0]
         self.restored, self.spare = _feeding(feeder, self.was_closed, self.operable, self.rewired)
         self.ready = self._with_closed(self.restored) if self.rewired or self.restored else feeder
-        base = self.ready._base
+        base = base_of(self.ready)
         self.limits = Limits.among(
             options, () if options["tolerate_existing"] else ("undervoltage",)
         )
@@ -44,13 +44,13 @@ class Problem:
 
     def _with_closed(self, rows: Collection[int]) -> Feeder:
         ties = np.flatnonzero(~self.was_closed & self.operable).tolist()
-        branches = self.feeder._base.network.branches
+        branches = base_of(self.feeder).network.branches
         ties = sorted({*ties, *branches.index[branches.dss.isin(self.rewired)]})
         commands = [command for tie in ties for command in self._commands(tie, tie in rows)]
-        return self.feeder._followed_by(commands + self.feeder._rebased())
+        return Feeder(base_of(self.feeder).followed_by(commands + base_of(self.feeder).rebased()))
 
     def _switch(self, row: int, rest: bool) -> Switch:
-        element = self.feeder._base.network.branches.element[row]
+        element = base_of(self.feeder).network.branches.element[row]
         opened = element.opened if element.enabled else ()
         if element.dss in self.rewired:  # its far end hangs free today
             opened = tuple((1, at) for at in range(len(element.terminals[1])))
@@ -69,15 +69,17 @@ class Problem:
 
     @cached_property
     def _widest_bounds(self) -> Bounds:
-        widest = self.widest._base
-        return Bounds(self.limits, widest.network, self.ready._base.flow, widest.flow)
+        widest = base_of(self.widest)
+        return Bounds(self.limits, widest.network, base_of(self.ready).flow, widest.flow)
 
     @cached_property
     def graph(self) -> Graph:
         feeder, bounds = (
             (self.widest, self._widest_bounds) if self.spare else (self.ready, self.bounds)
         )
-        return read_graph(feeder, bounds, self.options, self.ready._base.network, self.was_closed)
+        return read_graph(
+            feeder, bounds, self.options, base_of(self.ready).network, self.was_closed
+        )
 
     @cached_property
     def exact(self) -> bool:
@@ -85,9 +87,11 @@ class Problem:
         graph = self.graph
         if not graph.whole or self.options["solver"] == "opendss":
             return False
-        today, flow = graph.today(), self.ready._base.flow
+        today, flow = graph.today(), base_of(self.ready).flow
         if (today != graph.net.start).any():
-            flow = self.ready._solve_with(self.changes(graph.by_branch(today), graph.ready_closed))
+            flow = base_of(self.ready).solve_with(
+                self.changes(graph.by_branch(today), graph.ready_closed)
+            )
         return self.agrees(today, flow.loss_kw)
 
     def agrees(self, closed: np.ndarray, loss_kw: float) -> bool:
@@ -97,7 +101,7 @@ class Problem:
         return Judge(self.graph) if self.exact else self.in_opendss()
 
     def in_opendss(self) -> OpenDSSJudge:
-        closed = self.widest._base.network.branches.closed
+        closed = base_of(self.widest).network.branches.closed
         switches = {
             row: self._switch(row, closed[row]) for row in np.flatnonzero(self.operable).tolist()
         }
@@ -111,7 +115,7 @@ class Problem:
 
 def _dummy_ties(feeder: Feeder) -> dict[str, str]:
     """Lines that end on an idle bus named as in `300_open`, and the edit that moves them to 300."""
-    network, found = feeder._base.network, {}
+    network, found = base_of(feeder).network, {}
     branches, records = network.branches, network.records
     uses = pd.concat([branches.from_bus, branches.to_bus]).value_counts()
     for row in branches[branches.to_bus.str.lower().str.endswith("_open")].itertuples():
@@ -127,7 +131,7 @@ def _feeding(
     feeder: Feeder, closed: np.ndarray, operable: np.ndarray, rewired: Collection[str]
 ) -> tuple[list[int], list[int]]:
     """The open switches that lead to loads with no supply, and those that lead on to other ties."""
-    network = feeder._base.network
+    network = base_of(feeder).network
     live = {bus for bus, record in network.records.items() if record.phases}
     graph, dead_ends = nx.Graph(), {}
     for row in network.branches[closed | operable].itertuples():

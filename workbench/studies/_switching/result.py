@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from workbench.feeder._bounds import blocking
 from workbench.feeder._checks import loop_closers
-from workbench.feeder._knobs import Plan, commands_for
-from workbench.studies._result import Result, what_got_worse
+from workbench.feeder._equipment.base import Plan, commands_for
+from workbench.feeder._feeder import base_of
+from workbench.feeder._limits.bounds import blocking
+from workbench.planning._result import Result, what_got_worse
 from workbench.studies._switching.problem import Problem
 
 
@@ -34,15 +35,17 @@ class Reconfiguration(Result):
 
 def checked(problem: Problem, closed: np.ndarray, banks: Plan) -> Reconfiguration:
     feeder, ready, branches = problem.feeder, problem.ready, problem.branches
-    added = commands_for(ready._base.network, banks)
+    added = commands_for(base_of(ready).network, banks)
     commands = problem.changes(closed, problem.was_closed)
-    commands += feeder._rebased() * bool(commands) + added
-    after = judged = feeder._solve_with(commands) if commands else feeder._base.flow
+    commands += base_of(feeder).rebased() * bool(commands) + added
+    after = judged = base_of(feeder).solve_with(commands) if commands else base_of(feeder).flow
     if ready is not feeder:
-        judged = ready._solve_with(problem.changes(closed, branches.closed.to_numpy()) + added)
+        judged = base_of(ready).solve_with(
+            problem.changes(closed, branches.closed.to_numpy()) + added
+        )
     violations = problem.bounds.violations(judged)
-    unfed = tuple(sorted(set(ready._base.network.nodes.bus) - set(judged.nodes.bus)))
-    loops = len(loop_closers(ready._base.network, closed, problem.operable))
+    unfed = tuple(sorted(set(base_of(ready).network.nodes.bus) - set(judged.nodes.bus)))
+    loops = len(loop_closers(base_of(ready).network, closed, problem.operable))
     moved = branches[closed != problem.was_closed]
     plan = pd.DataFrame(
         {"action": np.where(closed[moved.index], "close", "open"), "branch": moved.branch}
@@ -50,7 +53,7 @@ def checked(problem: Problem, closed: np.ndarray, banks: Plan) -> Reconfiguratio
     plan = plan.sort_values("action", kind="stable", ignore_index=True)
     if banks:
         plan = pd.concat(
-            [plan, pd.DataFrame(b.action(kvar) for b, kvar in banks)], ignore_index=True
+            [plan, pd.DataFrame(b.actions(kvar)[0] for b, kvar in banks)], ignore_index=True
         )
     blocks = [
         f"{loops} loop{'s' * (loops > 1)} closed" * bool(loops),
@@ -58,7 +61,7 @@ def checked(problem: Problem, closed: np.ndarray, banks: Plan) -> Reconfiguratio
         if unfed
         else blocking(violations),
     ]
-    before = feeder._base.flow
+    before = base_of(feeder).flow
     summary = (
         f"With {len(moved)} switching operation{'s' * (len(moved) != 1)}, the loss goes from "
         f"{before.loss_kw:.2f} to {after.loss_kw:.2f} kW."
@@ -78,6 +81,6 @@ def checked(problem: Problem, closed: np.ndarray, banks: Plan) -> Reconfiguratio
         open_branches=tuple(branches.branch[~closed]),
         loops=loops,
         unfed_buses=unfed,
-        _commands=feeder._script_for(commands),
+        _commands=base_of(feeder).script_for(commands),
         _changes=tuple(commands),
     )

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from workbench.batch import _radial
-from workbench.search._diary import Scored, toolbox_of
+from workbench.batch._graph import Graph, exchanged
 from workbench.search._genetic import GeneticSettings, evolve
+from workbench.search._history import Scored, toolbox_of
 from workbench.search._operators import Random, tournament, uniform_crossover
 from workbench.search._progress import Progress, Watcher
 from workbench.studies._switching import exchange, proof
-from workbench.studies._switching.graph import Graph, exchanged
 from workbench.studies._switching.judges import Judge
 
 _SLACK = 0.04  # of the loss for each loop: how much worse a kick may be and still be kept

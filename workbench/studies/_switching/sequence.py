@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.batch import _radial
-from workbench.studies._switching.graph import exchanged
+from workbench.batch._graph import exchanged
 from workbench.studies._switching.judges import Judge
 
 COLUMNS = ["operations", "close", "open", "loss_kw", "saved_kw", "within_limits"]

@@ -10,13 +10,13 @@ import pandas as pd
 
 from workbench._errors import one_of, whole, within
 from workbench.batch import _radial
-from workbench.feeder._feeder import Feeder
-from workbench.feeder._limits import Ampacity, PerLevel
-from workbench.feeder._standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.feeder._feeder import Feeder, base_of
+from workbench.feeder._limits.limits import Ampacity, PerLevel
+from workbench.feeder._limits.standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.planning._result import or_nothing, settings_of
 from workbench.search._genetic import GeneticSettings, settings_or
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat
-from workbench.studies._result import or_nothing, settings_of
 from workbench.studies._switching import conic, formulations, proof
 from workbench.studies._switching.census import radial_states
 from workbench.studies._switching.problem import Problem
@@ -76,7 +76,7 @@ def reconfigure(
     problem, few = Problem(feeder, settings), False
     if open_branches is not None:
         names = [open_branches] if isinstance(open_branches, str) else open_branches
-        rows = [problem.ready._base.network.branch(name) for name in names]
+        rows = [base_of(problem.ready).network.branch(name) for name in names]
         given = ~problem.branches.index.isin(rows)
         return replace(checked(problem, given, []), settings=settings)
 
@@ -116,7 +116,7 @@ def reconfigure(
         )
         closed = problem.graph.today() if result.plan.empty else closed
     with closing(problem.judge()) as judge:
-        order = sequence(judge, closed, problem.ready._base.flow.loss_kw)
+        order = sequence(judge, closed, base_of(problem.ready).flow.loss_kw)
     notes = problem.graph.notes + result.notes + _notes(problem)
     return _with_gap(replace(result, settings=settings, sequence=order, notes=notes), bound_kw)
 
@@ -158,7 +158,9 @@ def _bound(problem: Problem, closed: np.ndarray, prove_s: float) -> tuple[np.nda
 def _least_of_all(problem: Problem, most: int) -> float | None:
     """The least loss of any radial state within the limits, if OpenDSS can solve them all."""
     graph = problem.graph
-    states = radial_states(problem.widest._base.network, problem.was_closed, problem.operable, most)
+    states = radial_states(
+        base_of(problem.widest).network, problem.was_closed, problem.operable, most
+    )
     allowed = (s for s in states or () if (s != problem.was_closed).sum() <= graph.most_operations)
     with closing(problem.in_opendss()) as judge:
         found = [judge.of_branches(state) for state in allowed]

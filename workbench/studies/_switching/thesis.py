@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import InputError
+from workbench.batch._graph import Graph
 from workbench.search._progress import Progress
-from workbench.studies._switching.graph import Graph
 from workbench.studies._switching.newton import Currents, Solution
 from workbench.studies._switching.proof import mesh_of
 from workbench.studies._switching.voltages import Voltages

@@ -7,7 +7,7 @@ plan so far therefore say where one bank would best cancel what the others leave
 import numpy as np
 
 from workbench.batch._evaluator import Evaluator
-from workbench.feeder._knobs import Knob
+from workbench.feeder._equipment.base import Equipment
 from workbench.search._operators import Random
 from workbench.studies._slots import Slots
 from workbench.studies._unbalance.problem import Problem
@@ -22,9 +22,9 @@ class Guide:
     def __init__(self, problem: Problem, slots: Slots, every: int) -> None:
         """The slopes are measured again after `every` mutants."""
         self.problem, self.slots, self.every, self.due = problem, slots, every, 0
-        knobs: list[Knob] = [*problem.sites.units, *problem.sources]
+        equipment: list[Equipment] = [*problem.sites.units, *problem.sources]
         self.solve = Evaluator(
-            problem.feeder, knobs, ["negative_pct"], solver=problem.options["solver"]
+            problem.feeder, equipment, ["negative_pct"], solver=problem.options["solver"]
         )
         counted = np.flatnonzero(problem.counted)
         self.buses = counted[:: -(-len(counted) // _MOST_BUSES)]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import combinations_with_replacement
 
-from workbench.studies._sites import BankCosts, Placed, Sites
+from workbench.planning._sites import BankCosts, Placed, Sites, bank_cost
 
 Sizes = tuple[float, ...]
 _MOST_IN_A_MERGE = 6
@@ -27,13 +27,15 @@ def _at_one_bus(places: tuple[Sizes, ...], sizes: Sizes, costs: BankCosts) -> tu
 
     def price(options: Sequence[Sequence[float]]) -> float:
         return sum(
-            costs._of(kvar, place == 3) for place, banks in enumerate(options) for kvar in banks
+            bank_cost(costs, kvar, place == 3)
+            for place, banks in enumerate(options)
+            for kvar in banks
         )
 
     *phases, triples = (list(_fewest(banks, sizes)) for banks in places)
     for kvar in list(phases[0]):  # rule 2: three equal units are one three-phase bank
-        if all(kvar in phase for phase in phases) and costs._of(kvar, True) < 3 * costs._of(
-            kvar, False
+        if all(kvar in phase for phase in phases) and bank_cost(costs, kvar, True) < 3 * bank_cost(
+            costs, kvar, False
         ):
             triples.append(kvar)
             for phase in phases:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import InputError
+from workbench.planning._sites import bank_cost
 from workbench.search._annealing import anneal
-from workbench.search._diary import Diary, GeneticRun, Scored
 from workbench.search._front import nsga2
+from workbench.search._history import GeneticRun, History, Scored
 from workbench.search._progress import Progress, Watcher
 from workbench.studies._slots import Slots
 from workbench.studies._unbalance.guide import MEASUREMENTS, Guide
@@ -75,7 +76,7 @@ def most_bought(problem: Problem) -> int:
     """The banks that a plan can buy: as the caps allow, and as a search can place well."""
     caps = problem.caps
     counted = caps["max_single_banks"] + caps["max_three_phase_banks"]
-    affordable = caps["budget"] / max(problem.costs._of(problem.sizes[1], False), 1e-9)
+    affordable = caps["budget"] / max(bank_cost(problem.costs, problem.sizes[1], False), 1e-9)
     most = min(caps["max_banks"], counted, affordable)
     return USUAL_BANKS if most == np.inf else int(min(most, MOST_BANKS))
 
@@ -91,7 +92,7 @@ class _Judge:
         )
         dearest = np.where(slots.bought, problem.sizes[-1], slots.stock_kvar)
         self.cost_base = max(
-            costs._of(dearest, slots.first > problem.sites.singles, slots.bought).sum(), 1e-9
+            bank_cost(costs, dearest, slots.first > problem.sites.singles, slots.bought).sum(), 1e-9
         )
         if top_up or caps["target_pct"] < np.inf:
             self.weights = 1e-3, 1.0  # the cheapest that will do
@@ -132,7 +133,7 @@ class _Judge:
 
 
 def _enumerate(judge: _Judge, watcher: Watcher) -> GeneticRun:
-    slots, diary = judge.slots, Diary(kept=20)
+    slots, history = judge.slots, History(kept=20)
     total, chunks = slots.everything()
     if total > _MOST_ENUMERATED:
         raise InputError(
@@ -144,8 +145,8 @@ def _enumerate(judge: _Judge, watcher: Watcher) -> GeneticRun:
         with Progress(watcher, "Trying every plan", total) as progress:
             for genes in chunks:
                 if len(fitting := genes[slots.fits(*slots.decode(genes)[:2], slots.bought)]):
-                    diary.note(fitting, judge(fitting))
-                progress.advance(len(genes), diary.history)
+                    history.note(fitting, judge(fitting))
+                progress.advance(len(genes), history.best)
     except KeyboardInterrupt:
-        return diary.run(stopped=True)
-    return diary.run(stopped=False)
+        return history.run(stopped=True)
+    return history.run(stopped=False)

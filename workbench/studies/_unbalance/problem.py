@@ -9,14 +9,14 @@ import numpy as np
 
 from workbench._errors import InputError, one_of, whole, within
 from workbench.batch._evaluator import Evaluator
-from workbench.feeder._bounds import Bounds
+from workbench.feeder._equipment.settings import Setpoint
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._figures import Figures
 from workbench.feeder._flow import Flow
-from workbench.feeder._knobs import Setpoint
-from workbench.feeder._limits import Limits
-from workbench.search._diary import GeneticRun
-from workbench.studies._sites import BankCosts, Placed, Sites, checked_sizes, costs_or
+from workbench.feeder._limits.bounds import Bounds
+from workbench.feeder._limits.limits import Limits
+from workbench.planning._sites import BankCosts, Placed, Sites, bank_cost, checked_sizes, costs_or
+from workbench.search._history import GeneticRun
 
 
 class Plan(NamedTuple):
@@ -122,7 +122,9 @@ class Problem:
         return figures, figures.unbalance_pct @ self.counted
 
     def cost(self, site: np.ndarray, kvar: np.ndarray, bought: np.ndarray) -> np.ndarray:
-        return np.round(self.costs._of(kvar, site > self.sites.singles, bought).sum(axis=1), 6)
+        return np.round(
+            bank_cost(self.costs, kvar, site > self.sites.singles, bought).sum(axis=1), 6
+        )
 
     def over(self, site: np.ndarray, kvar: np.ndarray, bought: np.ndarray) -> dict[str, np.ndarray]:
         """How far each plan is past each cap that is set."""

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError, whole
-from workbench.studies._result import KVAR_COLUMNS, Result, check
+from workbench.feeder._feeder import base_of
+from workbench.planning._result import KVAR_COLUMNS, Result, check
+from workbench.planning._sites import bank_cost, money
 from workbench.studies._unbalance.problem import Plan, Problem, summed_unbalance_pct
 
 _SHARED = (
@@ -63,9 +65,9 @@ def described(problem: Problem, plan: Plan) -> str:
 
 def checked(problem: Problem, plan: Plan) -> Balance:
     sites = problem.sites
-    knobs = [(sites.banks[bank.site], bank.kvar) for bank in plan.banks]
+    equipment = [(sites.banks[bank.site], bank.kvar) for bank in plan.banks]
     outcome = check(
-        problem.feeder, problem.bounds, [*knobs, *zip(problem.sources, plan.pu, strict=True)]
+        problem.feeder, problem.bounds, [*equipment, *zip(problem.sources, plan.pu, strict=True)]
     )
     total, arrays = summed_unbalance_pct(outcome.after), sites.arrays(plan.banks)
     cost = float(problem.cost(*arrays)[0])
@@ -82,7 +84,7 @@ def checked(problem: Problem, plan: Plan) -> Balance:
     fields = outcome.fields(("bus", "phases", "connection", *KVAR_COLUMNS))
     table = fields.pop("plan").iloc[: len(plan.banks)]  # the set-points have a field of their own
     table = table.astype(dict.fromkeys(KVAR_COLUMNS, float)).assign(
-        cost=problem.costs._of(arrays[1][0], arrays[0][0] > sites.singles, arrays[2][0]),
+        cost=bank_cost(problem.costs, arrays[1][0], arrays[0][0] > sites.singles, arrays[2][0]),
         source=np.where(arrays[2][0], "buy", "stock"),
     )
     setpoints = {source.bus: float(pu) for source, pu in zip(problem.sources, plan.pu, strict=True)}
@@ -91,9 +93,9 @@ def checked(problem: Problem, plan: Plan) -> Balance:
         ", ".join(f"{bus} at {pu:g} pu" for bus, pu in setpoints.items()),
     )
     summary = (
-        f"With {count} bank{'s' * (count != 1)} costing {problem.costs._money(cost)} "
+        f"With {count} bank{'s' * (count != 1)} costing {money(problem.costs, cost)} "
         f"and source {listed}, summed unbalance "
-        f"goes from {summed_unbalance_pct(outcome.feeder._base.flow):.2f} to {total:.2f} %."
+        f"goes from {summed_unbalance_pct(base_of(outcome.feeder).flow):.2f} to {total:.2f} %."
         + outcome.what_got_worse()
     )
     if any(blocks):
@@ -107,7 +109,7 @@ def checked(problem: Problem, plan: Plan) -> Balance:
         summary=summary,
         feasible=not any(blocks),
         unbalance_pct=total,
-        base_unbalance_pct=summed_unbalance_pct(outcome.feeder._base.flow),
+        base_unbalance_pct=summed_unbalance_pct(base_of(outcome.feeder).flow),
         cost=cost,
         setpoints_pu=setpoints,
     )

@@ -10,14 +10,14 @@ import pandas as pd
 
 from workbench._errors import ConvergenceError, one_of, whole
 from workbench.feeder._feeder import Feeder
-from workbench.feeder._limits import Ampacity, PerLevel
-from workbench.feeder._standards import CRITICAL_PU, MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.feeder._limits.limits import Ampacity, PerLevel
+from workbench.feeder._limits.standards import CRITICAL_PU, MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.planning._result import first_confirmed, logbooks, or_nothing, settings_of
+from workbench.planning._sites import SIZES_KVAR, BankCosts, Banks, listed_banks, money
 from workbench.search._front import undominated
 from workbench.search._genetic import GeneticSettings, settings_or
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import chosen_seed, repeat
-from workbench.studies._result import first_confirmed, logbooks, or_nothing, settings_of
-from workbench.studies._sites import SIZES_KVAR, BankCosts, Banks, listed_banks
 from workbench.studies._unbalance import thesis
 from workbench.studies._unbalance.methods import MOST_BANKS, USUAL_BANKS, Search, most_bought
 from workbench.studies._unbalance.problem import Found, Plan, Problem
@@ -181,7 +181,7 @@ def _with_purchase(
             advice = f"buying {wanted}" if wanted else "using the stock otherwise"
             summary = (
                 f"{result.summary} The limits can be met by {advice}, "
-                f"for {problem.costs._money(topped.cost)} in all: see with_purchase."
+                f"for {money(problem.costs, topped.cost)} in all: see with_purchase."
             )
             return replace(
                 result,

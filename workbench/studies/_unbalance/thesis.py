@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import within
-from workbench.feeder._bounds import Bounds
-from workbench.feeder._limits import Limits, main_limit
-from workbench.search._diary import Scored, toolbox_of
+from workbench.feeder._feeder import base_of
+from workbench.feeder._limits.bounds import Bounds
+from workbench.feeder._limits.limits import Limits, main_limit
+from workbench.planning._sites import Placed, bank_cost
 from workbench.search._genetic import GeneticSettings, evolve
+from workbench.search._history import Scored, toolbox_of
 from workbench.search._operators import Random, flip_bits, roulette_tournament, uniform_crossover
 from workbench.search._progress import Progress, Watcher
 from workbench.search._repeat import repeat
-from workbench.studies._sites import Placed
 from workbench.studies._unbalance.merging import merged
 from workbench.studies._unbalance.problem import Found, Plan, Problem
 
@@ -50,12 +51,12 @@ class Coding:
         triples = len(sites) - 1 - sites.singles
         if banks is None:
             choices = [len(problem.sizes)] * sites.singles
-            self.cost_base = sites.singles * problem.costs._of(problem.sizes[-1], False)
+            self.cost_base = sites.singles * bank_cost(problem.costs, problem.sizes[-1], False)
         else:
             choices = [1 + (triples if triple else sites.singles) for _, triple in banks]
             self.kvar, triple = np.array(banks, dtype=float).reshape(-1, 2).T
             self.skip = (sites.singles * triple).astype(int)
-            self.cost_base = problem.costs._of(self.kvar, triple, bought).sum()
+            self.cost_base = bank_cost(problem.costs, self.kvar, triple, bought).sum()
         self.choices = np.array(choices, dtype=int)
         counts = [self.levels.shape[1]] * len(self.levels) + choices
         self.widths = np.array([max((count - 1).bit_length(), 1) for count in counts])  # eq. 2.37
@@ -119,7 +120,7 @@ class Fitness:
     """Equation 2.39, and Table 2.9 for plans that break a limit."""
 
     def __init__(self, problem: Problem, coding: Coding) -> None:
-        base, options = problem.feeder._base, problem.options
+        base, options = base_of(problem.feeder), problem.options
         self.problem, self.coding = problem, coding
         vmin_pu = main_limit("vmin_pu", options["vmin_pu"])
         critical_pu = min(within("critical_pu", options["critical_pu"], 0, 2), vmin_pu)

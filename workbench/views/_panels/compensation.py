@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from workbench.feeder._feeder import base_of
 from workbench.studies._compensation import Compensation, compensate
 from workbench.theses._pereyra1998 import printed_for
 from workbench.views._html import result_html, table
@@ -31,7 +32,7 @@ def compensation_panel(feeder: Source = "pereyra17") -> Panel:
     }
 
     def refit() -> None:
-        sites = chooser.feeder._base.network.sites()
+        sites = base_of(chooser.feeder).network.sites()
         controls.offer(own["target_bus"], [("the lowest", ""), *((bus, bus) for bus in sites)])
         controls.offer(own["at"], [("each in turn", ""), *((bus, bus) for bus in sites)])
 

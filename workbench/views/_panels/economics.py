@@ -3,10 +3,10 @@
 from typing import Any
 
 from workbench._errors import InputError
+from workbench.planning._levels import LoadLevel
 from workbench.search._genetic import GeneticSettings
 from workbench.studies._economics.result import Allocation
 from workbench.studies._economics.study import allocate_capacitors
-from workbench.studies._levels import LoadLevel
 from workbench.views import _economics
 from workbench.views._convergence import live as convergence
 from workbench.views._html import result_html, table

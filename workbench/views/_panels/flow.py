@@ -4,8 +4,10 @@ from typing import Any
 
 import pandas as pd
 
+from workbench.feeder._equipment.base import commands_for
+from workbench.feeder._equipment.shunts import Bank, all_phases
+from workbench.feeder._feeder import base_of
 from workbench.feeder._flow import Flow
-from workbench.feeder._knobs import Bank, all_phases, commands_for
 from workbench.views._html import figures, flow_html
 from workbench.views._map import draw_map
 from workbench.views._panels import controls
@@ -29,7 +31,7 @@ def flow_panel(feeder: Source = "ieee13") -> Panel:
 
     def refit() -> None:
         sites, buses = (
-            chooser.feeder._base.network.sites(),
+            base_of(chooser.feeder).network.sites(),
             chooser.feeder.solve().buses.set_index("bus"),
         )
         controls.offer(own["bus"], sites, buses.vmin_pu[sites].idxmin() if sites else None)
@@ -42,9 +44,11 @@ def flow_panel(feeder: Source = "ieee13") -> Panel:
             if not kvar:
                 return base.solve(load_scale=scale)
             # What with_capacitor(...).solve(...) comes to, in one compile rather than four.
-            network = base._base.network
+            network = base_of(base).network
             bank = commands_for(network, [(Bank(*all_phases(network, bus)), kvar)])
-            return base._solve_alike([*bank, "Solve", *base._base.load_scale.turn("", scale)])
+            return base_of(base).solve_with(
+                [*bank, "Solve", *base_of(base).load_scale.turn("", scale)], alike=True
+            )
 
         def show(flow: Flow) -> tuple[Figure, str]:
             changed = bool(kvar) or scale != 1

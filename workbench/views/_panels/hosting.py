@@ -3,6 +3,7 @@
 from functools import cache
 from typing import Any
 
+from workbench.feeder._feeder import base_of
 from workbench.search._swarm import SwarmSettings
 from workbench.studies._hosting.capacity import Hosting, hosting_capacity
 from workbench.theses._magalhaes2022 import printed_for
@@ -55,7 +56,7 @@ def hosting_panel(feeder: Source = "magalhaes13") -> Panel:
     }
 
     def refit() -> None:
-        network = chooser.feeder._base.network
+        network = base_of(chooser.feeder).network
         sites = network.sites()
         trunk = [bus for bus in sites if bus in network.three_phase] or sites or [""]
         controls.offer(own["first"], sites, "632" if "632" in sites else trunk[len(trunk) // 2])

@@ -3,6 +3,7 @@
 from typing import Any
 
 from workbench._errors import InputError
+from workbench.feeder._feeder import base_of
 from workbench.studies._hosting.capacity import furthest
 from workbench.studies._hosting.map import hosting_map
 from workbench.studies._hosting.over_time import hosting_over_time
@@ -50,7 +51,7 @@ def hosting_practice_panel(feeder: Source = "ieee123") -> Panel:
     }
 
     def refit() -> None:
-        sites = chooser.feeder._base.network.sites()
+        sites = base_of(chooser.feeder).network.sites()
         controls.offer(own["bus"], sites, furthest(chooser.feeder)[0] if sites else None)
 
     def plan(values: dict[str, Any]) -> Call:

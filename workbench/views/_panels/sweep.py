@@ -7,13 +7,13 @@ from typing import Any
 import pandas as pd
 
 from workbench._errors import InputError
+from workbench.planning._sweep import sweep
 from workbench.studies._compensation import compensate
 from workbench.studies._economics.study import allocate_capacitors
 from workbench.studies._hosting.capacity import hosting_capacity
 from workbench.studies._hosting.map import hosting_map
 from workbench.studies._hosting.over_time import hosting_over_time
 from workbench.studies._hosting.rooftops import hosting_monte_carlo
-from workbench.studies._sweep import sweep
 from workbench.studies._switching.study import reconfigure
 from workbench.studies._unbalance.study import balance_voltages
 from workbench.views import _sweep

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from workbench._errors import InputError
+from workbench.feeder._feeder import base_of
 from workbench.search._genetic import GeneticSettings
 from workbench.studies._unbalance.result import Balance
 from workbench.studies._unbalance.study import balance_voltages
@@ -56,7 +57,7 @@ def unbalance_panel(feeder: Source = "santos13") -> Panel:
     def refit() -> None:
         mine.clear()
         searched.clear()
-        controls.offer(own["bus"], chooser.feeder._base.network.sites(), "675")
+        controls.offer(own["bus"], base_of(chooser.feeder).network.sites(), "675")
 
     def show(result: Balance) -> tuple[Figure, str]:
         rival = next(iter(searched.values()), None)
@@ -122,7 +123,7 @@ def _options(values: dict[str, Any], chooser: Chooser, mine: list[Any]) -> dict[
     if values["supply"] == "stock":
         options["stock"] = {kind: _stock(values[kind]) for kind in ("single", "three")}
     if values["method"] == "hand":
-        sources = chooser.feeder._base.network.sources.bus
+        sources = base_of(chooser.feeder).network.sources.bus
         setpoints = dict.fromkeys(sources, values["source_pu"])
         return options | {"banks": list(mine), "setpoints_pu": setpoints}
     if values["supply"] == "a budget":

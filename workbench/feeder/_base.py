@@ -1,0 +1,78 @@
+"""A model's base case, from which every plan starts: regulators begin on the taps it ends on."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+
+from workbench._errors import InputError, nearest, whole, within
+from workbench.feeder._equipment.base import Equipment, Plan
+from workbench.feeder._equipment.settings import LoadScale, Tap
+from workbench.feeder._flow import Flow, read_findings, read_flow
+from workbench.feeder._opendss.circuit import compiled, run, settle, solve
+from workbench.feeder._survey.network import read_network
+from workbench.files._model import Model
+
+
+class Base:
+    """Raises ConvergenceError if the model has no solution."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.setup = model, settle(model)
+        self.memo: dict[str, Any] = {}  # what other folders derive from it, such as its matrix
+        with self.solved() as dss:
+            self.network = read_network(dss, model)
+            self.flow = read_flow(dss, self.network, model.name, self.setup.notes)
+            self.findings = read_findings(dss, self.network)
+            self.load_scale = LoadScale(dss.Solution.LoadMult())
+            self.frequency_hz = dss.Solution.Frequency()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "memo": {}}
+
+    @contextmanager
+    def solved(self, commands: Sequence[str] = ()) -> Iterator[Any]:
+        """A freshly compiled circuit, solved at the base case and again after `commands`."""
+        with compiled(self.model) as dss:
+            for part in filter(None, (self.setup.commands, commands)):
+                run(dss, part)
+                solve(dss, self.model.name)
+            yield dss
+
+    def solve_with(self, commands: Sequence[str], alike: bool = False) -> Flow:
+        """alike: the commands add no bus and move no switch, so the network is not read again."""
+        if not commands:
+            return self.flow
+        with self.solved(commands) as dss:
+            alike = alike and not self.network.of_kind("fuse", "recloser", "relay")
+            network = self.network if alike else read_network(dss, self.model)
+            return read_flow(dss, network, self.model.name, self.setup.notes)
+
+    def script_for(self, commands: Sequence[str]) -> tuple[str, ...]:
+        """What `solve_with` runs after the model."""
+        return (*self.setup.commands, "Solve", *commands, "Solve")
+
+    def followed_by(self, commands: Sequence[str]) -> Model:
+        return self.model.extended(self.script_for(commands)[:-1], "An added device")
+
+    def check_plan(self, plan: pd.DataFrame) -> None:
+        """A plan for another feeder is refused by name."""
+        network = self.network
+        for column, find in (("bus", network.bus), ("branch", network.branch)):
+            for name in plan.get(column, pd.Series()).dropna():
+                find(name)
+
+    def rebased(self) -> list[str]:
+        """Commands that give a voltage base to buses that have just been given a supply."""
+        return ["CalcVoltageBases"] * bool(self.network.dead_nodes)
+
+    def held(self, taps: Mapping[str, int]) -> Plan:
+        known, plan = self.flow.taps, list[tuple[Equipment, float]]()
+        for name, tap in taps.items():
+            if (key := str(name).lower()) not in known:
+                raise InputError(f"There is no regulator {name!r}. {nearest(name, known)}")
+            option, most = f"taps[{name!r}]", self.setup.tap_ranges[key]
+            step = whole(option, within(option, tap, -most, most), -most)
+            plan.append((Tap(f"regcontrol.{key}", known[key], held=True), step))
+        return plan

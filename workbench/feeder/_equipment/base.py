@@ -1,0 +1,49 @@
+"""What all equipment shares. A plan is one number for each piece of it.
+
+Only OpenDSS's names for buses and elements go into commands, never a user's text.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from workbench.feeder._network import Network
+from workbench.feeder._ports import NotCovered, Port
+
+
+class Equipment:
+    """At `rest` it leaves the feeder as it is."""
+
+    rest: float
+    each_time = False  # its commands are run for every plan, whether or not its value has changed
+    remembers = False  # OpenDSS keeps something of it from one solve to the next
+
+    def create(self, network: Network, name: str, value: float) -> list[str]:
+        """Commands for its first value. `name` is free for the elements that it adds."""
+        return self.turn(name, value)
+
+    def turn(self, name: str, value: float) -> list[str]:
+        """Commands for a later value, in the same circuit."""
+        raise NotImplementedError
+
+    def final(self, network: Network, name: str, value: float) -> list[str]:
+        """Commands for a plan that will not change again."""
+        return self.create(network, name, value)
+
+    def actions(self, value: float) -> list[dict[str, Any]]:
+        """Its rows in a result's plan."""
+        return []
+
+    def ports(self, network: Network, existing: Mapping[str, list[Port]]) -> list[Port]:
+        """For the batch solver: what it draws at a value of 1. `existing` is by element."""
+        raise NotCovered(f"equipment of the kind {type(self).__name__}")
+
+
+Plan = list[tuple[Equipment, float]]
+
+
+def commands_for(network: Network, plan: Sequence[tuple[Equipment, float]]) -> list[str]:
+    return [
+        command
+        for number, (one, value) in enumerate(plan, 1)
+        for command in one.final(network, f"{network.prefix}{number}", float(value))
+    ]

@@ -1,0 +1,92 @@
+"""Changes to a branch: a series capacitor in it, and its switch."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from workbench.feeder._equipment.base import Equipment
+from workbench.feeder._network import Network
+from workbench.feeder._ports import NotCovered, Port
+
+
+@dataclass(frozen=True, eq=False)
+class SeriesCapacitor(Equipment):
+    """Reactance taken off each phase of the line that feeds `bus`; its value is in ohms."""
+
+    bus: str
+    branch: str
+    element: str
+    phases: str
+    length_km: float
+    z_ohm: np.ndarray
+    c_nf: np.ndarray
+    rest = 0.0
+
+    @property
+    def line_ohm(self) -> complex:
+        """The line's own positive-sequence impedance."""
+        live = [index for index, phase in enumerate(self.phases) if phase != "N"]
+        z_ohm, count = self.z_ohm[np.ix_(live, live)], len(live)
+        mutual = (z_ohm.sum() - z_ohm.trace()) / max(count * (count - 1), 1)
+        return complex(z_ohm.trace() / count - mutual)
+
+    def turn(self, name: str, ohm: float) -> list[str]:
+        z_ohm = self.z_ohm - 1j * ohm * np.diag([phase != "N" for phase in self.phases])
+        length, units = (self.length_km, "km") if self.length_km > 0 else (1.0, "none")
+        r, x, c = (_triangle(matrix / length) for matrix in (z_ohm.real, z_ohm.imag, self.c_nf))
+        return [
+            f'Edit "{self.element}" rmatrix={r} xmatrix={x} '
+            f"cmatrix={c} length={length!r} units={units}"
+        ]
+
+    def actions(self, ohm: float) -> list[dict[str, Any]]:
+        place = {"bus": self.bus, "branch": self.branch, "phases": self.phases}
+        return [{"action": "series capacitor", **place, "ohm": ohm}]
+
+    def ports(self, network: Network, existing: Mapping[str, list[Port]]) -> list[Port]:
+        raise NotCovered("series capacitors")
+
+
+def series_capacitor(dss: Any, network: Network, bus: str) -> SeriesCapacitor:
+    """Takes the line's impedance from its admittance matrix, however the model defined it."""
+    branch = network.branches.loc[network.records[bus].feeding]
+    dss.Circuit.SetActiveElement(branch.dss)
+    size = len(branch.element.terminals[0])
+    y = dss.CktElement.YPrim().view(complex).reshape(2 * size, 2 * size)
+    c_nf = 2e9 * (y[:size, :size] + y[:size, size:]).imag / (2 * math.pi * dss.Solution.Frequency())
+    z_ohm = np.linalg.inv(-y[:size, size:])
+    phases = branch.phases.ljust(size, "N")
+    return SeriesCapacitor(
+        bus, branch.branch, branch.dss, phases, float(branch.length_km), z_ohm, c_nf
+    )
+
+
+def _triangle(matrix: np.ndarray) -> str:
+    rows = (" ".join(map(repr, row[: i + 1])) for i, row in enumerate(matrix.tolist()))
+    return f"[{' | '.join(rows)}]"
+
+
+@dataclass(frozen=True)
+class Switch(Equipment):
+    """A branch that is in service: 1 closes both its ends, and 0 opens both.
+
+    In the state that the model gives it, `was_closed`, the conductors in `opened` alone are open.
+    """
+
+    element: str
+    rest: float
+    was_closed: bool = True
+    opened: tuple[tuple[int, int], ...] = ()
+
+    def turn(self, name: str, closed: float) -> list[str]:
+        own = self.opened * (bool(closed) == self.was_closed)
+        commands = [
+            f'{"Close" if closed or own else "Open"} "{self.element}" {end}' for end in (1, 2)
+        ]
+        return commands + [f'Open "{self.element}" {end + 1} {at + 1}' for end, at in own]
+
+    def ports(self, network: Network, existing: Mapping[str, list[Port]]) -> list[Port]:
+        raise NotCovered("switching on this feeder")

@@ -1,0 +1,132 @@
+"""PV plants, their inverters, and the sun on them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+from workbench.feeder._equipment.base import Equipment
+from workbench.feeder._equipment.shunts import Shunt
+from workbench.feeder._network import Network
+from workbench.feeder._opendss.circuit import each, run
+from workbench.feeder._opendss.engine import borrow
+from workbench.feeder._ports import CONSTANT_POWER, HOLDS_PU, NotCovered, Port
+
+Curve = tuple[tuple[float, float], ...]
+CONTROLS = {"volt-var": "mode=voltvar", "volt-watt": "mode=voltwatt", "both": "combimode=vv_vw"}
+OTHER_CONTROLS = (
+    *("capcontrol", "fuse", "recloser", "relay", "swtcontrol", "invcontrol", "expcontrol"),
+    *("storagecontroller", "gendispatcher", "upfccontrol", "espvlcontrol"),
+)
+# The defaults of IEEE 1547-2018, category B: voltage, against shares of the inverter's rating.
+_VOLT_VAR = "npts=6 xarray=[0.5 0.92 0.98 1.02 1.08 1.5] yarray=[0.44 0.44 0 0 -0.44 -0.44]"
+_VOLT_WATT = "npts=4 xarray=[0.5 1.06 1.1 1.5] yarray=[1 1 0 0]"
+
+
+@dataclass(frozen=True)
+class Plant(Shunt):
+    """A PVSystem whose inverter is rated for its array; its value is Pmpp in kW."""
+
+    power_factor: float = 1.0
+    irradiance_kw_m2: float = 1.0
+    temperature_c: float = 25.0
+    temperature_curve: Curve = ()
+    efficiency_curve: Curve = ()
+    control: str = ""
+
+    @property
+    def remembers(self) -> bool:  # type: ignore[override]
+        return bool(self.control)
+
+    def _size(self, kw: float) -> str:
+        kw = max(kw, 1e-9)  # OpenDSS divides by the rating
+        kva = kw / abs(self.power_factor)
+        return (
+            f"pmpp={kw!r} kva={kva!r} kvarmax={kva!r} kvarmaxabs={kva!r} pf={self.power_factor!r}"
+        )
+
+    def create(self, network: Network, name: str, kw: float) -> list[str]:
+        commands, curves = [], ""
+        for key, curve in (
+            ("p-tcurve", self.temperature_curve),
+            ("effcurve", self.efficiency_curve),
+        ):
+            if curve:
+                x, y = (" ".join(map(repr, axis)) for axis in zip(*curve, strict=True))
+                commands.append(
+                    f"New XYCurve.{name}_{key} npts={len(curve)} xarray=[{x}] yarray=[{y}]"
+                )
+                curves += f" {key}={name}_{key}"
+        return [
+            *commands,
+            f"New PVSystem.{name} {self._terminal(network, self.units())} "
+            f"{self._size(kw)} irradiance={self.irradiance_kw_m2!r} "
+            f"temperature={self.temperature_c!r} %cutin=0 %cutout=0 "
+            f"vminpu={HOLDS_PU[0]} vmaxpu={HOLDS_PU[1]}{curves}",
+            *(self._inverter(network, name) if self.control else ()),
+        ]
+
+    def _inverter(self, network: Network, name: str) -> list[str]:
+        woken = []
+        if network.controls_off:  # this control must act, and the model's own must not
+            woken += [f'Edit "{one}" maxtapchange=0' for one in network.of_kind("regcontrol")]
+            woken += [f'Disable "{one}"' for one in network.of_kind(*OTHER_CONTROLS)]
+            woken.append("Set ControlMode=Static")
+        return [
+            *woken,
+            f"New XYCurve.{name}_var {_VOLT_VAR}",
+            f"New XYCurve.{name}_watt {_VOLT_WATT}",
+            f"New InvControl.{name} derlist=[PVSystem.{name}] {CONTROLS[self.control]} "
+            f"vvc_curve1={name}_var voltwatt_curve={name}_watt refreactivepower=varmax "
+            "voltwattyaxis=pmpppu deltaq_factor=0.12 deltap_factor=0.06 "
+            "voltagechangetolerance=1e-5 "
+            "varchangetolerance=1e-4 activepchangetolerance=1e-4 eventlog=no",
+            "Set MaxControlIter=1000",
+        ]
+
+    def turn(self, name: str, kw: float) -> list[str]:
+        return [f"Edit PVSystem.{name} {self._size(kw)}"]
+
+    def actions(self, kw: float) -> list[dict[str, Any]]:
+        return [{"action": "pv", "bus": self.bus, "phases": self.phases, "kw": kw}]
+
+    def ports(self, network: Network, existing: Mapping[str, list[Port]]) -> list[Port]:
+        if self.control:
+            raise NotCovered("inverter controls")
+        bus, phase = next(iter(network.refs))  # any place will do, and one lets the answer be kept
+        alike = replace(self, bus=bus, phases=phase, connection="wye")
+        kva = _output(tuple(alike.create(network, "pv", 1.0)))
+        return self._ports(network, -kva / len(self.units()), CONSTANT_POWER)
+
+
+@lru_cache(maxsize=256)
+def _output(commands: tuple[str, ...]) -> complex:
+    """The kVA that OpenDSS's PVSystem gives, after its curves."""
+    with borrow() as engine:
+        run(engine.dss, ["New Circuit.bench", *commands, "Solve"])
+        return next(complex(pv.kW(), pv.kvar()) for pv in each(engine.dss.PVsystems))
+
+
+@dataclass(frozen=True)
+class Sun(Equipment):
+    """The irradiance, in kW/m², on the plants that a study adds and on those in `others`."""
+
+    prefix: str
+    others: tuple[str, ...] = ()
+    rest = -1.0
+    each_time = True  # a plant that is made later would miss it
+
+    def create(self, network: Network, name: str, kw_m2: float) -> list[str]:
+        flat = [f"New LoadShape.{name} npts=1 interval=1 mult=[1]"] * bool(self.others)
+        flat += [f'Edit "{one}" daily={name} yearly={name} duty={name}' for one in self.others]
+        return [*flat, *self.turn(name, kw_m2)]
+
+    def turn(self, name: str, kw_m2: float) -> list[str]:
+        added = [f"BatchEdit PVSystem.^{self.prefix}"] * bool(self.prefix)
+        edits = [*added, *(f'Edit "{one}"' for one in self.others)]
+        return [f"{edit} irradiance={kw_m2!r}" for edit in edits]
+
+    def ports(self, network: Network, existing: Mapping[str, list[Port]]) -> list[Port]:
+        if self.others:
+            raise NotCovered("a change of sun on the model's own PV")
+        return []

@@ -1,0 +1,89 @@
+"""Settings of what the model has already: its sources, loads, regulators and clock."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from workbench.feeder._equipment.base import Equipment
+from workbench.feeder._network import Network
+from workbench.feeder._ports import NotCovered, Port
+
+
+class Setting(Equipment):
+    """The batch solver has a number of its own for it, and so needs no ports."""
+
+    def ports(self, network: Network, existing: Mapping[str, list[Port]]) -> list[Port]:
+        return []
+
+
+@dataclass(frozen=True)
+class Setpoint(Setting):
+    """A voltage source's magnitude, in pu."""
+
+    bus: str
+    element: str
+    rest: float
+
+    def turn(self, name: str, pu: float) -> list[str]:
+        return [f'Edit "{self.element}" pu={pu!r}']
+
+    def actions(self, pu: float) -> list[dict[str, Any]]:
+        return [{"action": "setpoint", "bus": self.bus, "pu": pu}]
+
+
+@dataclass(frozen=True)
+class LoadScale(Setting):
+    """A factor on every load that the model lets vary, on top of the model's own."""
+
+    own: float
+    rest = 1.0
+
+    def turn(self, name: str, scale: float) -> list[str]:
+        return [f"Set LoadMult={self.own * scale!r}"]
+
+
+@dataclass(frozen=True)
+class LoadSize(Setting):
+    """A factor on one load."""
+
+    element: str
+    kw: float
+    kvar: float
+    rest = 1.0
+
+    def turn(self, name: str, scale: float) -> list[str]:
+        return [f'Edit "{self.element}" kw={self.kw * scale!r} kvar={self.kvar * scale!r}']
+
+
+@dataclass(frozen=True)
+class Tap(Setting):
+    """The tap from which a regulator starts, or at which it is held."""
+
+    element: str
+    rest: float
+    held: bool = False
+    each_time = True  # the regulator may have moved since
+
+    def turn(self, name: str, tap: float) -> list[str]:
+        return [f'Edit "{self.element}" tapnum={round(tap)}{" maxtapchange=0" * self.held}']
+
+    def actions(self, tap: float) -> list[dict[str, Any]]:
+        return [{"action": "tap", "regulator": self.element.partition(".")[2], "tap": round(tap)}]
+
+
+@dataclass(frozen=True)
+class Clock(Equipment):
+    """The hour at which the model's own shapes are read."""
+
+    mode: str
+    rest = -1.0
+    each_time = True  # setting the mode resets the controls, and every plan must start alike
+
+    def turn(self, name: str, hour: float) -> list[str]:
+        return [
+            f"Set Mode={self.mode}",
+            f"Set Number=1 StepSize=0 Hour={int(hour)} Sec={3600 * (hour % 1)!r}",
+        ]
+
+    def ports(self, network: Network, existing: Mapping[str, list[Port]]) -> list[Port]:
+        raise NotCovered("load shapes")

@@ -1,0 +1,237 @@
+"""Limits applied to one feeder, and how far plans are from them.
+
+A limit that the feeder already breaks is not a plan's fault: there, a plan may not make it worse.
+"""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from workbench._errors import InputError, within
+from workbench.feeder._figures import Figures
+from workbench.feeder._flow import Flow
+from workbench.feeder._limits.limits import Ampacity, Limits, by_place
+from workbench.feeder._limits.standards import ROUNDING_PU
+from workbench.feeder._network import Network
+
+_IDLE_KW = 0.0025
+_COLUMNS = ["limit", "where", "value", "bound", "excess", "unit", "before", "status"]
+
+
+@dataclass(frozen=True)
+class Cause:
+    """A limit that breaks, and where. It is false if none does."""
+
+    limit: str = ""
+    where: str = ""
+
+    def __bool__(self) -> bool:
+        return bool(self.limit)
+
+    def __str__(self) -> str:
+        return f"{self.limit} at {self.where}" if self else ""
+
+
+NO_SOLUTION = Cause("convergence", "the whole feeder")
+
+
+@dataclass(frozen=True)
+class _Kind:
+    figure: str
+    unit: str
+    sign: int  # 1 for an upper limit, -1 for a lower one
+    scale: float  # an excess of this size counts as one, when limits are added together
+    rounding: float
+    unchanged: float  # a violation that grows by less than this is not worse
+
+
+_KINDS = {
+    "undervoltage": _Kind("voltage_pu", "pu", -1, 0.01, ROUNDING_PU, 5e-5),
+    "overvoltage": _Kind("voltage_pu", "pu", 1, 0.01, ROUNDING_PU, 5e-5),
+    "unbalance": _Kind("unbalance_pct", "%", 1, 1.0, 0.0, 0.005),
+    "overload": _Kind("current_a", "%", 1, 10.0, 0.0, 0.05),
+    "reverse flow": _Kind("each_source_kw", "kW", -1, 100.0, 0.0, 0.005),
+    "reverse flow on a phase": _Kind("phase_kw", "kW", -1, 100.0, 0.0, 0.005),
+}
+
+
+class Bounds:
+    """The most that a plan may reach, place by place. `before` is the flow without a plan."""
+
+    UNCHANGED = 0.005  # on the scale of `margins`: a violation that grows by less is not worse
+
+    def __init__(
+        self, limits: Limits, network: Network, before: Flow, widest: Flow | None = None
+    ) -> None:
+        """`widest` is a flow of `network`, if that has places which `before` leaves unfed."""
+        _check_levels(limits, network)
+        self.limits, ratings = limits, _ratings(limits.ampacity_a, network).dropna()
+        ratings = ratings.iloc[: 0 if limits.max_loading_pct is None else None]
+        self.watched = ratings.index.to_numpy(int)
+        self.rating_a = pd.Series(ratings.to_numpy(), network.branches.branch[ratings.index])
+        self._percent_per_a = 100 / ratings.to_numpy()
+        # A source or a phase that delivers nothing reads a little either side of zero.
+        sources = before.sources[["kw", "phase_a_kw", "phase_b_kw", "phase_c_kw"]].to_numpy()
+        self._least_kw = np.where(np.abs(sources) < _IDLE_KW, -2 * _IDLE_KW, 0.0)
+        self.before = self._measure(before)
+        if widest is not None:
+            self.before = {
+                name: table.assign(value=self.before[name].value)
+                for name, table in self._measure(widest).items()
+            }
+        self.names = list(self.before)
+        self.want = {_KINDS[name].figure for name in self.names}
+        self.must_clear = [name for name in limits.must_clear if self._clearable(name)]
+        self.ceilings = {name: self._ceiling(name) for name in self.names}
+
+    def _clearable(self, name: str) -> bool:
+        """A limit that is broken only behind service transformers is not the feeder's to mend."""
+        table, kind = self.before.get(name), _KINDS[name]
+        if table is None or "base_kv" not in table or not (medium := table.base_kv > 1).any():
+            return True
+        return bool((kind.sign * (table.value - table.bound) > kind.rounding)[medium].any())
+
+    def _ceiling(self, name: str) -> np.ndarray:
+        kind, table = _KINDS[name], self.before[name]
+        ceiling = kind.sign * table.bound.to_numpy() + kind.rounding
+        was = kind.sign * table.value.to_numpy()
+        tolerated = (was > ceiling) & (name not in self.must_clear)
+        return np.where(tolerated, was + kind.unchanged, ceiling)
+
+    def strict(self) -> "Bounds":
+        """The same limits with nothing tolerated, for plans that each have their own base case."""
+        twin = copy.copy(self)
+        twin.must_clear = self.names
+        twin.ceilings = {name: twin._ceiling(name) for name in self.names}
+        return twin
+
+    def _measure(self, flow: Flow) -> dict[str, pd.DataFrame]:
+        """For each limit that is on, the value and the bound at each place."""
+        limits, services, tables = self.limits, flow.services, {}
+
+        def add(name: str, places: Any, values: Any, bound: Any, **more: Any) -> None:
+            columns = {"value": np.asarray(values, dtype=float), "bound": bound, **more}
+            tables[name] = pd.DataFrame(columns, pd.Index(places)).astype({"bound": float})
+
+        places, kv = (
+            services.bus + "." + services.across.str.rstrip("GN"),
+            services.base_kv.to_numpy(),
+        )
+        for name, option in (("undervoltage", "vmin_pu"), ("overvoltage", "vmax_pu")):
+            bound = by_place(option, getattr(limits, option), kv, services.base_v.to_numpy())
+            add(name, places, services.service_pu, bound, base_kv=kv)
+        if limits.max_unbalance_pct is not None:
+            buses = flow.buses.dropna(subset="unbalance_pct")
+            kv = buses.base_kv.to_numpy()
+            bound = by_place("max_unbalance_pct", limits.max_unbalance_pct, kv, 1000 * kv)
+            add("unbalance", buses.bus, buses.unbalance_pct, bound, base_kv=kv)
+        if len(self.watched):
+            branches = flow.branches.set_index("branch").loc[self.rating_a.index]
+            worst_a = (branches.loading_pct * branches.rating_a / 100).fillna(branches.current_a)
+            add("overload", branches.index, worst_a * self._percent_per_a, limits.max_loading_pct)
+        if not limits.allow_export:
+            sources = flow.sources
+            names = ["the source"] if len(sources) == 1 else [f"source {b}" for b in sources.bus]
+            add("reverse flow", names, sources.kw, self._least_kw[:, 0])
+            if limits.export_per_phase:
+                owners = [""] if len(sources) == 1 else [f" of {name}" for name in names]
+                places = [f"phase {phase}{owner}" for owner in owners for phase in "ABC"]
+                values = sources[["phase_a_kw", "phase_b_kw", "phase_c_kw"]].to_numpy().ravel()
+                add("reverse flow on a phase", places, values, self._least_kw[:, 1:].ravel())
+        return tables
+
+    def excess(self, figures: Figures, name: str) -> np.ndarray:
+        """[plan, place]: how far past this limit, in its own unit; negative when inside it."""
+        values, ceilings = getattr(figures, _KINDS[name].figure), self.ceilings[name]
+        if name == "overload":
+            values = values * self._percent_per_a
+        return values - ceilings if _KINDS[name].sign > 0 else -ceilings - values
+
+    def margins(self, figures: Figures) -> np.ndarray:
+        """[plan, every place of every limit]: the excesses on one scale."""
+        return np.hstack([self.excess(figures, name) / _KINDS[name].scale for name in self.names])
+
+    def worst(self, figures: Figures) -> np.ndarray:
+        """[plan]: the greatest scaled excess. Zero or less is feasible; divergence is infinite."""
+        each = [
+            self.excess(figures, name).max(axis=1, initial=-np.inf) / _KINDS[name].scale
+            for name in self.names
+        ]
+        return np.where(figures.converged, np.max(each, axis=0), np.inf)
+
+    def causes(self, figures: Figures, margins: np.ndarray | None = None) -> np.ndarray:
+        """[plan]: the Cause that each plan is furthest past, by `margins` if they are given."""
+        margins = self.margins(figures) if margins is None else margins
+        causes = np.where(figures.converged, np.array(Cause()), np.array(NO_SOLUTION))
+        for plan in np.flatnonzero(figures.converged & (margins > 0).any(axis=1)):
+            causes[plan] = self._cause(int(margins[plan].argmax()))
+        return causes
+
+    def _cause(self, column: int) -> Cause:
+        for name, places in self.before.items():
+            if column < len(places):
+                return Cause(name, places.index[column])
+            column -= len(places)
+        raise IndexError(column)
+
+    def violations(self, after: Flow) -> pd.DataFrame:
+        """Each limit that `after` breaks; `status` is existing, remains, worsened or caused."""
+        parts = []
+        for name, now in self._measure(after).items():
+            kind, before = _KINDS[name], self.before[name]
+            if not now.index.equals(before.index):  # a node that lost its supply reads zero
+                lost = before[~before.index.isin(now.index) & before.value.notna()]
+                now = pd.concat([now, lost.assign(value=0.0)])
+            excess = kind.sign * (now.value - now.bound)
+            if not (past := excess > kind.rounding).any():
+                continue
+            rows = now[past].assign(excess=excess[past], before=before.value)
+            was = kind.sign * (rows.before - rows.bound)
+            status = np.select(
+                [~(was > kind.rounding), rows.excess > was + kind.unchanged],
+                ["caused", "worsened"],
+                "remains" if name in self.must_clear else "existing",
+            )
+            parts.append(rows.assign(limit=name, where=rows.index, unit=kind.unit, status=status))
+        return (
+            pd.concat(parts, ignore_index=True)[_COLUMNS]
+            if parts
+            else pd.DataFrame(columns=_COLUMNS)
+        )
+
+
+def blocking(violations: pd.DataFrame) -> str:
+    """Which limits a plan fails, where and by how much; empty if it fails none."""
+    sentences = []
+    for name, rows in violations[violations.status != "existing"].groupby("limit", sort=False):
+        worst = rows.loc[rows.excess.idxmax()]
+        others = f", and at {len(rows) - 1} more" if len(rows) > 1 else ""
+        sentences.append(
+            f"{name} at {worst['where']}: {worst.value:.5g} {worst.unit}, which is "
+            f"{worst.excess:.3g} past the limit of {worst.bound:g}{others}"
+        )
+    return "; ".join(sentences)
+
+
+def _check_levels(limits: Limits, network: Network) -> None:
+    bases = network.services.base_kv.to_numpy()
+    for given in (limits.vmin_pu, limits.vmax_pu, limits.max_unbalance_pct):
+        for kv in given if isinstance(given, Mapping) else ():
+            if not np.isclose(bases, within("a limit's kV", kv, 0), rtol=0.02, atol=0).any():
+                levels = ", ".join(sorted({f"{base:.4g}" for base in bases}, key=float))
+                raise InputError(f"No bus has a base of {kv:g} kV. The levels are {levels} kV.")
+
+
+def _ratings(ampacity_a: Ampacity, network: Network) -> pd.Series:
+    branches = network.branches
+    ratings = branches.rating_a.astype(float)
+    if isinstance(ampacity_a, Mapping):
+        for name, amperes in ampacity_a.items():
+            ratings[network.branch(name)] = within(f"ampacity_a[{name!r}]", amperes, 1e-3)
+    elif ampacity_a is not None:
+        ratings[(branches.kind == "line") & ratings.isna()] = within("ampacity_a", ampacity_a, 1e-3)
+    return ratings

@@ -1,0 +1,82 @@
+"""Operating limits, as a user states them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from workbench._errors import InputError, one_of, within
+from workbench.feeder._limits.standards import MAX_UNBALANCE_PCT, STANDARDS, VMAX_PU, VMIN_PU, bands
+
+Ampacity = float | Mapping[str, float] | None
+# One limit; one for each line-to-line kV; or the name of a standard, which has one for each level.
+PerLevel = float | Mapping[float, float] | str
+USUAL = {"vmin_pu": VMIN_PU, "vmax_pu": VMAX_PU, "max_unbalance_pct": MAX_UNBALANCE_PCT}
+
+
+@dataclass(frozen=True)
+class Limits:
+    """None switches a limit off. Those in `must_clear` hold even where the feeder broke them."""
+
+    vmin_pu: PerLevel = VMIN_PU
+    vmax_pu: PerLevel = VMAX_PU
+    max_unbalance_pct: PerLevel | None = MAX_UNBALANCE_PCT
+    max_loading_pct: float | None = 100.0
+    ampacity_a: Ampacity = None
+    allow_export: bool = True
+    export_per_phase: bool = False
+    must_clear: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        lows, highs = self._given("vmin_pu", 2), self._given("vmax_pu", 2)
+        if max(lows, default=0) >= min(highs, default=2):
+            raise InputError(
+                f"vmin_pu={self.vmin_pu} is not below vmax_pu={self.vmax_pu}, so no voltage can "
+                "meet both. Lower the first or raise the second."
+            )
+        if self.max_unbalance_pct is not None:
+            self._given("max_unbalance_pct", np.inf)
+        if self.max_loading_pct is not None:
+            within("max_loading_pct", self.max_loading_pct, 0)
+        if self.export_per_phase and self.allow_export:
+            raise InputError("export_per_phase=True limits export: set allow_export=False too.")
+
+    def _given(self, option: str, most: float) -> list[float]:
+        if isinstance(given := getattr(self, option), str):
+            one_of(option, given, STANDARDS)
+            return []
+        values = given.values() if isinstance(given, Mapping) else [given]
+        return [within(option, value, 0, most) for value in values]
+
+    @classmethod
+    def prodist(cls, **others: Any) -> "Limits":
+        """The adequate band of PRODIST module 8, by each node's own level."""
+        return cls("prodist", "prodist", "prodist", **others)
+
+    @classmethod
+    def among(cls, options: Mapping[str, Any], must_clear: tuple[str, ...] = ()) -> "Limits":
+        """The limits among a study's options."""
+        given: dict[str, Any] = {
+            field.name: options[field.name] for field in fields(cls) if field.name in options
+        }
+        return cls(**given, must_clear=must_clear)
+
+
+def by_place(option: str, given: PerLevel, base_kv: np.ndarray, base_v: np.ndarray) -> np.ndarray:
+    """A limit's value at each of some places, from their levels."""
+    if isinstance(given, str):
+        return getattr(bands(given, base_kv, base_v), option)
+    if not isinstance(given, Mapping):
+        return np.full(len(base_kv), float(given))
+    limits = np.full(len(base_kv), USUAL[option])
+    for kv, value in given.items():
+        limits[np.isclose(base_kv, within("a limit's kV", kv, 0), rtol=0.02, atol=0)] = value
+    return limits
+
+
+def main_limit(option: str, given: PerLevel) -> float:
+    """Of limits by level, the one for the highest level under 69 kV, if that is medium voltage."""
+    levels = [kv for kv in given if 1 < kv < 69] if isinstance(given, Mapping) else []
+    kv = np.array([max(levels, default=13.8)])
+    return float(by_place(option, given, kv, 1000 * kv)[0])

@@ -1,0 +1,239 @@
+"""Compiles a Model in OpenDSS and solves it: always the same instant, as tightly as it allows."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from workbench._errors import ConvergenceError, InputError
+from workbench.feeder._opendss.engine import DSSException, Engine, borrow
+from workbench.files._model import Model
+from workbench.files._syntax import Token, quoted, split
+
+TOLERANCES = (1e-8, 1e-6, 1e-5, 1e-4)
+MAX_ITERATIONS = 200
+_TIME_MODES = {1: "daily", 2: "yearly", 6: "dutycycle"}
+_CONTROLS_HUNT = 485
+_CONTROLS_OFF = -1
+_DATA_FILE = re.compile(r"[0-9a-f]{16}\.dat")
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What follows the model's own commands to make its solution well defined."""
+
+    commands: tuple[str, ...]
+    tolerance: float
+    instant: str
+    notes: tuple[str, ...]
+    taps: dict[str, int]  # where the model leaves them
+    tap_ranges: dict[str, int]  # the steps that each has, either way
+
+
+@contextmanager
+def compiled(model: Model) -> Iterator[Any]:
+    with borrow() as engine:
+        for name, content in model.files.items():
+            (engine.scratch / name).write_bytes(content)
+        _compile(engine, model)
+        yield engine.dss
+
+
+def _compile(engine: Engine, model: Model) -> None:
+    for command, origin in zip(model.commands, model.origins, strict=True):
+        try:
+            reads = model.files and _DATA_FILE.search(command)
+            engine.dss.Text.Command(_in_scratch(command, engine.scratch) if reads else command)
+        except DSSException as error:
+            if error.args[0] != _CONTROLS_HUNT:  # judged when the base case is solved
+                cause = " ".join(str(error.args[1]).split())
+                raise InputError(
+                    f"{origin}: OpenDSS refuses {command[:80]!r}: {cause} Correct that line."
+                ) from None
+
+
+def _in_scratch(text: str, scratch: Path) -> str:
+    """With each data file's whole path, since OpenDSS would look in the working directory."""
+    tokens = split(text)
+    for place, (name, _) in enumerate(tokens):
+        if _DATA_FILE.fullmatch(value := tokens[place].value):
+            tokens[place] = Token(name, quoted(str(scratch / value)))
+        elif "=" in value and _DATA_FILE.search(value):
+            tokens[place] = Token(name, quoted(_in_scratch(value, scratch)))
+    return " ".join(map(str, tokens))
+
+
+def controls_off(dss: Any) -> bool:
+    return int(dss.Solution.ControlMode()) == _CONTROLS_OFF
+
+
+def run(dss: Any, commands: Iterable[str]) -> None:
+    for command in commands:
+        dss.Text.Command(command)
+
+
+def each(collection: Any) -> Iterator[Any]:
+    """Makes each enabled member of an OpenDSS collection the active one in turn."""
+    more = collection.First()
+    while more:
+        yield collection
+        more = collection.Next()
+
+
+def node_volts(dss: Any) -> np.ndarray:
+    """Node voltages by OpenDSS's node number; entry 0 is ground."""
+    return np.concatenate(([0j], dss.Circuit.YNodeVArray().view(complex)))
+
+
+def start_from(dss: Any, node_v: np.ndarray) -> None:
+    """Puts voltages read by `volts` back, for the next solve to start from."""
+    memory = dss._api_util.ffi.buffer(dss.YMatrix.VVector(), 16 * (dss.Circuit.NumNodes() + 1))
+    np.frombuffer(memory, dtype=complex)[:] = node_v
+
+
+def try_solve(dss: Any) -> str:
+    """Solves, and returns what went wrong: nothing if it converged.
+
+    Where a delta floats, rounding can keep one plan from the tolerance that the base case met.
+    """
+    solution = dss.Solution
+    if (cause := _try_once(dss)).startswith("no solution") and (
+        tolerance := solution.Convergence()
+    ) < TOLERANCES[1]:
+        run(dss, [f"Set Tolerance={TOLERANCES[1]} MaxIterations={MAX_ITERATIONS // 10}"])
+        cause = _try_once(dss)
+        run(dss, [f"Set Tolerance={tolerance} MaxIterations={MAX_ITERATIONS}"])
+    return cause
+
+
+def _try_once(dss: Any) -> str:
+    try:
+        dss.Text.Command("Solve")
+    except DSSException as error:
+        if error.args[0] == _CONTROLS_HUNT:
+            return "its regulators or capacitor controls never settle. Widen their bands"
+        return f"OpenDSS says: {' '.join(str(error.args[1]).split())}. Look for isolated parts"
+    if dss.Solution.Converged() and np.isfinite(dss.Circuit.YNodeVArray()).all():
+        return ""
+    return (
+        f"no solution in {MAX_ITERATIONS} iterations. The load may be more than the feeder can "
+        "carry: reduce it, or check the units of the impedances, loads and base voltage"
+    )
+
+
+def solve(dss: Any, name: str) -> None:
+    if cause := try_solve(dss):
+        raise ConvergenceError(f"The power flow of {name} does not converge: {cause}.")
+
+
+def settle(model: Model) -> Setup:
+    """The tightest set-up under which the model's base case converges."""
+    leaks, tolerances = list[str](), list(TOLERANCES)
+    while True:
+        with compiled(model) as dss:
+            run(dss, leaks)
+            setup = _setup(dss, tolerances[0])
+            run(dss, setup.commands)
+            if not (cause := _try_once(dss)):
+                return replace(setup, commands=(*leaks, *setup.commands))
+            if not leaks and (leaks := _leaks(dss)):
+                continue
+        if not (tolerances := tolerances[1:]):
+            raise ConvergenceError(f"The power flow of {model.name} does not converge: {cause}.")
+
+
+def _leaks(dss: Any) -> list[str]:
+    """An island with no path to ground reads NaN, which spoils the test of convergence too."""
+    if not all(np.isfinite(dss.CktElement.Currents()).all() for _ in each(dss.Vsources)):
+        return []
+    nodes = np.array(dss.Circuit.YNodeOrder())[np.isnan(node_volts(dss)[1:])]
+    first = dss.Circuit.NumCktElements()  # so that no name is used twice
+    return [
+        f'New Reactor.wb0_{number} phases=1 bus1="{node.lower()}" r=1e10 x=0'
+        for number, node in enumerate(nodes, first)
+        if '"' not in node
+    ] + ["Init"] * bool(len(nodes))
+
+
+def _setup(dss: Any, tolerance: float) -> Setup:
+    solution, commands, notes = dss.Solution, [], []
+    mode, off = int(solution.Mode()), controls_off(dss)
+    instant = "snapshot"
+    if mode in _TIME_MODES:
+        instant = f"{_TIME_MODES[mode]} mode, hour {solution.DblHour():g}"
+        notes.append(f"The model follows its load shapes: every solve is of {instant}.")
+        commands.append(f"Set Number=1 StepSize=0 Hour={solution.Hour()} Sec={solution.Seconds()}")
+    elif mode:
+        notes.append(f"The model ends in {solution.ModeID()} mode; a snapshot is solved instead.")
+        commands.append("Set Mode=Snapshot")
+    commands.append(
+        f"Set ControlMode={'Off' if off else 'Static'} Tolerance={tolerance} "
+        f"MaxIterations={MAX_ITERATIONS} MaxControlIter={max(solution.MaxControlIterations(), 100)}"
+    )
+    if off and dss.RegControls.Count() + dss.CapControls.Count():
+        notes.append("The model turns its controls off: its regulators and banks stay as they are.")
+    if tolerance > TOLERANCES[0]:
+        notes.append(f"OpenDSS converges only to {tolerance:g} pu here, not {TOLERANCES[0]:g}.")
+    if bases := _missing_bases(dss):
+        listed = " ".join(f"{kv:.6g}" for kv in bases)
+        notes.append(f"Voltage bases were taken from the sources and transformers: {listed} kV.")
+        commands += [f"Set VoltageBases=[{listed}]", "CalcVoltageBases"]
+    taps = {control.Name(): control.TapNumber() for control in each(dss.RegControls)}
+    ranges = {name: _steps(dss, name) // 2 for name in taps}
+    return Setup(tuple(commands), tolerance, instant, tuple(notes), taps, ranges)
+
+
+def _steps(dss: Any, regulator: str) -> int:
+    dss.RegControls.Name(regulator)
+    unit, winding = dss.RegControls.Transformer().lower(), dss.RegControls.TapWinding()
+    if not dss.Transformers.Count() or unit not in map(str.lower, dss.Transformers.AllNames()):
+        dss.Circuit.SetActiveElement(f"autotrans.{unit}")
+        return int(dss.Properties.Value("numtaps"))
+    dss.Transformers.Name(unit)
+    dss.Transformers.Wdg(winding)
+    return int(dss.Transformers.NumTaps())
+
+
+def _missing_bases(dss: Any) -> list[float]:
+    """Line-to-line bases for a model that leaves some bus without one; else nothing."""
+    dss.Text.Command("MakeBusList")
+    given = []
+    for index in range(dss.Circuit.NumBuses()):
+        dss.Circuit.SetActiveBusi(index)
+        given.append(dss.Bus.kVBase() * math.sqrt(3))
+    if all(given):
+        return []
+    bases = [
+        source.BasekV() * (math.sqrt(3) if source.Phases() == 1 else 1)
+        for source in each(dss.Vsources)
+    ]
+    for transformer in each(dss.Transformers):
+        for winding, grounded in enumerate(_grounded_windings(dss), 1):
+            transformer.Wdg(winding)
+            to_neutral = grounded and dss.CktElement.NumPhases() == 1
+            bases.append(transformer.kV() * (math.sqrt(3) if to_neutral else 1))
+    distinct: list[float] = []
+    for kv in [*filter(None, given), *bases]:
+        if not any(math.isclose(kv, other, rel_tol=0.01) for other in distinct):
+            distinct.append(kv)
+    return distinct
+
+
+def _grounded_windings(dss: Any) -> list[bool]:
+    """For each winding of the active transformer: does it end on ground or a neutral?"""
+    element = dss.CktElement
+    grounded = []
+    for winding, bus in enumerate(element.BusNames(), 1):
+        phases = element.NumPhases()
+        nodes = [*map(int, bus.split(".")[1:]), *[0] * (phases + 1)] if "." in bus else [1, 0, 0, 0]
+        dss.Transformers.Wdg(winding)
+        if phases == 1:
+            grounded.append(any(node not in (1, 2, 3) for node in nodes[:2]))
+        else:
+            grounded.append(not dss.Transformers.IsDelta() and nodes[phases] not in (1, 2, 3))
+    return grounded

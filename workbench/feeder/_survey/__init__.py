@@ -1,0 +1,1 @@
+"""Reads what a compiled circuit is made of."""

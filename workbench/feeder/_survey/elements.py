@@ -1,0 +1,186 @@
+"""Reads the elements of a compiled circuit: its branches, windings, loads and other shunts."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from workbench.feeder._opendss.circuit import each
+from workbench.files._model import UNRATED_A
+
+# By OpenDSS's number for each unit: none, mi, kft, km, m, ft, in, cm, mm.
+_KM = (math.nan, 1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6)
+_OTHER_SHUNTS = ("generator", "pvsystem", "storage", "indmach012", "capacitor")
+WOUND = ("transformer", "autotrans")
+
+Node = tuple[str, int]  # OpenDSS's name for a bus, and a node's number there; 0 is ground
+
+
+class Delivery(NamedTuple):
+    """An element that delivers power, in service or not."""
+
+    dss: str
+    kind: str
+    terminals: tuple[tuple[Node, ...], ...]
+    phase_count: int
+    enabled: bool
+    opened: tuple[tuple[int, int], ...]  # terminal and conductor, from 0
+    shunt: bool
+    offset: int  # where its conductors start in OpenDSS's list of all currents
+    rating_a: float  # at the first terminal
+    weights: tuple[float, ...]  # by conductor: that rating over the conductor's own
+    switch: bool = False
+    length_km: float = 0.0
+    z_ohm: complex = 0j
+    plain: bool = False  # a balanced three-phase impedance, with no charging
+
+    @property
+    def closed(self) -> bool:
+        phases = range(self.phase_count)
+        cut = (all((end, phase) in self.opened for phase in phases) for end in (0, 1))
+        return self.enabled and not (self.opened and any(cut))
+
+
+class Coil(NamedTuple):
+    """One phase of a winding, a source, a load or other shunt equipment, between two nodes."""
+
+    element: str
+    a: Node
+    b: Node
+    rated_v: float
+    kva: float = 0.0  # of a winding or source, to tell which of several feeds the rest
+    in_delta: bool = False  # one of three that close on each other
+    holds_pu: tuple[float, float] = (0.0, math.inf)  # the range in which a load keeps its model
+
+
+def _terminals(element: Any) -> tuple[tuple[Node, ...], ...]:
+    """Read from the bus names, since an element that is disabled has no nodes."""
+    usual = [*range(1, element.NumPhases() + 1), *[0] * element.NumConductors()]
+    count, terminals = element.NumConductors(), []
+    for text in element.BusNames():
+        bus, *given = text.lower().split(".")
+        numbers = [int(float(word or 0)) for word in given]
+        terminals.append(tuple((bus, n) for n in (numbers + usual[len(numbers) :])[:count]))
+    return tuple(terminals)
+
+
+def _coils(
+    name: str, nodes: tuple[Node, ...], phases: int, kv: float, delta: bool, **rest: Any
+) -> Iterator[Coil]:
+    delta = delta and phases > 1
+    rated_v = 1000 * kv / (1 if delta or phases == 1 else math.sqrt(3))
+    for phase in range(phases):
+        other = (phase + 1) % max(phases, 3) if delta else phases
+        yield Coil(name, nodes[phase], nodes[other], rated_v, in_delta=delta, **rest)
+
+
+def _numbers(text: str) -> list[float]:
+    return [float(word) for word in text.strip("[] ").replace(",", " ").split()]
+
+
+def read_deliveries(dss: Any) -> tuple[list[Delivery], list[Coil]]:
+    """Every element that delivers power, and the coils of the sources and transformers."""
+    element, found, coils, offset = dss.CktElement, [], list[Coil](), 0
+    code_units = {code.Name().lower(): int(code.Units()) for code in each(dss.LineCodes)}
+    for source in each(dss.Vsources):
+        phases, (live, back) = source.Phases(), _terminals(element)
+        rated_v = 1000 * source.BasekV() / (2 * math.sin(math.pi / phases) if phases > 1 else 1)
+        name = f"vsource.{source.Name()}"
+        coils += [Coil(name, a, b, rated_v, math.inf) for a, b in zip(live, back, strict=True)]
+    for name in map(str.lower, dss.PDElements.AllNames() if dss.PDElements.Count() else []):
+        dss.Circuit.SetActiveElement(name)
+        kind, terminals = name.partition(".")[0], _terminals(element)
+        size, ends = len(terminals[0]), range(len(terminals))
+        opened = tuple(
+            (end, conductor)
+            for end in ends
+            if element.IsOpen(end + 1, 0)
+            for conductor in range(size)
+            if element.IsOpen(end + 1, conductor + 1)
+        )
+        beside = all(bus == terminals[0][0][0] or not n for bus, n in terminals[-1])
+        state = (element.Enabled(), opened, beside and kind not in ("line", *WOUND))
+        ratings = (element.NormalAmps(), (1.0,) * size * len(ends))
+        one = Delivery(name, kind, terminals, element.NumPhases(), *state, offset, *ratings)
+        offset += size * len(ends)
+        if kind == "line":
+            one = _line(dss, one, code_units)
+        elif kind in WOUND:
+            one, own = _wound(dss, one)
+            coils += own * one.enabled
+        elif one.shunt or '"NormAmps"' not in dss.Element.ToJSON():  # which lists what was given
+            one = one._replace(rating_a=0.0)
+        found.append(one)
+    return found, coils
+
+
+def _line(dss: Any, one: Delivery, code_units: dict[str, int]) -> Delivery:
+    line = dss.Lines
+    line.Name(one.dss.partition(".")[2])
+    switch, length = bool(line.IsSwitch()), line.Length()
+    units = int(line.Units()) or code_units.get(line.LineCode().lower(), 0)
+    z = ((line.RMatrix() + 1j * line.XMatrix()) * length).tolist()
+    balanced = len(z) == 9 and z[0] == z[4] == z[8] and z[1] == z[2] == z[5]
+    return one._replace(
+        rating_a=round(one.rating_a, 5) * (one.rating_a != UNRATED_A),
+        switch=switch,
+        length_km=0.0 if switch else length * _KM[units],
+        z_ohm=z[0] - (z[1] if len(z) > 1 else 0),  # self less mutual
+        plain=balanced and np.abs(line.CMatrix()).max() * length < 0.01,
+    )
+
+
+def _wound(dss: Any, one: Delivery) -> tuple[Delivery, list[Coil]]:
+    value, phases = dss.Properties.Value, one.phase_count
+    kvs, kvas = _numbers(value("kvs")), _numbers(value("kvas"))
+    deltas = [word.strip()[:1] == "d" for word in value("conns").strip("[] ").lower().split(",")]
+    coils, weights = list[Coil](), list[float]()
+    for nodes, kv, kva, delta in zip(one.terminals, kvs, kvas, deltas, strict=False):
+        weight = kvas[0] / kvs[0] * kv / kva
+        if one.kind == "autotrans":  # its other conductors are inside the tank
+            nodes = (*nodes[:phases], one.terminals[1][phases])
+            weights += [weight] * phases + [0.0] * phases
+        else:
+            weights += [weight] * len(nodes)
+        coils += _coils(one.dss, nodes, phases, kv, delta, kva=kva)
+    rating_a = float(value("normhkva")) / phases / kvs[0] * (math.sqrt(3) if phases > 1 else 1)
+    return one._replace(rating_a=rating_a, weights=tuple(weights)), coils
+
+
+class Load(NamedTuple):
+    load: str
+    kw: float
+    kvar: float
+    scales: bool  # with the load multiplier
+    model: int
+    coils: tuple[Coil, ...]
+
+
+def read_loads(dss: Any) -> list[Load]:
+    loads = []
+    for load in each(dss.Loads):
+        name, model, (nodes,) = load.Name(), int(load.Model()), _terminals(dss.CktElement)
+        holds_pu = (0.0, math.inf) if model == 2 else (load.Vminpu(), load.Vmaxpu())
+        shape = (dss.CktElement.NumPhases(), load.kV(), load.IsDelta())
+        coils = tuple(_coils(f"load.{name}", nodes, *shape, holds_pu=holds_pu))
+        loads.append(Load(name, load.kW(), load.kvar(), int(load.Status()) == 0, model, coils))
+    return loads
+
+
+def read_other_shunts(dss: Any, names: list[str]) -> list[Coil]:
+    """The coils of the generators, storage and banks among these elements."""
+    element, value, coils = dss.CktElement, dss.Properties.Value, list[Coil]()
+    for name in names:
+        if name.partition(".")[0] not in _OTHER_SHUNTS:
+            continue
+        dss.Circuit.SetActiveElement(name)
+        nodes, *far = _terminals(element)
+        delta, phases = value("conn").lower().startswith(("d", "ll")), element.NumPhases()
+        if far and not delta:  # a bank in wye: its star point is its second terminal
+            if far[0][0][0] != nodes[0][0] and far[0][0][1]:
+                continue  # in series
+            nodes = (*nodes, far[0][0])
+        if element.Enabled():
+            coils += _coils(name, (*nodes, (nodes[0][0], 0)), phases, float(value("kv")), delta)
+    return coils

@@ -1,0 +1,1 @@
+"""Users' files as data: OpenDSS scripts, tables and profiles. Runs no engine."""

@@ -1,0 +1,1 @@
+"""Problems, their decisions and their results."""

@@ -1,0 +1,1 @@
+"""What a problem may choose: a file for each decision."""

@@ -1,0 +1,82 @@
+"""Load levels: the states of a day in which a plan has to work."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from workbench._errors import InputError, within
+from workbench.feeder._equipment.base import Plan
+from workbench.feeder._equipment.pv import Plant
+from workbench.feeder._equipment.settings import Tap
+from workbench.feeder._equipment.shunts import all_phases
+from workbench.feeder._feeder import Feeder, base_of
+
+
+@dataclass(frozen=True)
+class LoadLevel:
+    """Every load times `scale`, for `hours` of each day.
+
+    taps: hold every regulator on this tap, or those named on theirs. The others act, starting
+        from where the model leaves them.
+    generation_kw: what existing generators give at this level, by bus.
+    """
+
+    scale: float
+    hours: float
+    name: str = ""
+    taps: int | Mapping[str, int] | None = None
+    generation_kw: Mapping[str, float] | None = None
+
+    def __post_init__(self) -> None:
+        within("a level's scale", self.scale, 0, 100)
+        within("a level's hours", self.hours, 0, 24)
+        if not isinstance(self.generation_kw, Mapping | None):
+            raise InputError("generation_kw cannot be used. Give a dict of bus and kW.")
+
+    def __repr__(self) -> str:
+        extras = "".join(
+            f", {key}={value!r}"
+            for key, value in list(vars(self).items())[2:]
+            if value not in ("", None)
+        )
+        return f"LoadLevel({self.scale!r}, hours={self.hours!r}{extras})"
+
+
+def checked_levels(levels: Sequence[LoadLevel] | None) -> list[LoadLevel]:
+    if levels is None:
+        return [LoadLevel(1.0, 24)]
+    listed: Any = [levels] if isinstance(levels, LoadLevel) else levels
+    if (
+        not isinstance(listed, list | tuple)
+        or not listed
+        or not all(isinstance(one, LoadLevel) for one in listed)
+    ):
+        raise InputError("levels cannot be used. List some, as in [wb.LoadLevel(1.0, hours=24)].")
+    if abs((hours := sum(level.hours for level in listed)) - 24) > 1e-6:
+        raise InputError(
+            f"The levels' hours add up to {hours:g}, not to a day. Make them add up to 24."
+        )
+    return list(listed)
+
+
+def setting(feeder: Feeder, level: LoadLevel) -> Plan:
+    """The level's taps and generation, as equipment and their values."""
+    base = base_of(feeder)
+    held = (
+        level.taps
+        if isinstance(level.taps, Mapping | None)
+        else dict.fromkeys(base.flow.taps, level.taps)
+    )
+    plan = base_of(feeder).held(held or {})
+    holding = {piece.element for piece, _ in plan if isinstance(piece, Tap)}
+    for name, tap in base.setup.taps.items():
+        if f"regcontrol.{name}" not in holding and tap != base.flow.taps[name]:
+            plan.append((Tap(f"regcontrol.{name}", base.flow.taps[name]), tap))
+    for bus, kw in (level.generation_kw or {}).items():
+        plan.append(
+            (
+                Plant(*all_phases(base.network, base.network.bus(bus))),
+                within("generation_kw", kw, 0),
+            )
+        )
+    return plan

@@ -1,0 +1,208 @@
+"""Where banks can stand, what they cost, and the equipment that stand for them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from workbench._errors import InputError, within
+from workbench.feeder._equipment.shunts import Bank, all_phases
+from workbench.feeder._network import Network
+from workbench.planning._result import KVAR_COLUMNS, Result, named_buses
+
+SIZES_KVAR = (25, 50, 100, 150, 200, 250, 300, 350, 500)
+Banks: TypeAlias = Result | pd.DataFrame | Sequence[tuple[str, str, float]]
+_NEAR = 36
+
+
+@dataclass(frozen=True)
+class BankCosts:
+    """A bank of q kvar a phase costs `fixed + per_kvar·q`, times `three_phase` if it has three.
+
+    The defaults are from Santos (2015). A bank from stock costs only its installation.
+    """
+
+    fixed: float = 12_290.0
+    per_kvar: float = 10.7
+    three_phase: float = 2.4
+    install_single: float = 500.0
+    install_three: float = 1200.0
+    currency: str = "R$"
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if name != "currency":
+                within(name, value, 0)
+
+
+def bank_cost(costs: BankCosts, kvar: Any, triple: Any, bought: Any = True) -> Any:
+    price = (costs.fixed + costs.per_kvar * kvar) * (1 + triple * (costs.three_phase - 1))
+    install = costs.install_single + triple * (costs.install_three - costs.install_single)
+    return (kvar > 0) * (bought * price + install)
+
+
+def money(costs: BankCosts, amount: float) -> str:
+    return f"{costs.currency} {amount:,.0f}".strip()
+
+
+def costs_or(default: BankCosts, given: BankCosts | None) -> BankCosts:
+    if given is not None and not isinstance(given, BankCosts):
+        raise InputError(f"costs={given!r} cannot be used. Give wb.BankCosts(...).")
+    return given or default
+
+
+def checked_sizes(sizes_kvar: Any) -> np.ndarray:
+    """The distinct sizes, rising, after a 0 for no bank."""
+    listed = list(sizes_kvar) if isinstance(sizes_kvar, Iterable) else [sizes_kvar]
+    sizes = np.unique([0.0, *(within("sizes_kvar", size, 0) for size in listed)])
+    if len(sizes) < 2:
+        raise InputError(
+            "sizes_kvar is empty. List the sizes that can be bought, such as [50, 100]."
+        )
+    return sizes
+
+
+def listed_banks(option: str, banks: Any) -> list[tuple[str, str, float]]:
+    banks = banks.plan if isinstance(banks, Result) else banks
+    if isinstance(banks, pd.DataFrame) and {"bus", "phases"} <= set(banks.columns):
+        if "total_kvar" in banks and not {"kvar", "kvar_per_phase"} & set(banks.columns):
+            banks = banks.assign(
+                kvar=banks.total_kvar / np.where(banks.phases.str.len() == 3, 3, 1)
+            )
+        size = next((name for name in KVAR_COLUMNS if name in banks), None)
+        if size:
+            banks = list(banks[["bus", "phases", size]].dropna().itertuples(index=False))
+    if not isinstance(banks, list | tuple) or not all(
+        isinstance(b, list | tuple) and len(b) == 3 for b in banks
+    ):
+        raise InputError(
+            f'{option} cannot be used. List (bus, phases, kvar a phase), as in [("675", "A", 500)].'
+        )
+    return [
+        (str(bus), str(phases), within("a bank's kvar", kvar, 1e-3)) for bus, phases, kvar in banks
+    ]
+
+
+class Placed(NamedTuple):
+    site: int
+    kvar: float  # per phase
+    bought: bool = True
+
+
+class Sites:
+    """Site 0 is nowhere, 1 to `singles` are single units, and the rest are three-phase banks."""
+
+    def __init__(
+        self,
+        network: Network,
+        buses: Any,
+        model: str,
+        connection: str = "auto",
+        option: str = "buses",
+    ) -> None:
+        """A name such as "675.A" among `buses` means that phase alone."""
+        self.network, self.units, triples = network, list[Bank](), list[tuple[Bank, list[int]]]()
+        for bus, only in _chosen(network, buses, option).items():
+            _, phases, natural = all_phases(network, bus)
+            whole = Bank(bus, phases, natural if connection == "auto" else connection, model)
+            ports = whole.units() if len(phases) > 1 or whole.connection == "wye" else []
+            if only and (unknown := only - set(ports)):
+                raise InputError(
+                    f"Bus {bus} has no place for a bank on {min(unknown)}. "
+                    f"It has {', '.join(ports)}."
+                )
+            ports, first = [port for port in ports if port in (only or ports)], len(self.units)
+            self.units += [Bank(bus, port, whole.connection, model) for port in ports]
+            if len(ports) == 3:
+                triples.append((whole, [first, first + 1, first + 2]))
+        if not self.units:
+            raise InputError(f"No bus can take a bank. Check {option} and connection.")
+        self.singles = len(self.units)
+        self.banks: list[Any] = [None, *self.units, *(bank for bank, _ in triples)]
+        nowhere = self.singles  # a spare column
+        singles = [[unit, nowhere, nowhere] for unit in range(self.singles)]
+        self.members = np.array([[nowhere] * 3, *singles, *(units for _, units in triples)])
+        number = {bus: index for index, bus in enumerate(dict.fromkeys(u.bus for u in self.units))}
+        self.bus_of = np.array([-1, *(number[bank.bus] for bank in self.banks[1:])])
+        letters = ["", *(bank.phases for bank in self.banks[1:])]
+        self.phase_of = np.unique(letters, return_inverse=True)[1]
+        self.at_bus: dict[str, list[int]] = {bus: [] for bus in number}  # its three-phase site last
+        for site, bank in enumerate(self.banks[1:], 1):
+            self.at_bus[bank.bus].append(site)
+
+    def __len__(self) -> int:
+        return len(self.banks)
+
+    def find(self, bus: str, phases: str) -> int:
+        bus, wanted = self.network.bus(bus), sorted(str(phases).upper())
+        here = {
+            site: bank.phases for site, bank in enumerate(self.banks) if bank and bank.bus == bus
+        }
+        for site, own in here.items():
+            if sorted(own) == wanted:
+                return site
+        raise InputError(
+            f"Bus {bus} takes no bank on {phases!r}. It takes: "
+            f"{', '.join(here.values()) or 'none'}."
+        )
+
+    def placed(self, banks: Sequence[tuple[str, str, float]]) -> list[Placed]:
+        return [Placed(self.find(bus, phases), kvar) for bus, phases, kvar in banks]
+
+    def samples(self, kvar: float) -> np.ndarray:
+        """Eight plans of one bank each, spread over the feeder, as [plan, unit]."""
+        sites = np.linspace(1, len(self) - 1, 8, dtype=int)[:, None]
+        return self.kvar_by_unit(sites, np.full((8, 1), kvar))
+
+    def kvar_by_unit(self, site: np.ndarray, kvar: np.ndarray) -> np.ndarray:
+        """[plan, bank] sites and sizes, as [plan, unit] totals."""
+        width, phases = self.singles + 1, 3 if site.max(initial=0) > self.singles else 1
+        cells = self.members[site, :phases] + width * np.arange(len(site))[:, None, None]
+        totals = np.bincount(cells.ravel(), np.repeat(kvar.ravel(), phases), len(site) * width)
+        return totals.reshape(len(site), width)[:, :-1]
+
+    def arrays(self, plan: Sequence[Placed]) -> tuple[np.ndarray, ...]:
+        """One plan as [1, bank] arrays of site, kvar and bought."""
+        return tuple(
+            np.array([[bank[i] for bank in plan]], kind)
+            for i, kind in enumerate((int, float, bool))
+        )
+
+    @cached_property
+    def near(self) -> np.ndarray:
+        """[site, rank]: the closest other sites on the same phases."""
+        tree = nx.Graph(
+            (bus, parent) for bus, parent in self.network.buses.parent.items() if parent
+        )
+        number = {(bank.bus, bank.phases): site for site, bank in enumerate(self.banks) if bank}
+        table = np.zeros((len(self), _NEAR), dtype=int)
+        for (bus, phases), site in number.items():
+            found: list[int] = []
+            for _, other in nx.bfs_edges(tree, bus):
+                found += [number[other, phases]] if (other, phases) in number else []
+                if len(found) == _NEAR:
+                    break
+            table[site] = np.resize(found or [site], _NEAR)
+        return table
+
+
+def _chosen(network: Network, names: Any, option: str) -> dict[str, set[str]]:
+    if names is None:
+        return {bus: set() for bus in network.sites()}
+    chosen: dict[str, set[str]] = {}
+    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    for name in listed or named_buses(network, option, []):
+        bus, _, phases = str(name).rpartition(".")
+        if (
+            str(name) not in network.records
+            and bus
+            and phases.upper() in ("A", "B", "C", "AB", "BC", "CA")
+        ):
+            chosen.setdefault(network.bus(bus), set()).add(phases.upper())
+        else:
+            chosen[network.bus(name)] = set()
+    return chosen

@@ -1,0 +1,88 @@
+"""What a genetic run keeps: DEAP's statistics, logbook and hall of fame."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from deap import base, tools
+
+from workbench._errors import InputError
+from workbench.search._operators import Individual, Score
+
+_SWAPPABLE = ("select", "mate", "mutate")
+
+
+class Scored(NamedTuple):
+    """What a toolbox's "evaluate" returns for a population. Higher scores are better."""
+
+    score: np.ndarray
+    feasible: np.ndarray
+    shown: np.ndarray  # the figure that a convergence plot follows
+    penalty: Any = 0.0  # the part taken off `score` that an annealed search may weigh anew
+
+
+@dataclass(frozen=True)
+class GeneticRun:
+    hall: np.ndarray  # the best distinct individuals, best first
+    score: float
+    feasible: bool
+    history: list[float]  # `shown` of the best so far, by generation; NaN until one is feasible
+    logbook: Any
+    stopped: bool
+
+
+class _Ranked(Score):
+    weights = (1.0, 1.0)  # feasible first, then by score
+
+
+def _alike(one: Individual, other: Individual) -> bool:
+    """By score, since genes in another order can mean the same plan."""
+    return math.isclose(one.fitness.values[1], other.fitness.values[1], rel_tol=1e-12)
+
+
+class History:
+    def __init__(self, kept: int) -> None:
+        self.hall, self.logbook = tools.HallOfFame(kept, _alike), tools.Logbook()
+        self.best: list[float] = []
+        self.logbook.header = ["gen", "max", "mean", "feasible"]
+        self.statistics = tools.Statistics()
+        self.statistics.register("max", lambda scores: float(scores[0].max()))
+        self.statistics.register("mean", lambda scores: float(scores[0].mean()))
+        self._shown = np.nan
+
+    def note(self, genes: np.ndarray, scored: Scored) -> None:
+        best = int(
+            np.where(scored.feasible == scored.feasible.any(), scored.score, -np.inf).argmax()
+        )
+        rank, hall = _Ranked((float(scored.feasible[best]), float(scored.score[best]))), self.hall
+        if scored.feasible[best] and (not hall or rank > hall[0].fitness):
+            self._shown = float(scored.shown[best])
+        if len(hall) < hall.maxsize or rank > hall[-1].fitness:
+            hall.update([Individual(genes[best].tolist(), rank)])
+        self.best.append(self._shown)
+        feasible = int(np.count_nonzero(scored.feasible))
+        self.logbook.record(
+            gen=len(self.best), feasible=feasible, **self.statistics.compile([scored.score])
+        )
+
+    def run(self, stopped: bool) -> GeneticRun:
+        if not self.hall:
+            raise KeyboardInterrupt
+        feasible, score = self.hall[0].fitness.values
+        return GeneticRun(
+            np.array(list(self.hall)), score, bool(feasible), self.best, self.logbook, stopped
+        )
+
+
+def toolbox_of(users: Any = None, **operators: Any) -> Any:
+    """A DEAP toolbox of these operators, with any that the user has registered in their place."""
+    if users is not None and not any(hasattr(users, name) for name in _SWAPPABLE):
+        raise InputError(
+            'toolbox has nothing to swap in. Register "select", "mate" or "mutate" in it.'
+        )
+    toolbox = base.Toolbox()
+    swapped = {name: getattr(users, name) for name in _SWAPPABLE if hasattr(users, name)}
+    for name, operator in (operators | swapped).items():
+        toolbox.register(name, operator)
+    return toolbox
