@@ -26,10 +26,8 @@ def public_calls():
                     issubclass(call, Exception) or call is wb.Feeder
                 )
                 names = () if opaque else inspect.signature(call).parameters
-                yield (
-                    f"{module.__name__}.{title}",
-                    [n for n in names if n[0] != "_" and n != "self"],
-                )
+                listed = [n for n in names if n[0] != "_" and n != "self"]
+                yield f"{module.__name__}.{title}", listed, call
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -49,7 +47,18 @@ def test_every_public_name_is_in_the_manual():
 
 
 def test_no_released_name_or_argument_is_gone():
-    now = dict(public_calls())
+    now = {name: arguments for name, arguments, _ in public_calls()}
     released = [line.split() for line in (ROOT / "tests/data/api.txt").read_text().splitlines()]
     assert {name for name, *_ in released} == set(now)
     assert not [(name, a) for name, *arguments in released for a in arguments if a not in now[name]]
+
+
+def test_every_public_argument_is_in_its_docstring():
+    missing = [
+        (name, argument)
+        for name, arguments, call in public_calls()
+        for argument in arguments
+        if call not in (wb.Flow, wb.Result)  # which users read, and do not make
+        and not re.search(rf"(^|\. |, ) *{argument}(, \w+)*:", inspect.getdoc(call) or "", re.M)
+    ]
+    assert not missing

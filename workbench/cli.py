@@ -11,7 +11,7 @@ from pathlib import Path
 
 import workbench as wb
 from workbench._paths import NOTEBOOKS
-from workbench.theses._reproduce import THESES
+from workbench.theses import THESES
 
 __all__ = ["main"]
 

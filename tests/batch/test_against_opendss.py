@@ -111,7 +111,7 @@ def test_a_plan_that_sets_off_a_capacitor_control_goes_to_opendss(tmp_path):
     feeder, plans = model(tmp_path, SMALL + control), np.array([[10.0], [250.0]])
     with Evaluator(feeder, [Bank("end", "ABC")], ["loss_kva"], solver="batch") as solve:
         ours = solve(plans).loss_kva
-    assert "OpenDSS solved 1 candidates" in solve.report()["notes"][0]
+    assert "OpenDSS solved 1 candidates" in solve.report(solve.counts)["notes"][0]
     _, theirs = both_ways(feeder, [Bank("end", "ABC")], plans)
     assert ours == pytest.approx(theirs.loss_kva, abs=1e-3)
 

@@ -10,8 +10,9 @@ import workbench as wb
 from tests.benchmarks.rivals import in_own_process
 from tests.helpers import shared
 from workbench.feeder._feeder import base_of
-from workbench.studies._switching.problem import Problem
-from workbench.studies._switching.searches import Run
+from workbench.studies._switching.options import SwitchingOptions
+from workbench.studies._switching.problem import Switchable
+from workbench.studies._switching.searches import search
 
 pytestmark = pytest.mark.benchmark
 BEST_KW = {"civanlar16": 466.13, "baranwu33": 139.55, "baranwu69": 98.60, "tpc84": 469.88}
@@ -67,21 +68,15 @@ def plain_exchange(feeder):
 
 def time_to_reach(feeder, loss_kw, seed):
     """The search alone, as the rival's time leaves out its compile and graph; and our set-up."""
-    options = {
-        "solver": "auto",
-        "switches": None,
-        "max_operations": None,
-        "tolerate_existing": False,
-    }
 
     def watch(step):
         if step.history[-1] <= loss_kw + 1e-3:
             raise KeyboardInterrupt
 
-    started, problem = time.perf_counter(), Problem(feeder, options)
-    assert problem.exact
+    started, problem = time.perf_counter(), Switchable(feeder, SwitchingOptions())
+    assert problem.workings.solvers[0].is_batch
     ready = time.perf_counter()
-    Run(problem.graph, problem.judge, None)(np.random.SeedSequence(seed), watch)
+    search(problem, np.random.SeedSequence(seed), watch)
     return time.perf_counter() - ready, ready - started
 
 

@@ -8,7 +8,8 @@ from tests.random_feeders import oracle
 from tests.random_feeders.generator import random_feeder
 from tests.random_feeders.oracle import Solved
 
-SEEDS = [*range(36), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(36, 2036))]
+QUICK = {*range(36), 796, 1618, 1662}  # with close bases, and a high leg beside a tie
+SEEDS = [pytest.param(n, marks=[] if n in QUICK else pytest.mark.slow) for n in range(2036)]
 # A model may give 120 V as 0.208 kV between phases, which is 120.09 V.
 BASE_PU = 8e-4
 

@@ -83,7 +83,7 @@ def test_a_warm_start_is_never_lost(feeder, method):
 
 
 def test_switched_and_three_phase_banks_are_worth_more(feeder):
-    fixed = wb.allocate_capacitors(feeder, **QUICK)
+    fixed = wb.allocate_capacitors(feeder, three_phase=False, **QUICK)
     triple = wb.allocate_capacitors(feeder, three_phase=True, **QUICK)
     assert "ABC" in set(triple.plan.phases)
     assert triple.net_value > fixed.net_value
@@ -92,6 +92,13 @@ def test_switched_and_three_phase_banks_are_worth_more(feeder):
     assert set(switched.plan.on_at) == {"level 2"}
     assert switched.levels.loss_kw[0] == pytest.approx(switched.levels.base_loss_kw[0])
     assert switched.net_value > wb.allocate_capacitors(feeder, **options).net_value
+
+
+def test_the_default_is_never_worse_than_a_restriction_of_it():
+    feeder = bundled("baranwu33")
+    found = [wb.allocate_capacitors(feeder, three_phase=t, seed=1) for t in (None, True, False)]
+    assert found[0].net_value == max(one.net_value for one in found)
+    assert round(found[0].net_value) >= 2_382_253
 
 
 def test_generation_and_loading_limits_count_at_their_level(feeder):
@@ -111,13 +118,13 @@ def test_a_level_can_hold_its_taps():
 
 def test_the_next_best_follows_a_winner_that_opendss_turns_down(feeder, monkeypatch):
     winner = wb.allocate_capacitors(feeder, **QUICK)
-    real = study.checked
+    real = study.allocation_of
 
     def turned_down(problem, plan):
         result = real(problem, plan)
         return study.replace(result, feasible=abs(result.net_value - winner.net_value) > 1e-3)
 
-    monkeypatch.setattr(study, "checked", turned_down)
+    monkeypatch.setattr(study, "allocation_of", turned_down)
     second = wb.allocate_capacitors(feeder, **QUICK)
     assert second.feasible
     assert 0.9 * winner.net_value < second.net_value < winner.net_value

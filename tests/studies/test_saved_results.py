@@ -118,7 +118,7 @@ def test_nothing_is_overwritten_unasked_and_a_failed_write_leaves_the_old_file(
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version":1', '"version":2', "later workbench"),
+        ('"version":2', '"version":3', "later workbench"),
         ('"kind":"Flow"', '"kind":"Popen"', "damaged"),
         ('"summary"', "", "damaged"),
     ],

@@ -11,7 +11,8 @@ from workbench.feeder._feeder import base_of
 from workbench.planning._sites import SIZES_KVAR, Sites
 from workbench.studies._unbalance import thesis
 from workbench.studies._unbalance.merging import merged
-from workbench.studies._unbalance.problem import Found, Problem
+from workbench.studies._unbalance.options import BalanceOptions
+from workbench.studies._unbalance.problem import Found, Posed
 
 QUICK = {"seed": 1, "max_candidates": 8000}
 SHORT = wb.GeneticSettings(individuals=40, generations=40, chained=2)
@@ -146,9 +147,8 @@ def test_merging_rules(given, expected):
 
 def test_fitness_is_equation_2_39_and_violations_keep_their_share_of_table_2_9(tmp_path):
     feeder = model(tmp_path)
-    options = wb.balance_voltages(feeder, banks=[], stock={"single": {100: 1}}).settings
-    problem = Problem(feeder, options | {"setpoints_pu": [1.0, 1.2]})
-    coding = thesis.Coding(problem, problem.stock, bought=False)
+    problem = Posed(feeder, BalanceOptions(stock={"single": {100: 1}}, setpoints_pu=[1.0, 1.2]))
+    coding = thesis.Coding(problem, problem.banks.stock, bought=False)
     sums = {site: summed_in_plain_opendss([("mid", site, 100)]) for site in (1, 2, 3)}
     good, bad = min(sums, key=sums.get), max(sums, key=sums.get)
 

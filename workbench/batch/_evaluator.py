@@ -6,12 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from workbench._errors import InputError, one_of, whole
-from workbench.feeder._equipment.base import Equipment
-from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._figures import Figures, Meter
-from workbench.feeder._ports import NotCovered
-from workbench.feeder._session import Session
+from workbench._errors import InputError, one_of
+from workbench.feeder import Equipment, Feeder, Figures, Meter, NotCovered, Session, base_of
 
 _BATCH_NODE_SOLVES, _OPENDSS_NODE_SOLVES = 2e8, 5e6  # each is some tens of seconds
 # Services. With more, half the plans hold some load at its jump, and would need OpenDSS.
@@ -43,17 +39,20 @@ class Evaluator:
         self.meter = Meter(base_of(feeder).network, sorted(want), np.asarray(watched, dtype=int))
         self.counts = np.zeros(3, dtype=int)  # plans solved, diverged, and referred to OpenDSS
         self._session: Session | None = None
-        self._batch, self._gap = None, ""
+        self._batch: Any = None
+        self._gap = ""
         if solver != "opendss":
-            from workbench.batch._solver import Solver  # numba takes a while to import
-
             try:
-                exact = final or len(self.meter.refs) <= _ALWAYS_EXACT
-                self._batch = Solver(feeder, self.equipment, self.meter, exact)
+                self._batch = self._make_batch(final or len(self.meter.refs) <= _ALWAYS_EXACT)
             except NotCovered as cause:
                 self._gap = f"the batch solver does not cover {cause}"
                 if solver == "batch":
                     raise InputError(f'Use solver="auto": {self._gap}.') from None
+
+    def _make_batch(self, exact: bool) -> Any:
+        from workbench.batch._solver import Solver  # numba takes a while to import
+
+        return Solver(self.feeder, self.equipment, self.meter, exact)
 
     @property
     def is_batch(self) -> bool:
@@ -83,15 +82,11 @@ class Evaluator:
             self._session = Session(self.feeder, self.equipment, self.meter)
         return self._session.solve_all(values)
 
-    def affordable(
-        self, most: int, asked: int | None, probe: np.ndarray, solves_each: int = 1
-    ) -> int:
-        """How many plans a search gets: those `asked` for, or up to `most` by the feeder's size.
+    def affordable(self, most: int, probe: np.ndarray, solves_each: int = 1) -> int:
+        """How many plans a search gets: up to `most`, by the feeder's size.
 
         `probe` holds a few typical plans, to see whether they have to go to OpenDSS.
         """
-        if asked is not None:
-            return whole("max_candidates", asked, 100)
         self(probe)
         work = (
             _BATCH_NODE_SOLVES
@@ -102,15 +97,15 @@ class Evaluator:
             work /= max(self._session.iterations / 10, 1) ** 0.5
         return int(np.clip(work / (len(self.meter.refs) + 40) / solves_each, 300, most))
 
-    def report(self, *notes: str) -> dict[str, Any]:
+    def report(self, counts: np.ndarray, *notes: str) -> dict[str, Any]:
         """A result's fields on how its candidates were solved."""
-        solved, diverged, referred = self.counts.tolist()
+        solved, diverged, referred = counts.tolist()
         if self._gap:
             notes += (f"OpenDSS solved every candidate, because {self._gap}.",)
         if referred:
             notes += (
                 f"OpenDSS solved {referred} candidates that set off a fuse or a capacitor control, "
-                "or that hold a load of model 3 or 4 at the edge of its voltage range.",
+                "or that take a load to the edge of its voltage range.",
             )
         if self._batch and self._batch.overlooks_jumps:
             notes += (

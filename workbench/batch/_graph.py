@@ -12,17 +12,12 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from workbench._errors import InputError, whole
-from workbench.batch import _radial
-from workbench.feeder._checks import loop_closers
-from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._flow import Flow
-from workbench.feeder._limits.bounds import Bounds
-from workbench.feeder._network import Network
-from workbench.feeder._notes import some
-from workbench.feeder._survey.elements import WOUND
+from workbench._errors import InputError
+from workbench.batch import radial
+from workbench.feeder import WOUND, Bounds, Feeder, Flow, Network, base_of, loop_closers, some
 
 _LEAST_R_PU = 1e-12
+_COLLAPSED_PU = 0.6  # below it, no plan is of interest
 
 
 @dataclass(frozen=True)
@@ -30,16 +25,16 @@ class Graph:
     """An edge is one branch, or several side by side, which open and close together."""
 
     network: Network
-    net: _radial.Net
+    net: radial.Net
     buses: list[str]
     members: list[list[int]]  # each edge's rows of network.branches
     whole: bool  # balanced lines and constant power alone, with nothing left out
     rating: np.ndarray  # each edge's ampacity
-    notes: tuple[str, ...]
     ready_closed: np.ndarray  # by branch, before any plan but with every load fed
     was_closed: np.ndarray  # by branch, in the user's own model
     idle: np.ndarray  # the buses that have no supply then, and need none
     most_operations: float
+    holds_pu: np.ndarray  # [2, bus]: the voltages between which its loads hold their power
 
     @cached_property
     def names(self) -> list[str]:
@@ -48,7 +43,7 @@ class Graph:
 
     def tree(self, *ranks: np.ndarray) -> np.ndarray:
         """The radial state that prefers to close the edges that rank highest, first rank first."""
-        return _radial.spanning(
+        return radial.spanning(
             self.net, np.lexsort([-1.0 * r for r in (*ranks[::-1], ~self.net.switch)])
         )
 
@@ -57,32 +52,48 @@ class Graph:
         net = self.net
         return self.tree(net.start, net.feeds.sum(axis=1) if towards is None else towards)
 
+    def opening(self, edges: np.ndarray) -> np.ndarray:
+        """For each row, the radial state with these open, or as near as leaves every bus fed."""
+        usual = np.lexsort([~self.net.start, self.net.switch])
+        return radial.openings(self.net, usual, np.ascontiguousarray(edges))
+
+    @cached_property
+    def _rows(self) -> np.ndarray:
+        """The branches that switches stand for, and the edge of each."""
+        pairs = [
+            (row, edge) for edge in np.flatnonzero(self.net.switch) for row in self.members[edge]
+        ]
+        return np.array(pairs, dtype=int).reshape(-1, 2).T
+
     def by_branch(self, closed: np.ndarray) -> np.ndarray:
-        """A radial state, less the operations that only feed idle buses."""
-        states = self.network.branches.closed.to_numpy(copy=True)
-        for edge in np.flatnonzero(closed != self.net.start):
-            states[self.members[edge]] = closed[edge]
-        if self.idle.any():
-            state, idle = _radial.solved(self.net, closed), self.idle.copy()
+        """A radial state, or a row for each, less the operations that only feed idle buses."""
+        (rows, edges), each = self._rows, np.atleast_2d(closed)
+        states = np.tile(self.network.branches.closed.to_numpy(), (len(each), 1))
+        states[:, rows] = each[:, edges]
+        for own, tree in zip(states, each, strict=True) if self.idle.any() else ():
+            state, idle = radial.solved(self.net, tree), self.idle.copy()
             for node in np.argsort(-state.depth)[: np.count_nonzero(state.depth)]:
                 idle[state.parent[node]] &= idle[node]
             for edge in np.flatnonzero(idle[self.net.ends].any(axis=1)):
-                states[self.members[edge]] = self.ready_closed[self.members[edge]]
-        return states
+                own[self.members[edge]] = self.ready_closed[self.members[edge]]
+        return states.reshape(*closed.shape[:-1], -1)
+
+    def loss_kw(self, closed: np.ndarray) -> float:
+        return 1000 * float(radial.solved(self.net, closed).loss.sum())
 
     def feeds_all(self, closed: np.ndarray) -> bool:
         """Whether a radial state gives each bus all its phases, with no transformer backwards."""
         if self.net.feeds.all():
             return True
-        state = _radial.solved(self.net, closed)
+        state = radial.solved(self.net, closed)
         nodes = np.flatnonzero(state.depth)
         up = state.up[nodes]
         return bool(self.net.feeds[up, (self.net.ends[up, 1] == nodes).astype(int)].all())
 
     def loops(self, closed: np.ndarray) -> list[np.ndarray]:
         """For each open edge: itself, and then the other switches round its loop."""
-        state, ties = _radial.solved(self.net, closed), np.flatnonzero(~closed).tolist()
-        rounds = (np.append(tie, _radial.loop(self.net, state, tie)[0]) for tie in ties)
+        state, ties = radial.solved(self.net, closed), np.flatnonzero(~closed).tolist()
+        rounds = (np.append(tie, radial.loop(self.net, state, tie)[0]) for tie in ties)
         return [edges[self.net.switch[edges]] for edges in rounds]
 
 
@@ -114,19 +125,23 @@ def switches_of(
 def read_graph(
     feeder: Feeder,
     bounds: Bounds,
-    options: Mapping[str, Any],
     ready: Network,
     was_closed: np.ndarray,
+    operable: np.ndarray,
+    most: float,
+    each_alone: bool,
 ) -> Graph:
-    """`feeder` feeds every bus that a plan may use, and `ready` those that need a supply."""
+    """`feeder` feeds every bus that a plan may use, and `ready` those that need a supply.
+
+    most: operations. each_alone: closed branches side by side are not taken as one edge.
+    """
     network, flow = base_of(feeder).network, base_of(feeder).flow
-    operable, notes = switches_of(feeder, options["switches"], was_closed)
     records = network.records
     buses = [bus for bus, record in records.items() if record.phases]
     number = {bus: index for index, bus in enumerate(buses)}
     rows = list(network.branches.itertuples())
     members, edges = [], []
-    for ends, group in _edges(network, rows, operable, number, options.get("each_alone", False)):
+    for ends, group in _edges(network, rows, operable, number, each_alone):
         row, phases = rows[group[0]], {p for at in group for p in rows[at].phases} - {"N"}
         switch = bool(operable[group].all()) and len(set(row.buses)) == 2
         passes = all(rows[at].kind not in WOUND and not rows[at].crossed for at in group)
@@ -151,9 +166,8 @@ def read_graph(
     by_node = np.argsort(ends_.ravel(), kind="stable")
     source_v = np.zeros(len(buses))
     source_v[[number[bus] for bus in network.sources.bus]] = network.sources.pu
-    most, (rating, allowance) = options["max_operations"], _ratings(network, bounds, members)
-    most = math.inf if most is None else whole("max_operations", most, 0)
-    net = _radial.Net(
+    rating, allowance = _ratings(network, bounds, members)
+    net = radial.Net(
         ends_.astype(np.int64),
         np.maximum(z_.real, _LEAST_R_PU) + 1j * z_.imag,
         feeds_,
@@ -175,16 +189,17 @@ def read_graph(
         (row.closed or operable[row.Index]) and {row.from_bus, row.to_bus} <= number.keys()
         for row in rows
     )
+    holds_pu = _holds_pu(network, buses)
     faithful = (
         constant
-        and _plain(network, net, buses)
+        and _plain(network, net, holds_pu)
         and len(edges) == usable
         and not idle.any()
         and (most == math.inf or (ready_closed == was_closed).all())
         and (bounds.limits.allow_export or (load.real >= 0).all())
     )
-    states = ready_closed, was_closed, idle, most
-    graph = Graph(network, net, buses, members, bool(faithful), rating, notes, *states)
+    states = ready_closed, was_closed, idle, most, holds_pu
+    graph = Graph(network, net, buses, members, bool(faithful), rating, *states)
     _check(graph, feeder.name)
     if graph.whole:
         return graph
@@ -193,7 +208,16 @@ def read_graph(
     return replace(graph, net=net._replace(**free, most_current=np.inf + net.most_current))
 
 
-def _plain(network: Network, net: _radial.Net, buses: list[str]) -> bool:
+def _holds_pu(network: Network, buses: list[str]) -> np.ndarray:
+    loads = network.coils[~network.coils.winding & network.coils.bus.isin(buses)]
+    base_v = 1000 * network.buses.base_kv.to_numpy()[network.buses.index.get_indexer(loads.bus)]
+    rated_pu = loads.rated_v / base_v * np.where(loads.b, 1, math.sqrt(3))
+    low = (loads.vmin_pu * rated_pu).groupby(loads.bus).max().reindex(buses, fill_value=0)
+    high = (loads.vmax_pu * rated_pu).groupby(loads.bus).min().reindex(buses, fill_value=np.inf)
+    return np.array([low * (low > _COLLAPSED_PU) - 1e-6, high + 1e-6], dtype=float)
+
+
+def _plain(network: Network, net: radial.Net, holds_pu: np.ndarray) -> bool:
     """Whether it has only balanced lines, and loads that hold their power within the limits."""
     branches, loads = network.branches, network.coils[~network.coils.winding]
     kinds = {name.partition(".")[0] for name in network.elements}
@@ -206,15 +230,9 @@ def _plain(network: Network, net: _radial.Net, buses: list[str]) -> bool:
         and loads.fed.all()
     ):
         return False
-    at = pd.Index(buses).get_indexer(loads.bus)
-    base_v = 1000 * network.buses.base_kv.to_numpy()[network.buses.index.get_indexer(loads.bus)]
-    rated_pu = loads.rated_v / base_v * np.where(loads.b, 1, math.sqrt(3))
     falling = min(net.load.real.min(), net.load.imag.min(), net.z.imag.min()) >= 0
-    highest_pu = np.minimum(net.ceiling[at], net.source_v.max() if falling else np.inf)
-    holds = (loads.vmin_pu * rated_pu <= net.floor[at] + 1e-6) & (
-        loads.vmax_pu * rated_pu >= highest_pu - 1e-6
-    )
-    return bool(holds.all())
+    highest_pu = np.minimum(net.ceiling, net.source_v.max() if falling else np.inf)
+    return bool(((holds_pu[0] <= net.floor) & (holds_pu[1] >= highest_pu)).all())
 
 
 def _same_level(records: Mapping[str, Any], a: str, b: str) -> bool:

@@ -10,9 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from workbench.batch._layout import Grid, Rows
-from workbench.feeder._ports import NotCovered, Port
-from workbench.feeder._survey.electrical import Electrical
-from workbench.feeder._survey.elements import WOUND, Delivery
+from workbench.feeder import WOUND, Delivery, Electrical, NotCovered, Port
 
 Conductor = tuple[str, int]  # an element, and a place in its list of conductors
 _SAME_AT_BOTH_ENDS = 1e-5  # of a rating: with less charging current, one end stands for both

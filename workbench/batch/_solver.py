@@ -7,11 +7,7 @@ import numpy as np
 from workbench.batch import _kernel, _layout, _wiring
 from workbench.batch._jumps import Jumps
 from workbench.batch._matrix import Matrix
-from workbench.feeder._equipment.base import Equipment
-from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._figures import Figures, Meter
-from workbench.feeder._ports import NotCovered
-from workbench.feeder._survey.electrical import read_electrical
+from workbench.feeder import Equipment, Feeder, Figures, Meter, NotCovered, base_of, read_electrical
 
 _AGREEMENT_PU = 5e-6
 _PATIENCE, _PATIENCE_PER_REGULATOR, _ENDLESS = 30, 15, 10**6

@@ -10,11 +10,18 @@ from workbench.batch import _layout
 from workbench.batch._jumps import Jumps
 from workbench.batch._layout import Devices, Probes, Rows
 from workbench.batch._matrix import Conductor, Matrix
-from workbench.feeder._equipment.base import Equipment
-from workbench.feeder._equipment.settings import LoadScale, LoadSize, Setpoint, Tap
-from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._figures import Meter
-from workbench.feeder._ports import NotCovered, Port
+from workbench.feeder import (
+    Equipment,
+    Feeder,
+    LoadScale,
+    LoadSize,
+    Meter,
+    NotCovered,
+    Port,
+    Setpoint,
+    Tap,
+    base_of,
+)
 
 _QUANTITIES = {"amperes": _layout.AMPERES, "volts": _layout.VOLTS, "kvar": _layout.KVAR}
 

@@ -12,7 +12,7 @@ from workbench.feeder._equipment.settings import LoadScale, Tap
 from workbench.feeder._flow import Flow, read_findings, read_flow
 from workbench.feeder._opendss.circuit import compiled, run, settle, solve
 from workbench.feeder._survey.network import read_network
-from workbench.files._model import Model
+from workbench.files import Model
 
 
 class Base:

@@ -19,8 +19,7 @@ from workbench.feeder._flow import Flow
 from workbench.feeder._notes import some
 from workbench.feeder._opendss.circuit import compiled
 from workbench.feeder._opendss.trial import survived
-from workbench.files._model import Model
-from workbench.files._script import read_commands
+from workbench.files import Model, read_commands
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,10 +43,10 @@ class Feeder:
         return self._model.name
 
     def solve(self, *, load_scale: float = 1.0, taps: Mapping[str, int] | None = None) -> Flow:
-        """The power flow, with every load times `load_scale`.
+        """The power flow. Raises ConvergenceError if there is no solution.
 
-        Regulators act, from the base case's taps; those named in `taps` are held there instead.
-        Raises ConvergenceError if there is no solution.
+        load_scale: a factor on every load.
+        taps: regulators to hold, each on its step. The others act, from the base case's taps.
         """
         commands = commands_for(self._base.network, self._base.held(taps or {}))
         if (scale := within("load_scale", load_scale, 0)) != 1:
@@ -81,7 +80,7 @@ class Feeder:
         """A feeder with one more bank, connected as the loads at its bus are.
 
         bus: where it goes.
-        kvar_per_phase, total_kvar: its size; give one. `kvar` is the same as `kvar_per_phase`.
+        kvar_per_phase, total_kvar: its size; give one. kvar: the same as `kvar_per_phase`.
         phases: as "A" or "ABC"; by default all that the bus has.
         model: it holds its "impedance", as a real bank does, or its "power".
         """
@@ -103,9 +102,9 @@ class Feeder:
         return Feeder(self._base.followed_by(commands_for(network, [(bank, each_kvar)])))
 
     def edit(self, commands: str) -> "Feeder":
-        """A feeder with these OpenDSS commands run after its own, one to a line.
+        """A feeder with more OpenDSS commands run after its own.
 
-        It warns if they leave equipment with no supply, as a mistyped bus does.
+        commands: one to a line. It warns if they leave equipment unfed, as a mistyped bus does.
         """
         edited = Feeder(survived(read_commands(self._model, str(commands))))
         with suppress(ConvergenceError, InputError):  # which solve() will raise
@@ -124,7 +123,10 @@ class Feeder:
         return [*network.unfed(), *branches.dss[branches.closed & ~branches.from_bus.isin(live)]]
 
     def scaled(self, load_scale: float) -> "Feeder":
-        """A feeder with every load times `load_scale`."""
+        """A feeder with more or less load.
+
+        load_scale: a factor on every load.
+        """
         return Feeder(
             self._base.followed_by(
                 self._base.load_scale.turn("", within("load_scale", load_scale, 0))
@@ -132,7 +134,10 @@ class Feeder:
         )
 
     def apply(self, result: Changes) -> "Feeder":
-        """A feeder with a result's plan carried out, so that another study can follow it."""
+        """A feeder with a result's plan carried out, so that another study can follow it.
+
+        result: of a study of this feeder, or of one with the same buses.
+        """
         if not isinstance(result, Changes):
             raise InputError(f"Cannot apply {result!r}. Give what a study returned.")
         self._base.check_plan(result.plan)

@@ -66,11 +66,18 @@ class Flow(Record):
     def plot_profile(
         self, *, before: "Flow | None" = None, vmin_pu: float = VMIN_PU, vmax_pu: float = VMAX_PU
     ) -> "Figure":
-        """Voltage against distance, by phase, over the limit bands; `before` is drawn faintly."""
+        """Voltage against distance, by phase.
+
+        before: another flow, drawn faintly.
+        vmin_pu, vmax_pu: the limits to shade; by default PRODIST's for medium voltage.
+        """
         return views().profile(self, before, vmin_pu, vmax_pu)
 
     def plot_map(self, *, color: str = "voltage", plan: pd.DataFrame | None = None) -> "Figure":
-        """The one-line map, coloured by "voltage", "loading", "current" or "loss"."""
+        """The one-line map.
+
+        color: "voltage", "loading", "current" or "loss". plan: a result's, to mark on it.
+        """
         return views().one_line(self, color, plan)
 
     def __repr__(self) -> str:

@@ -8,9 +8,15 @@ import pandas as pd
 
 from workbench._errors import InputError, nearest, within
 from workbench.feeder._feeder import Feeder, base_of
-from workbench.files._model import Model
-from workbench.files._tables import HEADERS, read_frames, read_workbook
-from workbench.files._writing import PathLike, workbook, write_file
+from workbench.files import (
+    HEADERS,
+    Model,
+    PathLike,
+    read_frames,
+    read_workbook,
+    workbook,
+    write_file,
+)
 
 _NAMES = ("bus", "id", "from", "to")
 _HELP = [
@@ -27,14 +33,20 @@ _HELP = [
 
 
 def blank_workbook(path: PathLike, *, overwrite: bool = False) -> Path:
-    """Writes an .xlsx with the columns of a feeder's tables, to fill in and `load`."""
+    """Writes an .xlsx with the columns of a feeder's tables, to fill in and `load`.
+
+    path: the file. overwrite: whether one that is there may be replaced.
+    """
     sheets = {name: pd.DataFrame(columns=list(columns)) for name, columns in HEADERS.items()}
     sheets["help"] = pd.DataFrame({"How to fill this in": _HELP})
     return write_file(path, workbook(sheets, _NAMES), overwrite)
 
 
 class Library:
-    """Balanced feeders, one workbook each, which a spreadsheet can edit too."""
+    """Balanced feeders, one workbook each, which a spreadsheet can edit too.
+
+    folder: where they are kept.
+    """
 
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder).expanduser()
@@ -74,12 +86,21 @@ class Library:
         return table.sort_values(["substation", "feeder"], ignore_index=True)
 
     def load(self, name: str) -> Feeder:
+        """One of its feeders.
+
+        name: as `feeders` lists it.
+        """
         return Feeder(self._find(name)[1])
 
     def add(
         self, feeder: Feeder, *, substation: str, capacity_mva: float | None = None, name: str = ""
     ) -> None:
-        """Keeps a feeder made from tables. A substation that is here already has its capacity."""
+        """Keeps a feeder.
+
+        feeder: one made from tables. substation: the name of the one that feeds it.
+        capacity_mva: the substation's; one that is here already has its own.
+        name: by default the feeder's.
+        """
         base_of(feeder)
         tables, name, shelf = feeder.tables(), str(name or feeder.name).strip(), self._shelf()
         if name in shelf:
@@ -120,7 +141,11 @@ class Library:
         branches: pd.DataFrame | None = None,
         capacity_mva: float | None = None,
     ) -> None:
-        """Replaces a feeder's tables or its substation's capacity. Old files go to history/."""
+        """Replaces a feeder's tables or its substation's capacity. Old files go to history/.
+
+        name: as `feeders` lists it. buses, branches: new tables, as `Feeder.tables` gives them.
+        capacity_mva: the substation's. What is not given stays as it is.
+        """
         path, model = self._find(name)
         given = {"buses": buses, "branches": branches}
         edits: dict[Path, Any] = {path: Feeder(model).tables()}

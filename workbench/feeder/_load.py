@@ -6,9 +6,7 @@ import pandas as pd
 
 from workbench.feeder._feeder import Feeder
 from workbench.feeder._opendss.trial import survived
-from workbench.files._script import read_script
-from workbench.files._sources import bundled, read_source
-from workbench.files._tables import read_frames
+from workbench.files import bundled, read_frames, read_script, read_source
 
 
 def feeders() -> list[str]:
@@ -17,17 +15,21 @@ def feeders() -> list[str]:
 
 
 def load(source: str | os.PathLike[str], *, master: str | None = None) -> Feeder:
-    """A feeder from a bundled name, an OpenDSS master file, an .xlsx, or a folder or zip.
+    """A feeder, bundled or your own.
 
-    A folder or zip holds CSV tables or an OpenDSS model; `master` picks among several masters.
-    A bundled name wins over a folder of the same name: write "./ieee13" for the folder.
+    source: a name from `feeders()`, an OpenDSS master file, an .xlsx, or a folder or zip that holds
+        CSV tables or an OpenDSS model. A bundled name wins: write "./ieee13" for a folder.
+    master: the file to run, where a folder or zip has several masters.
     """
     model = read_source(source, master)
     return Feeder(model if model.trusted or model.tables else survived(model))
 
 
 def from_dss(script: str, *, name: str = "feeder") -> Feeder:
-    """A feeder from OpenDSS commands, as a master file would hold them."""
+    """A feeder from OpenDSS commands.
+
+    script: as a master file would hold them. name: for titles and messages.
+    """
     return Feeder(survived(read_script(str(script), str(name))))
 
 
@@ -40,6 +42,11 @@ def from_tables(
     frequency_hz: float = 60.0,
     name: str = "feeder",
 ) -> Feeder:
-    """A balanced feeder from DataFrames with the columns that docs/feeders.md lists."""
+    """A balanced feeder from DataFrames.
+
+    buses, branches: with the columns that docs/feeders.md lists.
+    base_kv_ll: the nominal voltage between lines, in kV. source_pu: that of every source.
+    frequency_hz: by default Brazil's. name: for titles and messages.
+    """
     network = {"network": name, "base_kv_ll": base_kv_ll, "source_pu": source_pu}
     return Feeder(read_frames(buses, branches, network | {"frequency_hz": frequency_hz}))

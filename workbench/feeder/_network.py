@@ -50,6 +50,11 @@ class Network:
         return list(self.buses.index[self.buses.phases.str.startswith(PHASES)])
 
     @cached_property
+    def beyond_sources(self) -> np.ndarray:
+        """Which of `three_phase` are no source."""
+        return ~self.buses.is_source[self.three_phase].to_numpy(bool)
+
+    @cached_property
     def trios(self) -> np.ndarray:
         refs = [[self.refs[bus, phase] for phase in PHASES] for bus in self.three_phase]
         return np.array(refs, dtype=int).reshape(-1, 3)

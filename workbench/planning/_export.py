@@ -7,7 +7,7 @@ import pandas as pd
 
 from workbench._errors import InputError, nearest
 from workbench._record import views
-from workbench.files._writing import csv_bytes, workbook
+from workbench.files import csv_bytes, workbook
 
 
 def scalars(result: Any) -> dict[str, Any]:
@@ -21,12 +21,13 @@ def scalars(result: Any) -> dict[str, Any]:
     own.pop("with_purchase", None)
     if "kvar" in own:
         own |= {"total_kvar": result.total_kvar, "kvar_per_phase": result.kvar_per_phase}
+    own = getattr(result, "objectives", {}) | getattr(result, "figures", {}) | own
     after = getattr(result, "after", result)
     flows = {"loss_kw": after.loss_kw, "source_kw": after.source_kw, "lowest_pu": after.vmin_pu}
     flows |= {"highest_pu": after.vmax_pu, "highest_unbalance_pct": after.max_unbalance_pct}
     if after is not result:
         flows["saved_kw"] = result.before.loss_kw - after.loss_kw
-    return own | flows
+    return own | {name: value for name, value in flows.items() if name not in own}
 
 
 def tables(result: Any) -> dict[str, pd.DataFrame]:

@@ -5,17 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from workbench._errors import InputError, within
-from workbench.feeder._equipment.base import Plan
-from workbench.feeder._equipment.pv import Plant
-from workbench.feeder._equipment.settings import Tap
-from workbench.feeder._equipment.shunts import all_phases
-from workbench.feeder._feeder import Feeder, base_of
+from workbench.feeder import Feeder, Plan, Plant, Tap, all_phases, base_of
 
 
 @dataclass(frozen=True)
 class LoadLevel:
-    """Every load times `scale`, for `hours` of each day.
+    """A part of the day with one load.
 
+    scale: a factor on every load. hours: of each day. name: for tables; by default its number.
     taps: hold every regulator on this tap, or those named on theirs. The others act, starting
         from where the model leaves them.
     generation_kw: what existing generators give at this level, by bus.

@@ -2,28 +2,27 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError, within
-from workbench.feeder._equipment.shunts import Bank, all_phases
-from workbench.feeder._network import Network
+from workbench.feeder import Bank, Network, Plan, all_phases
 from workbench.planning._result import KVAR_COLUMNS, Result, named_buses
 
 SIZES_KVAR = (25, 50, 100, 150, 200, 250, 300, 350, 500)
-Banks: TypeAlias = Result | pd.DataFrame | Sequence[tuple[str, str, float]]
-_NEAR = 36
+BankList: TypeAlias = Result | pd.DataFrame | Sequence[tuple[str, str, float]]
 
 
 @dataclass(frozen=True)
 class BankCosts:
-    """A bank of q kvar a phase costs `fixed + per_kvar·q`, times `three_phase` if it has three.
+    """What banks cost. The defaults are from Santos (2015).
 
-    The defaults are from Santos (2015). A bank from stock costs only its installation.
+    fixed, per_kvar: a bank of q kvar a phase costs `fixed + per_kvar·q`.
+    three_phase: the factor on that for a bank on three phases.
+    install_single, install_three: added for each bank. One from stock costs only this.
+    currency: the unit of money, as summaries print it.
     """
 
     fixed: float = 12_290.0
@@ -93,6 +92,27 @@ class Placed(NamedTuple):
     bought: bool = True
 
 
+class Layout(NamedTuple):
+    """Plans of banks, as [plan, bank] arrays."""
+
+    site: np.ndarray
+    kvar: np.ndarray  # per phase
+    bought: Any = True
+    on: np.ndarray | None = None  # [plan, bank, level]; None is always
+
+    @classmethod
+    def of(cls, banks: Sequence[Placed]) -> "Layout":
+        columns = enumerate((int, float, bool))
+        return cls(*(np.array([[bank[at] for bank in banks]], kind) for at, kind in columns))
+
+    def in_order(self) -> "Layout":
+        """The first plan alone, with the banks that it uses, by site and size."""
+        used = np.lexsort([self.kvar[0], self.site[0]])[np.count_nonzero(self.site[0] == 0) :]
+        bought = np.broadcast_to(self.bought, self.site.shape)
+        on = None if self.on is None else self.on[:1, used]
+        return Layout(self.site[:1, used], self.kvar[:1, used], bought[:1, used], on)
+
+
 class Sites:
     """Site 0 is nowhere, 1 to `singles` are single units, and the rest are three-phase banks."""
 
@@ -153,11 +173,6 @@ class Sites:
     def placed(self, banks: Sequence[tuple[str, str, float]]) -> list[Placed]:
         return [Placed(self.find(bus, phases), kvar) for bus, phases, kvar in banks]
 
-    def samples(self, kvar: float) -> np.ndarray:
-        """Eight plans of one bank each, spread over the feeder, as [plan, unit]."""
-        sites = np.linspace(1, len(self) - 1, 8, dtype=int)[:, None]
-        return self.kvar_by_unit(sites, np.full((8, 1), kvar))
-
     def kvar_by_unit(self, site: np.ndarray, kvar: np.ndarray) -> np.ndarray:
         """[plan, bank] sites and sizes, as [plan, unit] totals."""
         width, phases = self.singles + 1, 3 if site.max(initial=0) > self.singles else 1
@@ -165,29 +180,18 @@ class Sites:
         totals = np.bincount(cells.ravel(), np.repeat(kvar.ravel(), phases), len(site) * width)
         return totals.reshape(len(site), width)[:, :-1]
 
-    def arrays(self, plan: Sequence[Placed]) -> tuple[np.ndarray, ...]:
-        """One plan as [1, bank] arrays of site, kvar and bought."""
-        return tuple(
-            np.array([[bank[i] for bank in plan]], kind)
-            for i, kind in enumerate((int, float, bool))
-        )
+    def plan(self, layout: Layout, level: int = 0) -> Plan:
+        """The banks of one plan that are on at a level."""
+        on = layout.site[0] > 0 if layout.on is None else layout.on[0, :, level]
+        pairs = zip(layout.site[0, on].tolist(), layout.kvar[0, on].tolist(), strict=True)
+        return [(self.banks[site], kvar) for site, kvar in pairs]
 
-    @cached_property
-    def near(self) -> np.ndarray:
-        """[site, rank]: the closest other sites on the same phases."""
-        tree = nx.Graph(
-            (bus, parent) for bus, parent in self.network.buses.parent.items() if parent
-        )
-        number = {(bank.bus, bank.phases): site for site, bank in enumerate(self.banks) if bank}
-        table = np.zeros((len(self), _NEAR), dtype=int)
-        for (bus, phases), site in number.items():
-            found: list[int] = []
-            for _, other in nx.bfs_edges(tree, bus):
-                found += [number[other, phases]] if (other, phases) in number else []
-                if len(found) == _NEAR:
-                    break
-            table[site] = np.resize(found or [site], _NEAR)
-        return table
+    def table(self, layout: Layout, costs: np.ndarray) -> pd.DataFrame:
+        """One plan's banks, with what each costs."""
+        rows = [bank.actions(kvar)[0] for bank, kvar in self.plan(layout._replace(on=None))]
+        table = pd.DataFrame(rows, columns=["action", "bus", "phases", "connection", *KVAR_COLUMNS])
+        table.insert(5, "cost", costs)
+        return table.astype(dict.fromkeys(KVAR_COLUMNS, float))
 
 
 def _chosen(network: Network, names: Any, option: str) -> dict[str, set[str]]:

@@ -12,23 +12,40 @@ import pandas as pd
 
 from workbench._errors import InputError, MissingFileError
 from workbench._record import Record
-from workbench.files._writing import PathLike
-from workbench.planning._levels import LoadLevel
-from workbench.search._genetic import GeneticSettings
-from workbench.search._swarm import SwarmSettings
+from workbench.files import PathLike
 
-FORMAT, VERSION = "feeder-workbench result", 1
+FORMAT, VERSION = "feeder-workbench result", 2  # 2 adds kinds and fields to 1
 _DTYPES = {"bool", "int64", "Int64", "float64"}
 
 
-def _kinds() -> dict[str, type]:
-    from workbench.planning._sites import BankCosts
+KINDS: dict[str, type] = {}  # by the name in a file; workbench/_kinds.py lists them
 
-    kinds, left = [GeneticSettings, SwarmSettings, LoadLevel, BankCosts], [Record]
-    while left:
-        left += (more := left.pop().__subclasses__())
-        kinds += more
-    return {kind.__name__: kind for kind in kinds if kind.__module__.startswith("workbench.")}
+
+def _record(value: Any) -> dict[str, Any] | None:
+    """A user's own subclass goes as the nearest kind that is listed, with its name beside it."""
+    names = {kind: name for name, kind in KINDS.items()}
+    if not (listed := [kind for kind in type(value).__mro__ if kind in names]):
+        return None
+    parts = {field.name: encoded(getattr(value, field.name)) for field in fields(value)}
+    own = {} if listed[0] is type(value) else {"subclass": type(value).__qualname__}
+    return {"kind": names[listed[0]], "value": parts, **own}
+
+
+def _subclassed(kind: type, name: str, parts: dict[str, Any]) -> Any:
+    """As the user's class if this program has defined it; else its own fields join `settings`."""
+    classes = [kind]
+    for one in classes:
+        classes += one.__subclasses__()
+    for one in reversed(classes):
+        if one.__qualname__ == name and {field.name for field in fields(one)} == parts.keys():
+            return one(**parts)
+    own = {key: parts.pop(key) for key in parts.keys() - {field.name for field in fields(kind)}}
+    note = (
+        f"Saved as a {name}, which is not defined here. Its own fields are in settings[{name!r}]."
+    )
+    return kind(
+        **parts | {"settings": parts["settings"] | {name: own}, "notes": (*parts["notes"], note)}
+    )
 
 
 def encoded(value: Any) -> Any:
@@ -50,9 +67,8 @@ def encoded(value: Any) -> Any:
         plain = value.index.equals(pd.RangeIndex(len(value)))
         columns = [_column(value[name]) for name in value.columns]
         return {"kind": "table", "value": columns, "index": None if plain else _column(value.index)}
-    if is_dataclass(value) and _kinds().get(type(value).__name__) is type(value):
-        parts = {field.name: encoded(getattr(value, field.name)) for field in fields(value)}
-        return {"kind": type(value).__name__, "value": parts}
+    if is_dataclass(value) and (record := _record(value)):
+        return record
     if isinstance(value, Path):
         return str(value)
     raise InputError(
@@ -80,7 +96,12 @@ def decoded(data: Any) -> Any:
     if kind == "table":
         table = pd.DataFrame({column["name"]: _series(column) for column in value})
         return table if data["index"] is None else table.set_axis(pd.Index(_series(data["index"])))
-    return _kinds()[kind](**{name: decoded(part) for name, part in value.items()})
+    parts = {name: decoded(part) for name, part in value.items()}
+    return (
+        _subclassed(KINDS[kind], data["subclass"], parts)
+        if "subclass" in data
+        else KINDS[kind](**parts)
+    )
 
 
 def _series(column: dict[str, Any]) -> pd.Series:
@@ -97,14 +118,17 @@ def to_json(result: Any) -> bytes:
 
 
 def open_result(path: PathLike) -> Any:
-    """The result that `save` wrote to this file."""
+    """The result that `save` wrote.
+
+    path: its file.
+    """
     file = Path(path).expanduser()
     if not file.is_file():
         raise MissingFileError(f"There is no file {file}. Name one that result.save() wrote.")
     try:
         whole = json.loads(file.read_bytes())
         version = whole["version"] if whole["format"] == FORMAT else None
-        if version == VERSION and isinstance(result := decoded(whole["result"]), Record):
+        if version in (1, VERSION) and isinstance(result := decoded(whole["result"]), Record):
             return result
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         version = None

@@ -20,23 +20,24 @@ from joblib import Parallel, delayed
 
 from workbench._errors import InputError, nearest, whole
 from workbench._record import Record
-from workbench.feeder._feeder import Feeder, base_of
-from workbench.files._writing import PathLike, write_file
+from workbench.feeder import Base, Feeder, base_of
+from workbench.files import PathLike, write_file
 from workbench.planning._export import scalars
+from workbench.planning._problem import Problem, as_study, feeder_of
 from workbench.planning._result import versions
 from workbench.planning._storage import decoded, encoded
-from workbench.search._progress import Progress, Watcher
+from workbench.search import Progress, Watcher
 
 # Options whose one value is itself a list, with how deep that is. They vary if given one deeper.
 _LISTS = dict.fromkeys(("buses", "levels", "sizes_kvar", "switches", "open_branches"), 1)
-_LISTS |= dict.fromkeys(("weights", "setpoints_pu", "kvar_range"), 1)
+_LISTS |= dict.fromkeys(("weights", "setpoints_pu", "kvar_range", "decisions", "must_clear"), 1)
 _LISTS |= dict.fromkeys(("banks", "start", "temperature_curve", "efficiency_curve"), 2)
 _SEQUENCES = (list, tuple, range, np.ndarray, pd.Series, pd.Index)
 
 
 def sweep(
-    study: Callable[..., Any],
-    feeder: Feeder,
+    study: Callable[..., Any] | Problem,
+    feeder: Feeder | None = None,
     *,
     samples: int | None = None,
     sample_seed: int = 0,
@@ -48,13 +49,22 @@ def sweep(
     """Runs `study` for every combination of the options that are lists. One row a case.
 
     Besides the study's own options, `load_scale` scales every load. Without `seed`, it is 1.
-    study: one of the workbench's, or any function of a feeder that gives a result, dict or number.
+    study: one of the workbench's; a `wb.Problem`; or any function of a feeder that gives a result,
+        dict or number.
+    feeder: from `wb.load`; a problem has its own.
+    options: a list varies, and anything else is fixed. A problem takes those of `wb.Problem`, of
+        its `solve` and of `wb.Limits`.
     samples: instead of the grid, a Latin hypercube of this many cases. A (low, high) tuple is then
         a range, and each case is run for every seed.
     cache: a folder that keeps each finished case, so that a sweep resumes where it was cut off.
+    sample_seed: decides the hypercube.
+    workers: processes, through joblib; -1 is every core. By default there is one.
+    progress: True, False, or a function that gets each step. By default a bar shows after 2 s.
     A case that fails is a row with its `error`. An interrupt returns the rows so far.
     """
-    base_of(feeder)
+    if isinstance(study, Problem):
+        feeder, study = feeder or feeder_of(study), as_study(study)
+    base = base_of(feeder)  # type: ignore[arg-type]
     takes = _parameters(study, options)
     axes = {name: value for name, value in options.items() if _varies(name, value, takes)}
     fixed = {name: value for name, value in options.items() if name not in axes}
@@ -62,13 +72,13 @@ def sweep(
     cases = (
         _grid(axes) if samples is None else _sample(axes, whole("samples", samples), sample_seed)
     )
-    files = [None if cache is None else _file(cache, study, feeder, fixed | case) for case in cases]
+    files = [None if cache is None else _file(cache, study, base, fixed | case) for case in cases]
     rows = {index: row for index, file in enumerate(files) if (row := _kept(file)) is not None}
     if workers not in (None, -1):
         whole("workers", workers)
     # As bytes, which go with each task: a cluster would keep an object on one worker, and lose it.
     model, quiet = (
-        pickle.dumps(base_of(feeder).model),
+        pickle.dumps(base.model),
         {"progress": False} if "progress" in takes else {},
     )
     jobs = (
@@ -146,9 +156,9 @@ def _sample(axes: Mapping[str, Any], count: int, seed: int) -> list[dict[str, An
     ]
 
 
-def _file(cache: PathLike, study: Any, feeder: Feeder, options: dict[str, Any]) -> Path:
+def _file(cache: PathLike, study: Any, base: Base, options: dict[str, Any]) -> Path:
     """Named for all that decides a row: the study, the feeder, the options and the versions."""
-    if not inspect.isfunction(study):
+    if not inspect.isfunction(study := inspect.unwrap(study)):
         raise InputError("Only a plain function's cases can be kept. Wrap the study in one.")
     code = study.__code__.replace(
         co_filename="", co_firstlineno=1
@@ -158,9 +168,9 @@ def _file(cache: PathLike, study: Any, feeder: Feeder, options: dict[str, Any]) 
     what = (
         study.__qualname__,
         own,
-        base_of(feeder).model.digest(),
+        base.model.digest(),
         versions(),
-        encoded(sorted(options.items())),
+        encoded([(n, repr(v) if n == "decisions" else v) for n, v in sorted(options.items())]),
     )
     named = [v for v in options.values() if isinstance(v, str | Path) and Path(v).suffix]
     read = [hashlib.sha256(Path(v).read_bytes()).hexdigest() for v in named if Path(v).is_file()]

@@ -22,6 +22,7 @@ def anneal(
     temperatures: tuple[float, float],
     seed: np.random.SeedSequence,
     watcher: Watcher = False,
+    polish: bool = True,
 ) -> GeneticRun:
     """Evaluates at most `candidates` individuals. Temperatures are in the unit of the score.
 
@@ -29,7 +30,7 @@ def anneal(
     """
     rng, history = np.random.default_rng(seed), History(kept=20)
     count = int(np.clip(np.sqrt(candidates) / 3.5 // 16 * 16, 16, _MOST_LINEAGES))
-    generations = max(int(0.93 * candidates) // count - 1, 1)
+    generations = max(int((0.93 if polish else 1) * candidates) // count - 1, 1)
     try:
         with Progress(watcher, "Search", candidates) as progress:
 
@@ -60,7 +61,9 @@ def anneal(
                     genes[worst], held[worst] = genes[better], held[better]
 
             polished = None
-            while polished != history.hall[0] and (left := int(candidates - progress.done)):
+            while (
+                polish and polished != history.hall[0] and (left := int(candidates - progress.done))
+            ):
                 polished = history.hall[0]  # local search: every single move from the best
                 moves = toolbox.repair(
                     rng.permutation(toolbox.neighbours(np.array(polished)))[:left], rng

@@ -1,4 +1,4 @@
-"""The trade-off between two costs, by DEAP's NSGA-II."""
+"""The trade-off between several costs, by DEAP's NSGA-II."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,21 +7,24 @@ import numpy as np
 from deap import tools
 
 from workbench.search._history import GeneticRun
-from workbench.search._operators import Individual, Score
+from workbench.search._operators import Individual
 from workbench.search._progress import Progress, Watcher
+from workbench.search._toolbox import Costs
 
 _PARENTS, _CROSSED = 80, 0.1
 
 
-class _TwoCosts(Score):
-    weights = (-1.0, -1.0)
-
-
 def undominated(costs: np.ndarray) -> np.ndarray:
-    """The rows that no other row matches or beats on both columns, by rising first cost."""
+    """The rows that no other row matches or beats on every column, by rising first cost."""
     order = np.lexsort(costs.T[::-1])
-    second = costs[order, 1]
-    return order[second < np.minimum.accumulate(np.append(np.inf, second[:-1]))]
+    if costs.shape[1] == 2:
+        second = costs[order, 1]
+        return order[second < np.minimum.accumulate(np.append(np.inf, second[:-1]))]
+    kept = list[int]()
+    while len(order):
+        kept.append(order[0])
+        order = order[(costs[order] < costs[order[0]]).any(axis=1)]
+    return np.array(kept, dtype=int)
 
 
 def nsga2(
@@ -31,17 +34,19 @@ def nsga2(
     seed: np.random.SeedSequence,
     watcher: Watcher = False,
 ) -> GeneticRun:
-    """`costs_of` gives [individual, 2] costs and which are feasible. The hall is the front."""
+    """`costs_of` gives [individual, objective] costs, and which are feasible."""
     rng, logbook, history = np.random.default_rng(seed), tools.Logbook(), list[float]()
     brood = int(np.clip(candidates // 300, 32, 640))
     children = toolbox.repair(toolbox.populate(brood, rng), rng)
     genes = front = children[:0]
-    costs = front_costs = np.empty((0, 2))
+    costs = front_costs = np.empty((0, 1))
     stopped = False
     try:
         with Progress(watcher, "Front", max(candidates // brood, 1)) as progress:
             while progress.done < progress.total:
                 found, feasible = costs_of(children)
+                if not len(genes):
+                    costs = front_costs = found[:0]
                 known = np.vstack([front_costs, found[feasible]])
                 best = undominated(known)
                 front, front_costs = np.vstack([front, children[feasible]])[best], known[best]
@@ -67,7 +72,9 @@ def _survivors(genes: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, np.nda
         rank = undominated(costs[left])
         hopeful += left[rank].tolist()
         left = np.delete(left, rank)
-    people = [Individual([row], _TwoCosts(tuple(costs[row]))) for row in hopeful]
+    people = [Individual([row], Costs(costs.shape[1])) for row in hopeful]
+    for person in people:
+        person.fitness.values = tuple(costs[person[0]])
     rows = (
         [person[0] for person in tools.selNSGA2(people, _PARENTS, nd="log")]
         if len(people) > 1

@@ -17,6 +17,7 @@ _KICK_CROSSOVER, _KICK_MUTATION = 0.10, 0.70
 class GeneticSettings:
     """The defaults are Santos's (2015). A pair of rates goes in a line from first to last.
 
+    individuals, generations: how many of each. crossover: the share of children that are crossed.
     chained: runs in a row, each from a new population and the best of the one before.
     mutation: the chance for each gene. elite: the share that passes on unchanged.
     kick_after: generations for which an infeasible best may stand before it is shaken off.
@@ -44,12 +45,6 @@ class GeneticSettings:
             if np.shape(rates) != (2,):
                 raise InputError(f"{name}={rates!r} cannot be used. Give a rate, or (first, last).")
             object.__setattr__(self, name, tuple(within(name, rate, 0, 1) for rate in rates))
-
-
-def settings_or(default: GeneticSettings, given: GeneticSettings | None) -> GeneticSettings:
-    if given is not None and not isinstance(given, GeneticSettings):
-        raise InputError(f"genetic={given!r} cannot be used. Give wb.GeneticSettings(...).")
-    return given or default
 
 
 def evolve(

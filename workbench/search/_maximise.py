@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError, one_of, whole
+from workbench.search._box import Box
 from workbench.search._genetic import GeneticSettings, evolve
-from workbench.search._history import Scored, toolbox_of
-from workbench.search._operators import Random, tournament, uniform_crossover
+from workbench.search._history import Scored
+from workbench.search._operators import Random
 from workbench.search._progress import Watcher
 from workbench.search._repeat import chosen_seed
-from workbench.search._swarm import SwarmSettings, fly
+from workbench.search._swarm import constricted, fly
 
 _STEPS = 2**16  # the genetic search's genes are integers
-_WORST = -1e300
 
 
 @dataclass(frozen=True)
@@ -45,53 +45,45 @@ def maximise(
 
     score: takes a whole population as [individual, variable], and gives a number for each.
         NaN counts as the worst.
+    low, high: each variable's range.
+    method: "genetic" or "swarm".
+    evaluations, population: the points to try in all, and in each generation.
+    toolbox: a DEAP toolbox whose "select", "mate" or "mutate" replaces the genetic search's own.
+    seed: decides the run. By default one is drawn, and recorded.
+    progress: True, False, or a function that gets each step. By default a bar shows after 2 s.
     """
     one_of("method", method, ("genetic", "swarm"))
     least, most = np.asarray(low, dtype=float), np.asarray(high, dtype=float)
     usable = least.ndim == 1 and least.shape == most.shape and np.isfinite(most - least).all()
     if not usable or (least > most).any() or not (least < most).any():
         raise InputError("low and high cannot be used. Give each variable a finite low <= high.")
-    population = whole("population", population, 4)
-    generations, seed = (
-        whole("evaluations", evaluations, population) // population,
-        chosen_seed(seed),
-    )
-
-    def scored(points: np.ndarray) -> np.ndarray:
-        values = np.asarray(score(points), dtype=float)
-        if values.shape != (len(points),):
-            raise InputError(
-                f"score gave shape {values.shape} for {len(points)} rows. Return a number a row."
-            )
-        return np.nan_to_num(values, nan=_WORST, neginf=_WORST)
+    population, seed = whole("population", population, 4), chosen_seed(seed)
+    generations = whole("evaluations", evaluations, population) // population
+    box, stream = Box(0 * least, 0 * least + _STEPS + 1, True), np.random.SeedSequence(seed)
 
     def decoded(genes: np.ndarray) -> np.ndarray:
         return least + (most - least) * np.clip(genes / _STEPS, 0, 1)
 
     def evaluate(genes: np.ndarray) -> Scored:
-        values = scored(decoded(genes))
+        if (values := np.asarray(score(decoded(genes)), dtype=float)).shape != (len(genes),):
+            raise InputError(
+                f"score gave shape {values.shape} for {len(genes)} rows. Return a number a row."
+            )
+        values = np.nan_to_num(values, nan=-1e300, neginf=-1e300)
         return Scored(values, np.ones(len(values), dtype=bool), values)
 
-    stream = np.random.SeedSequence(seed)
-    run: Any
     if method == "swarm":
-        # Clerc and Kennedy's constriction coefficients.
-        swarm = SwarmSettings(population, generations, 1.496, 1.496, (0.73, 0.73))
-        run = fly(scored, least, most, swarm, stream, progress)
-        best = run.best
+        swarm = constricted(population, generations)
+        run: Any = fly(
+            lambda genes: evaluate(genes).score, box.low, box.high, swarm, stream, progress
+        )
     else:
         rate = min(1 / len(least), 0.5)
         settings = GeneticSettings(population, generations, 1, 0.04, (0.8, 0.8), (rate, rate))
-        operators = toolbox_of(
-            toolbox,
-            populate=lambda count, rng: rng.integers(_STEPS + 1, size=(count, len(least))),
-            evaluate=evaluate,
-            select=tournament,
-            mate=uniform_crossover,
-            mutate=_nudged,
+        run = evolve(
+            box.operators(toolbox, evaluate=evaluate, mutate=_nudged), settings, stream, progress
         )
-        run = evolve(operators, settings, stream, progress)
-        best = decoded(run.hall[0])
+    best = decoded(run.best if method == "swarm" else run.hall[0])
     spent = population * np.arange(1, len(run.history) + 1)
     history = pd.DataFrame({"evaluations": spent, "best": run.history})
     return Maximum(tuple(best.tolist()), run.score, int(spent[-1]), history, seed, run.stopped)

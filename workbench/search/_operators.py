@@ -68,33 +68,41 @@ def redraw(genes: np.ndarray, rate: float, rng: Random, choices: Any = 2) -> np.
 
 
 @contextmanager
-def _seeded(rng: Random) -> Iterator[None]:
-    """DEAP's operators draw from the `random` module: lend them a state that follows the seed."""
+def lent_random_state(rng: Random) -> Iterator[None]:
+    """DEAP and pyswarms draw from global states: lend them ones that follow the seed."""
     with _lock:
-        users_state = random.getstate()
-        random.seed(int(rng.integers(2**62)))
+        users = random.getstate(), np.random.get_state()  # noqa: NPY002
+        random.seed(seed := int(rng.integers(2**62)))
+        np.random.seed(seed % 2**32)  # noqa: NPY002
         try:
             yield
         finally:
-            random.setstate(users_state)
+            random.setstate(users[0])
+            np.random.set_state(users[1])  # noqa: NPY002
 
 
 def deap_select(operator: Callable[..., Any], **options: Any) -> Callable[..., np.ndarray]:
-    """A selection from `deap.tools`, to register as "select"."""
+    """A selection from `deap.tools`, to register as "select".
+
+    operator: DEAP's function. options: its own keywords.
+    """
 
     def select(scores: np.ndarray, count: int, rng: Random) -> np.ndarray:
         people = [Individual([row], Score((score,))) for row, score in enumerate(scores.tolist())]
-        with _seeded(rng):
+        with lent_random_state(rng):
             return np.array([chosen[0] for chosen in operator(people, count, **options)])
 
     return select
 
 
 def deap_mate(operator: Callable[..., Any], **options: Any) -> Callable[..., np.ndarray]:
-    """A crossover from `deap.tools`, to register as "mate"."""
+    """A crossover from `deap.tools`, to register as "mate".
+
+    operator: DEAP's function. options: its own keywords.
+    """
 
     def mate(mothers: np.ndarray, fathers: np.ndarray, rng: Random) -> np.ndarray:
-        with _seeded(rng):
+        with lent_random_state(rng):
             pairs = zip(mothers.tolist(), fathers.tolist(), strict=True)
             children = [operator(mother, father, **options)[0] for mother, father in pairs]
         return np.array(children, dtype=mothers.dtype).reshape(mothers.shape)
@@ -103,10 +111,13 @@ def deap_mate(operator: Callable[..., Any], **options: Any) -> Callable[..., np.
 
 
 def deap_mutate(operator: Callable[..., Any], **options: Any) -> Callable[..., np.ndarray]:
-    """A mutation from `deap.tools`, to register as "mutate". The rate becomes its `indpb`."""
+    """A mutation from `deap.tools`, to register as "mutate". The rate becomes its `indpb`.
+
+    operator: DEAP's function. options: its own keywords.
+    """
 
     def mutate(genes: np.ndarray, rate: float, rng: Random) -> np.ndarray:
-        with _seeded(rng):
+        with lent_random_state(rng):
             mutants = [operator(row, **{"indpb": rate} | options)[0] for row in genes.tolist()]
         return np.array(mutants, dtype=genes.dtype).reshape(genes.shape)
 

@@ -14,20 +14,28 @@ from workbench._errors import InputError, whole, within
 from workbench.search._progress import Progress, Watcher
 
 _lock = RLock()
+# pyswarms sets up logging whenever it makes an object, and writes report.log, unless this is set.
+os.environ.setdefault("LOG_CFG", str(Path(__file__).with_name("_quiet.yaml")))
 _MOST_STARTS = 30
 _WORST = 1e300  # pyswarms cannot rank infinite costs
 
 
 @dataclass(frozen=True)
 class SwarmSettings:
-    """The size and coefficients of a swarm. Inertia falls in a line from its first value."""
+    """The size and coefficients of a swarm. The defaults are those of Magalhães (2022).
+
+    particles, generations: how many of each.
+    c1, c2: the pulls towards a particle's own best point, and towards the swarm's.
+    inertia: (first, last); it falls in a line.
+    max_speed: in each generation, in the variables' unit; by default the study's own.
+    """
 
     particles: int = 50
     generations: int = 50
     c1: float = 2.0
     c2: float = 2.0
     inertia: tuple[float, float] = (0.9, 0.4)
-    max_speed: float | None = None  # per generation, in the variables' unit
+    max_speed: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("particles", "generations"):
@@ -44,6 +52,11 @@ class SwarmSettings:
             within("max_speed", self.max_speed, 1e-12)
 
 
+def constricted(particles: int, generations: int) -> SwarmSettings:
+    """With the constriction coefficients of Clerc and Kennedy (2002)."""
+    return SwarmSettings(particles, generations, 1.496, 1.496, (0.73, 0.73))
+
+
 @dataclass(frozen=True)
 class SwarmRun:
     best: np.ndarray
@@ -55,19 +68,15 @@ class SwarmRun:
 
 @contextmanager
 def _contained(stream: np.random.RandomState) -> Iterator[None]:
-    """pyswarms draws from NumPy's global state and rewires logging: lend it its own of both."""
+    """pyswarms draws from NumPy's global state: lend it one of its own."""
     with _lock:
-        users_state, users_config = np.random.get_state(), os.environ.get("LOG_CFG")  # noqa: NPY002
-        os.environ["LOG_CFG"] = str(Path(__file__).with_name("_quiet.yaml"))
+        users_state = np.random.get_state()  # noqa: NPY002
         np.random.set_state(stream.get_state())  # noqa: NPY002
         try:
             yield
         finally:
             stream.set_state(np.random.get_state())  # noqa: NPY002
             np.random.set_state(users_state)  # noqa: NPY002
-            del os.environ["LOG_CFG"]
-            if users_config is not None:
-                os.environ["LOG_CFG"] = users_config
 
 
 def fly(

@@ -10,17 +10,13 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import ConvergenceError, InputError, one_of, within
-from workbench.batch._evaluator import Evaluator
-from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._figures import Figures
-from workbench.feeder._flow import Flow
-from workbench.feeder._limits.bounds import Bounds, Cause
-from workbench.feeder._limits.limits import Ampacity, Limits, PerLevel
-from workbench.feeder._limits.standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
-from workbench.planning._result import Checked, Result, check, named_buses, settings_of
-from workbench.search._progress import Progress, Watcher
+from workbench.batch import Evaluator
+from workbench.feeder import Bounds, Cause, Feeder, Figures, Flow, base_of
+from workbench.planning import Checked, Options, Result, Workings, named_buses, sized, study
+from workbench.search import Progress
 from workbench.studies import _sizing
 from workbench.studies._compensators import Compensators, series, shunt
+from workbench.studies._sizing import one_each
 
 _CHUNK = 256  # plans whose figures are held at once
 
@@ -65,65 +61,65 @@ class _Target:
         return float(self.surplus(flow.services.service_pu.to_numpy()[None], source_kva)[0])
 
 
-def compensate(
-    feeder: Feeder,
-    *,
-    kind: str = "shunt",
-    target_pu: float | None = None,
-    target_pf: float | None = None,
-    target_bus: str | None = None,
-    at: str | Sequence[str] | None = None,
-    method: str = "default",
-    step_pct: float = 1.0,
-    bank_model: str = "power",
-    capacity_mva: float | None = None,
-    vmin_pu: PerLevel = VMIN_PU,
-    vmax_pu: PerLevel = VMAX_PU,
-    max_unbalance_pct: float | None = MAX_UNBALANCE_PCT,
-    max_loading_pct: float | None = 100.0,
-    ampacity_a: Ampacity = None,
-    allow_export: bool = True,
-    solver: str = "auto",
-    progress: Watcher = None,
-) -> Compensation:
-    """Sizes a capacitor at each bus in turn, and picks the viable one with the least loss.
-
-    kind: "shunt", or "series" in the line that feeds the bus.
-    target_pu: the voltage to reach at `target_bus`, by default 0.95 pu at the lowest bus.
+@dataclass(frozen=True, kw_only=True)
+class CompensationOptions(Options):
+    """kind: "shunt", or "series" in the line that feeds the bus.
+    target_pu, target_bus: the voltage to reach, and where; by default 0.95 pu at the lowest bus.
     target_pf: instead, the lagging power factor to reach at the source.
     at: the bus or buses to try; by default the medium-voltage ones.
-    method: "default" finds the exact size; "thesis" grows it by `step_pct` a step, as in
-        Pereyra Zamora (1998).
+    method: "default" finds the exact size; "thesis" grows it in steps, as Pereyra Zamora (1998).
+    step_pct: each of those steps; 1 % is his.
     bank_model: a shunt bank holds constant "power", as in the thesis, or "impedance".
     capacity_mva: the substation's, to show relief against; by default that in the feeder's tables.
     """
-    settings = settings_of(locals())
+
+    kind: str = "shunt"
+    target_pu: float | None = None
+    target_pf: float | None = None
+    target_bus: str | None = None
+    at: str | Sequence[str] | None = None
+    method: str = "default"
+    step_pct: float = 1.0
+    bank_model: str = "power"
+    capacity_mva: float | None = None
+
+
+@study(CompensationOptions)
+def compensate(feeder: Feeder, options: CompensationOptions) -> Compensation:
+    """Sizes a capacitor at each bus in turn, and picks the viable one with the least loss."""
+    kind, method, base = options.kind, options.method, base_of(feeder)
     one_of("kind", kind, ("shunt", "series"))
     one_of("method", method, ("default", "thesis"))
-    one_of("bank_model", bank_model, ("power", "impedance"))
-    factor = 1 + within("step_pct", step_pct, 0.05, 100) / 100
-    base = base_of(feeder)
-    target, bus = _target(feeder, target_pu, target_pf, target_bus)
-    limits = Limits.among(settings, must_clear=("undervoltage",) if target_pf is None else ())
-    bounds = Bounds(limits, base.network, base.flow)
-    buses = None if at is None else list(dict.fromkeys(named_buses(base.network, "at", at)))
+    one_of("bank_model", options.bank_model, ("power", "impedance"))
+    factor = 1 + within("step_pct", options.step_pct, 0.05, 100) / 100
+    target, bus = _target(feeder, options.target_pu, options.target_pf, options.target_bus)
+    buses = (
+        None
+        if options.at is None
+        else list(dict.fromkeys(named_buses(base.network, "at", options.at)))
+    )
     devices = (
-        shunt(feeder, buses, bus, bank_model) if kind == "shunt" else series(feeder, buses, bus)
+        shunt(feeder, buses, bus, options.bank_model)
+        if kind == "shunt"
+        else series(feeder, buses, bus)
+    )
+    workings = sized(
+        feeder, devices.equipment, options, ["undervoltage"] * (options.target_pf is None)
     )
     count, at_zero = len(devices.equipment), target.surplus_in(base.flow)
     aimed = ["source_kva"] if target.nodes is None else ["voltage_pu"]
 
     work = count * (25 if method == "default" else 300)  # about this many power flows
     with (
-        Evaluator(feeder, devices.equipment, aimed, solver=solver) as solve,
-        Progress(progress, "Sizing", work) as bar,
+        Evaluator(feeder, devices.equipment, aimed, solver=options.solver) as solve,
+        Progress(options.progress, "Sizing", work) as bar,
     ):
 
         def surplus(sites: np.ndarray, sizes: np.ndarray) -> np.ndarray:
             found = []
             for start in range(0, len(sites), _CHUNK):
                 part = slice(start, start + _CHUNK)
-                figures = solve(_one_each(sites[part], sizes[part], count))
+                figures = solve(one_each(sites[part], sizes[part], count))
                 found.append(target.surplus(figures.voltage_pu, figures.source_kva))
                 bar.advance(len(found[-1]))
             return np.concatenate(found)
@@ -136,15 +132,15 @@ def compensate(
         else:
             sizes = _sizing.exact(surplus, at_zero, devices.most)
 
-    table = _table(feeder, devices, bounds, sizes, solver)
+    table = _table(feeder, devices, workings.bounds, sizes, options.solver)
     if (
-        mva := base_of(feeder).model.capacity_mva if capacity_mva is None else capacity_mva
+        mva := base.model.capacity_mva if options.capacity_mva is None else options.capacity_mva
     ) is not None:
         share_pct = table.relief_kva / (10 * within("capacity_mva", mva, 1e-3))
         table.insert(table.columns.get_loc("relief_kva") + 1, "relief_pct", share_pct)
     if steps is not None:
         table.insert(1, "steps", pd.array(steps, dtype="Int64"))
-    site, checked = _choose(feeder, devices, bounds, target, sizes, table)
+    site, checked = _choose(workings, target, sizes, table)
     feasible = not checked.blocking and target.surplus_in(checked.after) >= 0
     if site is not None and at_zero < 0:
         feasible = feasible and bool(table.viable[site])
@@ -159,8 +155,8 @@ def compensate(
         bus=None if chosen is None else chosen.bus,
         kvar=0.0 if chosen is None else float(chosen.kvar),
         table=table,
-        settings=settings,
-        **solve.report(*devices.notes),
+        settings=options.settings(),
+        **solve.report(solve.counts, *devices.notes),
     )
 
 
@@ -182,12 +178,6 @@ def _target(
     return _Target(f"{value:g} pu at bus {bus}", value, np.flatnonzero(nodes.bus == bus)), bus
 
 
-def _one_each(sites: np.ndarray, sizes: np.ndarray, count: int) -> np.ndarray:
-    plans = np.zeros((len(sites), count))
-    plans[np.arange(len(sites)), sites] = sizes
-    return plans
-
-
 def _table(
     feeder: Feeder, devices: Compensators, bounds: Bounds, sizes: np.ndarray, solver: str
 ) -> pd.DataFrame:
@@ -203,7 +193,7 @@ def _table(
     ) as solve:
         for start in range(0, len(reached), _CHUNK):
             sites = reached[start : start + _CHUNK]
-            figures = solve(_one_each(sites, sizes[sites], len(sizes)))
+            figures = solve(one_each(sites, sizes[sites], len(sizes)))
             judged = replace(figures, current_a=figures.current_a[:, :own]) if own else figures
             causes = bounds.causes(judged)
             for plan in np.flatnonzero(figures.converged).tolist():
@@ -239,12 +229,7 @@ def _outcome(before: Flow, cause: Cause, figures: Figures, plan: int) -> dict[st
 
 
 def _choose(
-    feeder: Feeder,
-    devices: Compensators,
-    bounds: Bounds,
-    target: _Target,
-    sizes: np.ndarray,
-    table: pd.DataFrame,
+    workings: Workings, target: _Target, sizes: np.ndarray, table: pd.DataFrame
 ) -> tuple[int | None, Checked]:
     """The viable site of least loss that OpenDSS confirms; else the least loss, to show why not."""
     fallback = None
@@ -258,8 +243,8 @@ def _choose(
         checked = None
         with suppress(ConvergenceError):
             for rounding in (0, 1e-6, 1e-5, 1e-4, 1e-3):  # two solvers differ in the last digits
-                checked = check(
-                    feeder, bounds, [(devices.equipment[site], sizes[site] * (1 + rounding))]
+                checked = workings.confirm(
+                    [(workings.equipment[site], sizes[site] * (1 + rounding))]
                 )
                 if target.surplus_in(checked.after) >= 0:
                     break
@@ -268,7 +253,7 @@ def _choose(
         if table.viable[site]:
             table.loc[site, ["viable", "reason"]] = False, "not confirmed by OpenDSS"
         fallback = fallback or (checked and (site, checked))
-    return fallback or (None, check(feeder, bounds, []))
+    return fallback or (None, workings.confirm([]))
 
 
 def _left_short(target: _Target, after: Flow) -> str:
@@ -302,7 +287,7 @@ def _summary(
     ohm = f" ({row.ohm:.4g} Ω)" if kind == "series" else ""
     plan = f"{row.kvar:.2f} kvar in all{ohm}, in {kind} at bus {row.bus}, gives {target.text}"
     if feasible:
-        before_kw = base_of(checked.feeder).flow.loss_kw
+        before_kw = checked.before.loss_kw
         loss = f"the loss goes from {before_kw:.2f} to {checked.after.loss_kw:.2f} kW"
         return f"{plan}; {loss}.{_left_short(target, checked.after)}{checked.what_got_worse(False)}"
     leading = f"a leading power factor ({-checked.after.source_kvar:.0f} kvar exported)"

@@ -6,12 +6,8 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import InputError
-from workbench.feeder._equipment.branches import series_capacitor
-from workbench.feeder._equipment.shunts import Bank, all_phases
-from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._figures import Figures
-from workbench.feeder._network import Network
-from workbench.planning._result import KVAR_COLUMNS
+from workbench.feeder import Bank, Feeder, Figures, Network, all_phases, base_of
+from workbench.planning import KVAR_COLUMNS, fed_by_lines, on_lines, series_at
 
 _MOST_SITES = 150  # beyond this, neighbouring buses give the same answer
 
@@ -70,27 +66,18 @@ def shunt(feeder: Feeder, buses: list[str] | None, far_bus: str, model: str) -> 
 
 def series(feeder: Feeder, buses: list[str] | None, far_bus: str) -> Compensators:
     network, flow = base_of(feeder).network, base_of(feeder).flow
-    lines = network.branches[(network.branches.kind == "line") & ~network.branches.switch]
-    on_line = set(network.buses.index[network.buses.feeding.isin(lines.index)])
-    notes: tuple[str, ...] = ()
-    if buses is None:
-        sites = [bus for bus in network.sites() if bus in on_line]
-        # Each trial rebuilds OpenDSS's matrix, so a large feeder gets fewer.
-        most = int(np.clip(60_000 / len(network.nodes), 8, _MOST_SITES))
-        buses, notes = _thinned(network, sites, far_bus, most)
-    if not buses or not on_line.issuperset(buses):
-        which = f"bus {min(set(buses) - on_line)}" if buses else "any bus"
-        raise InputError(
-            f"A series capacitor goes in a line, and none feeds {which}. Choose another."
+    sites, notes = on_lines(network, buses), tuple[str, ...]()
+    if buses is None:  # each trial rebuilds OpenDSS's matrix, so a large feeder gets fewer
+        sites, notes = _thinned(
+            network, sites, far_bus, int(np.clip(60_000 / len(network.nodes), 8, _MOST_SITES))
         )
-    path = [bus for bus in network.path_to(far_bus) if bus in on_line]
-    with base_of(feeder).solved() as dss:
-        made = {bus: series_capacitor(dss, network, bus) for bus in {*buses, *path}}
+    buses, path = sites, fed_by_lines(network).intersection(network.path_to(far_bus))
+    made = {piece.bus: piece for piece in series_at(feeder, {*buses, *path})}
     equipment, base_kv = [made[bus] for bus in buses], network.buses.base_kv
     branches = list(network.buses.feeding[buses])
     own_ohm = np.array([piece.line_ohm.imag for piece in equipment])
     kv = base_kv[buses].to_numpy()
-    whole_pu = sum(made[bus].line_ohm.imag / base_kv[bus] ** 2 for bus in path)
+    whole_pu = sum(made[bus].line_ohm.imag / base_kv[bus] ** 2 for bus in sorted(path))
     return Compensators(
         equipment,
         start=np.where(own_ohm > 1e-6, own_ohm, 1e-3),

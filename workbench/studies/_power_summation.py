@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import ConvergenceError, InputError, within
-from workbench.feeder._equipment.branches import series_capacitor
-from workbench.feeder._feeder import Feeder, base_of
+from workbench.feeder import Feeder, base_of, series_capacitor
 
 _MAX_SWEEPS = 200
 
@@ -14,7 +13,9 @@ def power_summation(feeder: Feeder, *, tolerance_v: float = 1e-4) -> pd.DataFram
     """Solves a balanced radial feeder without OpenDSS. One row per bus, the source first.
 
     A row gives the bus's load and voltage, and the impedance and loss of the branch that feeds it.
-    Sweeps end when the voltages, added up, move by less than `tolerance_v` (1 V in the thesis).
+
+    feeder: from `wb.load`.
+    tolerance_v: sweeps end when the voltages, added up, move by less (1 V in the thesis).
     """
     within("tolerance_v", tolerance_v, 1e-9)
     table = _radial_table(feeder)

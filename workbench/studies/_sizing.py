@@ -4,11 +4,20 @@ from collections.abc import Callable
 
 import numpy as np
 
+from workbench.search import narrowed
+
 # (sites, sizes) -> how far past the target each pair is; NaN where the power flow diverges.
 Surplus = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _SCAN = np.geomspace(1e-5, 1, 36)
 _PRECISION = 1e-8
+
+
+def one_each(sites: np.ndarray, sizes: np.ndarray, count: int) -> np.ndarray:
+    """Plans that each use one site."""
+    plans = np.zeros((len(sites), count))
+    plans[np.arange(len(sites)), sites] = sizes
+    return plans
 
 
 def _first_met(surplus: Surplus, sites: np.ndarray, grid: np.ndarray, chunk: int) -> np.ndarray:
@@ -40,15 +49,14 @@ def stepped(
 
 def exact(surplus: Surplus, at_zero: float, most: np.ndarray) -> np.ndarray:
     """The size at which the target is first met, or NaN."""
-    low, high, under, over = np.full((4, len(most)), np.nan)
+    low, high = np.full((2, len(most)), np.nan)
     sites, grid = np.arange(len(most)), most[:, None] * _SCAN
     floor, at_floor = np.zeros(len(most)), np.full(len(most), at_zero)
     for _ in range(3):
         seen = np.column_stack([at_floor, _first_met(surplus, sites, grid, 2)])
         grid, rows = np.column_stack([floor, grid]), np.arange(len(sites))
         met, first = (seen >= 0).any(axis=1), (seen >= 0).argmax(axis=1)
-        low[sites[met]], under[sites[met]] = grid[rows, first - 1][met], seen[rows, first - 1][met]
-        high[sites[met]], over[sites[met]] = grid[rows, first][met], seen[rows, first][met]
+        low[sites[met]], high[sites[met]] = grid[rows, first - 1][met], grid[rows, first][met]
         # A voltage rises and then falls with size, so a scan can step over its peak: look there.
         peak = seen.argmax(axis=1)
         near = ~met & (peak > 0) & (peak < grid.shape[1] - 1) & (seen.max(axis=1) > at_zero / 2)
@@ -57,28 +65,8 @@ def exact(surplus: Surplus, at_zero: float, most: np.ndarray) -> np.ndarray:
         sites, rows, peak = sites[near], rows[near], peak[near]
         floor, at_floor = grid[rows, peak - 1], seen[rows, peak - 1]
         grid = np.linspace(floor, grid[rows, peak + 1], 11, axis=1)[:, 1:]
-    return _closed_in(surplus, low, high, under, over)
-
-
-def _closed_in(
-    surplus: Surplus, low: np.ndarray, high: np.ndarray, under: np.ndarray, over: np.ndarray
-) -> np.ndarray:
-    """False position on all sites together, returning the end that meets the target.
-
-    It bisects now and then, since a regulator's step makes the surplus jump.
-    """
-    last = np.zeros(len(low))
-    for turn in range(80):
-        sites = np.flatnonzero((high - low > _PRECISION * high) & (over > 1e-10))
-        if not len(sites):
-            break
-        share = np.nan_to_num(1 - over[sites] / (over[sites] - under[sites]), nan=0.5)
-        share = 0.5 if turn > 6 and turn % 2 else np.clip(share, 1e-6, 1 - 1e-6)
-        middle = low[sites] + share * (high[sites] - low[sites])
-        found = np.nan_to_num(surplus(sites, middle), nan=-np.inf)
-        up, down = sites[found >= 0], sites[found < 0]
-        under[up[last[up] > 0]] /= 2  # the Illinois rule: do not let one end stand still
-        over[down[last[down] < 0]] /= 2
-        high[up], over[up], last[up] = middle[found >= 0], found[found >= 0], 1
-        low[down], under[down], last[down] = middle[found < 0], found[found < 0], -1
+    sites = np.flatnonzero(np.isfinite(high))
+    high[sites] = narrowed(
+        lambda rows, sizes: -surplus(sites[rows], sizes), high[sites], low[sites], _PRECISION
+    )[0]
     return high

@@ -1,20 +1,17 @@
 """A fixed plan under loads that are not known exactly."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError, whole, within
-from workbench.batch._evaluator import Evaluator
-from workbench.feeder._equipment.settings import LoadSize
-from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._limits.bounds import Bounds, Cause
-from workbench.feeder._limits.limits import Limits
-from workbench.files._script import read_commands
-from workbench.planning._result import Result
-from workbench.search._progress import Progress, Watcher
-from workbench.search._repeat import chosen_seed, repeat
+from workbench.batch import Evaluator
+from workbench.feeder import Bounds, Cause, Feeder, LoadSize, base_of, limits_among
+from workbench.files import read_commands
+from workbench.planning import Result, level_scripts
+from workbench.search import Progress, Watcher, chosen_seed, repeat
 from workbench.studies._economics.result import Allocation
 from workbench.studies._hosting.over_time import HostingOverTime
 
@@ -63,8 +60,15 @@ def load_uncertainty(
 ) -> Uncertainty:
     """How often a result's plan breaks its limits, and what it saves, when loads are off forecast.
 
-    Each load is multiplied by two normal factors with these standard deviations: one common to the
-    feeder, and one of its own. A plan for several load levels is tried at each.
+    Each load is multiplied by two normal factors. A plan for several load levels is tried at each.
+
+    feeder: from `wb.load`. result: what a study or a problem returned for it.
+    common_pct, each_pct: the standard deviations of the factor that is common to the feeder, and of
+        each load's own. The defaults are our assumptions.
+    samples: how many to draw. seed: decides them; by default one is drawn, and recorded.
+    workers: processes, through joblib; -1 is every core. By default there is one.
+    solver: "auto" is the batch solver wherever it applies; or insist on "batch" or "opendss".
+    progress: True, False, or a function that gets each step. By default a bar shows after 2 s.
     """
     base, count, seed = base_of(feeder), whole("samples", samples, 2), chosen_seed(seed)
     if not isinstance(result, Result):
@@ -98,7 +102,6 @@ def load_uncertainty(
             f"to {shown.saved_kw[95]:.2f} kW."
         )
     )
-    states[0].after.counts += sum(part.counts for part in parts)
     options = {"common_pct": common_pct, "each_pct": each_pct, "samples": samples, "seed": seed}
     kept = {
         field.name: getattr(result, field.name)
@@ -112,26 +115,20 @@ def load_uncertainty(
         "stopped": stopped,
     }
     return Uncertainty(
-        **kept | states[0].after.report(),
+        **kept | states[0].after.report(np.sum([part.counts for part in parts], axis=0)),
         breach_pct=100 * len(broken) / len(table),
         samples=table,
         percentiles=shown,
     )
 
 
-def _levels(feeder: Feeder, result: Result) -> list[tuple[float, tuple[str, ...], tuple[str, ...]]]:
+def _levels(feeder: Feeder, result: Result) -> list[tuple[float, Sequence[str], Sequence[str]]]:
     """Hours a day, and the commands without the plan and with it."""
     if isinstance(result, HostingOverTime):  # at its critical hour
         added = f"PVSystem.{base_of(feeder).network.prefix}"
-        hour = tuple(command for command in result._commands if added not in command)
-        return [(24, hour, result._commands)]
-    if not isinstance(result, Allocation):
-        return [(24, (), result._commands)]
-    banks = tuple(f"New {kind}.{base_of(feeder).network.prefix}" for kind in ("Capacitor", "Load"))
-    return [
-        (hours, tuple(command for command in script if not command.startswith(banks)), script)
-        for hours, script in zip(result.levels.hours, result._by_level, strict=True)
-    ]
+        script = result.to_dss().splitlines()
+        return [(24, [command for command in script if added not in command], script)]
+    return level_scripts(result, base_of(feeder).network.prefix)
 
 
 def _state(
@@ -140,7 +137,7 @@ def _state(
     equipment: list[LoadSize],
     solver: str,
     hours: float,
-    *scripts: tuple[str, ...],
+    *scripts: Sequence[str],
 ) -> _State:
     model = replace(
         base_of(feeder).model, judged_to_ground=result.settings.get("voltage_to") == "ground"
@@ -149,7 +146,7 @@ def _state(
     options = result.settings
     if options.get("ampacity_a") is not None and options["max_loading_pct"] is None:
         options["max_loading_pct"] = 100.0 if isinstance(result, Allocation) else None
-    bounds = Bounds(Limits.among(options), base_of(after).network, after.solve()).strict()
+    bounds = Bounds(limits_among(options), base_of(after).network, after.solve()).strict()
     with Evaluator(after, equipment, {*bounds.want, "loss_kva"}, bounds.watched, solver) as solve:
         holds = bounds.margins(solve(np.ones(len(equipment))))[0] <= 1e-4
     bare, saved_kw = (

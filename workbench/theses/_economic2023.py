@@ -2,13 +2,10 @@
 
 from typing import Any
 
-from workbench.feeder._feeder import Feeder
-from workbench.feeder._limits.bounds import blocking
-from workbench.feeder._load import load
-from workbench.planning._levels import LoadLevel
-from workbench.search._progress import Progress
-from workbench.studies._economics.result import Allocation
-from workbench.studies._economics.study import allocate_capacitors, reactive_range
+from workbench.feeder import Feeder, blocking, load
+from workbench.planning import LoadLevel
+from workbench.search import Progress
+from workbench.studies import Allocation, allocate_capacitors, reactive_range
 from workbench.theses._ledger import HIGHER, Known, Ledger, parsed_banks, published
 
 _LEVELS = {"light": 12, "medium": 8, "heavy": 4}
@@ -87,7 +84,7 @@ def case(name: str) -> tuple[Feeder, dict[str, Any]]:
         "levels": levels,
         "buses": [bus for bus in buses.bus[~buses.is_source] if bus not in barred.split()],
     }
-    return feeder, options | {"voltage_to": "ground"}
+    return feeder, options | {"voltage_to": "ground", "three_phase": False}
 
 
 def published_plan(name: str) -> list[tuple[str, str, float]]:

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from workbench.feeder._feeder import Feeder
-from workbench.feeder._load import from_tables, load
-from workbench.search._progress import Progress
-from workbench.studies._switching.formulations import meshed_currents
-from workbench.studies._switching.study import reconfigure
+from workbench.feeder import Feeder, from_tables, load
+from workbench.search import Progress
+from workbench.studies import meshed_currents, reconfigure
 from workbench.theses._ledger import Ledger, published
 
 # Her methods, on a standard network in place of her own. She sets no voltage limit.

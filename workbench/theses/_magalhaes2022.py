@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from workbench.feeder._feeder import Feeder
-from workbench.feeder._load import load
-from workbench.search._progress import Progress
-from workbench.studies._hosting.capacity import hosting_capacity
+from workbench.feeder import Feeder, load
+from workbench.search import Progress
+from workbench.studies import hosting_capacity
 from workbench.theses._ledger import HIGHER, Known, Ledger, last_digit, published
 
 # He limits voltage and the three-phase export, and leaves unbalance and current to future work.
@@ -87,7 +86,7 @@ def fill(ledger: Ledger, progress: Progress) -> None:
         ledger.add(item, reached[0], reached[1], 0, better=HIGHER, cause=_REACHED)
 
 
-def printed_for(feeder_name: str, buses: list[str]) -> pd.DataFrame | None:
+def printed_totals(feeder_name: str, buses: list[str]) -> pd.DataFrame | None:
     """The thesis's results for this pair of buses, in either order, if it has any."""
     cases = published("magalhaes2022")
     rows = cases[

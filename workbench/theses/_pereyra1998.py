@@ -4,11 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from workbench.feeder._feeder import Feeder
-from workbench.feeder._flow import Flow
-from workbench.feeder._load import load
-from workbench.search._progress import Progress
-from workbench.studies._compensation import compensate
+from workbench.feeder import Feeder, Flow, load
+from workbench.search import Progress
+from workbench.studies import compensate
 from workbench.theses._ledger import LOWER, Ledger, last_digit, misprint, published
 
 CASES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -61,7 +59,7 @@ def _of_flow(flow: Flow, quantity: str) -> float:
     return float(getattr(flow, quantity))
 
 
-def printed_for(feeder_name: str, settings: dict[str, Any]) -> tuple[str, pd.DataFrame] | None:
+def printed_sizes(feeder_name: str, settings: dict[str, Any]) -> tuple[str, pd.DataFrame] | None:
     """The thesis's table for this feeder, kind and sort of target, by bus, if it has one."""
     for table, (name, options) in CASES.items():
         same_target = ("target_pf" in options) == (settings["target_pf"] is not None)

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from workbench._errors import InputError, nearest
-from workbench.feeder._feeder import Feeder
-from workbench.search._progress import Progress, Watcher
+from workbench.feeder import Feeder
+from workbench.search import Progress, Watcher
 from workbench.theses._ledger import COLUMNS, Ledger
 
 THESES = ("pereyra1998", "magalhaes2022", "santos2015", "economic2023", "garcia2007")
@@ -20,11 +20,14 @@ def reproduce(
     searches: bool = True,
     progress: Watcher = None,
 ) -> pd.DataFrame:
-    """Runs a thesis's cases, or those of all, and sets each published value beside ours.
+    """Runs a thesis's cases, and sets each published value beside ours.
 
+    `ledger.attrs["failed"]` lists the rows that should match and do not.
+
+    thesis: as in "santos2015"; by default all five.
     full: run a thesis's whole protocol of repeats, where it has one.
     searches: False leaves out the random searches, and recomputes the rest.
-    `ledger.attrs["failed"]` lists the rows that should match and do not.
+    progress: True, False, or a function that gets each step. By default a bar shows after 2 s.
     """
     ledgers = [
         Ledger(name, full, searches or full) for name in (THESES if thesis is None else [thesis])
@@ -38,7 +41,10 @@ def reproduce(
 
 
 def thesis_case(thesis: str, case: str) -> tuple[Feeder, dict[str, Any]]:
-    """The feeder of one of a thesis's cases, and the options that make its study the thesis's."""
+    """The feeder of one of a thesis's cases, and the options that make its study the thesis's.
+
+    thesis: as in "santos2015". case: as in "study 2"; docs/ledger.md lists them.
+    """
     module = _module(thesis)
     if case not in module.CASES:
         raise InputError(f"{thesis} has no case {case!r}. {nearest(case, module.CASES)}")

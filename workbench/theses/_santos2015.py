@@ -5,12 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from workbench.feeder._feeder import Feeder
-from workbench.feeder._limits.standards import prodist_class
-from workbench.feeder._load import load
-from workbench.search._genetic import GeneticSettings
-from workbench.search._progress import Progress
-from workbench.studies._unbalance.study import balance_voltages
+from workbench.feeder import Feeder, load, prodist_class
+from workbench.search import GeneticSettings, Progress
+from workbench.studies import balance_voltages
 from workbench.theses._ledger import HIGHER, LOWER, Known, Ledger, misprint, parsed_banks, published
 
 STOCK = {"single": {25: 3, 50: 2, 100: 2, 300: 2, 350: 2}, "three": {25: 1, 50: 1, 250: 1}}

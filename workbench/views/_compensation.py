@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from workbench.studies._compensation import Compensation
+from workbench.studies import Compensation
 from workbench.views._map import draw_map
 from workbench.views._profile import draw_outcome
 from workbench.views._style import (

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from workbench.search._progress import Step
+from workbench.search import Step
 from workbench.views._style import BLUE, Figure, figure, label, nothing
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from workbench.studies._economics.result import Allocation
+from workbench.studies import Allocation
 from workbench.views._convergence import draw_convergence
 from workbench.views._map import draw_network, map_legend, mark_plan, points
 from workbench.views._profile import draw_profile

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from workbench.search._progress import Step
-from workbench.studies._hosting.capacity import Hosting
+from workbench.search import Step
+from workbench.studies import Hosting
 from workbench.views._convergence import draw_convergence
 from workbench.views._map import draw_map
 from workbench.views._profile import draw_outcome

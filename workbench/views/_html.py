@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from workbench.feeder._flow import Flow
-from workbench.planning._result import Result
+from workbench.feeder import Flow
+from workbench.planning import Result
 
 _CELL = "padding:1px 8px;line-height:1.45;text-align:right;white-space:nowrap"
 _FIGURES = {

@@ -3,13 +3,16 @@
 import pandas as pd
 
 from workbench._errors import InputError, nearest
-from workbench.theses._ledger import SEPARATOR
+from workbench.theses import SEPARATOR
 
 
 def side_by_side(
     ledger: pd.DataFrame, table: str, quantities: list[str] | None = None
 ) -> pd.DataFrame:
-    """One of a ledger's tables in the thesis's own shape: each quantity as published, and ours."""
+    """One of a ledger's tables in the thesis's own shape: each quantity as published, and ours.
+
+    ledger: from `wb.reproduce`. table: as in "Table 5.1". quantities: its rows; by default all.
+    """
     parts = (
         ledger["item"]
         .str.split(SEPARATOR, n=2, expand=True)

@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 
 from workbench._errors import InputError, one_of
-from workbench.feeder._flow import Flow
+from workbench.feeder import Flow
 from workbench.views._style import GREY, INK, ORANGE, RED, Figure, figure, label, legend
 
 _COLOURINGS = {
@@ -21,6 +21,7 @@ _COLOURINGS = {
     "loss": ("loss_kw", "Loss (kW)"),
 }
 _MARKS = {"capacitor": ("^", ORANGE), "series capacitor": ("D", ORANGE), "pv": ("*", ORANGE)}
+_MARKS |= {"generator": ("P", ORANGE), "load": ("v", ORANGE), "move load": ("o", ORANGE)}
 SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.92, 128))).with_extremes(bad=GREY)
 
 

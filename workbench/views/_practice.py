@@ -5,12 +5,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
-from workbench.feeder._limits.limits import main_limit
-from workbench.planning._result import Result
-from workbench.studies._hosting.map import HostingMap
-from workbench.studies._hosting.over_time import HostingOverTime
-from workbench.studies._hosting.rooftops import RooftopHosting
-from workbench.studies._uncertainty import Uncertainty
+from workbench.feeder import main_limit
+from workbench.planning import Result
+from workbench.studies import HostingMap, HostingOverTime, RooftopHosting, Uncertainty
 from workbench.views._map import SHADES, colour_bar, draw_network, map_legend, points
 from workbench.views._style import (
     BLUE,

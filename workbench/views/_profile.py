@@ -7,10 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from workbench._errors import InputError
-from workbench.feeder._flow import Flow
-from workbench.feeder._limits.limits import PerLevel, main_limit
-from workbench.feeder._limits.standards import CRITICAL_PU, VMAX_PU, VMIN_PU
-from workbench.planning._result import Result
+from workbench.feeder import CRITICAL_PU, VMAX_PU, VMIN_PU, Flow, PerLevel, main_limit
+from workbench.planning import Result
 from workbench.views._style import BLUE, GREEN, GREY, ORANGE, RED, Figure, figure, label, legend
 
 _PHASES = {"A": (BLUE, "o"), "B": (RED, "s"), "C": (GREEN, "^")}
@@ -99,11 +97,21 @@ def profile(flow: Flow, before: Flow | None, vmin_pu: float, vmax_pu: float) -> 
 
 def draw_outcome(axes: Axes, result: Result, title: str = "Voltage with the plan") -> None:
     limits = result.settings
-    draw_profile(axes, result.after, result.before, limits["vmin_pu"], limits["vmax_pu"], title)
+    draw_profile(
+        axes,
+        result.after,
+        result.before,
+        limits.get("vmin_pu", VMIN_PU),
+        limits.get("vmax_pu", VMAX_PU),
+        title,
+    )
 
 
 def profiles(results: Mapping[str, Result]) -> Figure:
-    """The voltage profiles of several results side by side, each under its title."""
+    """Several voltage profiles side by side.
+
+    results: each under its title.
+    """
     if not results:
         raise InputError("There is nothing to draw. Give a dict of titles and results.")
     made, all_axes = figure(len(results))

@@ -5,7 +5,7 @@ from html import escape
 
 import pandas as pd
 
-from workbench.planning._result import Result
+from workbench.planning import Result
 from workbench.views._html import result_html, table
 
 _MOST_ROWS = 500

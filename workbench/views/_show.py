@@ -2,19 +2,29 @@
 
 from typing import Any
 
-from workbench.feeder._flow import Flow
-from workbench.planning._result import Result
-from workbench.studies._compensation import Compensation
-from workbench.studies._economics.result import Allocation
-from workbench.studies._hosting.capacity import Hosting
-from workbench.studies._hosting.map import HostingMap
-from workbench.studies._hosting.over_time import HostingOverTime
-from workbench.studies._hosting.rooftops import RooftopHosting
-from workbench.studies._switching.result import Reconfiguration
-from workbench.studies._unbalance.result import Balance
-from workbench.studies._uncertainty import Uncertainty
-from workbench.views import _compensation, _economics, _hosting, _practice, _switching, _unbalance
-from workbench.views._html import flow_html, result_html
+from workbench.feeder import Flow
+from workbench.planning import Comparison, Result, Solution
+from workbench.studies import (
+    Allocation,
+    Balance,
+    Compensation,
+    Hosting,
+    HostingMap,
+    HostingOverTime,
+    Reconfiguration,
+    RooftopHosting,
+    Uncertainty,
+)
+from workbench.views import (
+    _compensation,
+    _economics,
+    _hosting,
+    _practice,
+    _problem,
+    _switching,
+    _unbalance,
+)
+from workbench.views._html import flow_html, result_html, table
 from workbench.views._map import draw_map, one_line
 from workbench.views._profile import draw_outcome, draw_profile, profile
 from workbench.views._report import report
@@ -48,14 +58,18 @@ _PLOTS: dict[type, Any] = {
     RooftopHosting: _practice.rooftops,
     HostingOverTime: _practice.over_time,
     Uncertainty: _practice.uncertainty,
+    Solution: _problem.solution,
+    Comparison: _problem.comparison,
     Result: _result,
 }
 
 
 def plot(record: Any) -> Figure:
     with drawing:
-        return _PLOTS[type(record)](record)
+        return next(_PLOTS[kind] for kind in type(record).__mro__ if kind in _PLOTS)(record)
 
 
 def html(record: Any) -> str:
+    if isinstance(record, Comparison):
+        return table(record.table.reset_index(), f"{record.objective}, over each method's runs")
     return flow_html(record) if isinstance(record, Flow) else result_html(record)

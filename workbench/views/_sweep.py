@@ -37,7 +37,10 @@ def _text(value: object) -> str:
 
 
 def sweep_lines(table: pd.DataFrame, x: str, y: str, *, by: str | None = None) -> Figure:
-    """The median of `y` against `x`, a line for each `by`, in a band from least to most."""
+    """The median of `y` against `x`, a line for each `by`, in a band from least to most.
+
+    table: from `wb.sweep`. x, by: its options. y: one of its figures.
+    """
     rows = _rows(table, y, x, by)
     made, (axes,) = figure(left=0.13)
     names = (
@@ -52,9 +55,9 @@ def sweep_lines(table: pd.DataFrame, x: str, y: str, *, by: str | None = None) -
         text = f"{by} = {_text(name)}" if by else None
         axes.plot(spread["median"], marker=MARKERS[index % len(MARKERS)], color=color, label=text)
         axes.fill_between(spread.index, spread["min"], spread["max"], color=color, alpha=0.15, lw=0)
-        axes.plot(own._x, own[y], ".", color=color, alpha=0.4)
+        axes.plot(own["_x"], own[y], ".", color=color, alpha=0.4)
     if "feasible" in rows and (failed := rows.feasible.eq(False)).any():
-        axes.plot(rows._x[failed], rows[y][failed], "x", ms=10, color=INK, label="not feasible")
+        axes.plot(rows["_x"][failed], rows[y][failed], "x", ms=10, color=INK, label="not feasible")
     if names:
         name_ticks(axes, names)
     axes.ticklabel_format(axis="y", useOffset=False)
@@ -64,7 +67,10 @@ def sweep_lines(table: pd.DataFrame, x: str, y: str, *, by: str | None = None) -
 
 
 def sweep_heatmap(table: pd.DataFrame, x: str, y: str, value: str) -> Figure:
-    """The median of `value` for each pair of `x` and `y`. Sampled options are binned."""
+    """The median of `value` for each pair of `x` and `y`. Sampled options are binned.
+
+    table: from `wb.sweep`. x, y: two of its options. value: one of its figures.
+    """
     rows = _rows(table, value, x, y)
 
     def binned(column: pd.Series) -> pd.Series:
@@ -96,6 +102,8 @@ def sweep_tornado(
 
     A sampled option's ends are its lowest and highest quarters. Seeds and text have no order, so
     theirs are the values that give the least and the most.
+
+    table: from `wb.sweep`. value: one of its figures. options: by default all that vary.
     """
     if not (options := options or table.attrs.get("varied")):
         raise InputError("Nothing is known to vary. Name the columns that do, with options=.")

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from workbench._errors import InputError
-from workbench.studies._switching.result import Reconfiguration
+from workbench.studies import Reconfiguration
 from workbench.views._convergence import draw_convergence
 from workbench.views._map import draw_map, draw_network, map_legend, mark_switching, points
 from workbench.views._profile import draw_outcome
@@ -77,7 +77,10 @@ def _draw_tree(axes: Axes, tree: pd.DataFrame, solves: int) -> None:
 
 
 def opening_steps(result: Reconfiguration) -> Figure:
-    """A depth-first search on the map: from all closed, one more switch open in each frame."""
+    """A depth-first search on the map: from all closed, one more switch open in each frame.
+
+    result: of `wb.reconfigure`, with a depth-first method.
+    """
     if not len(steps := getattr(result, "steps", ())):
         raise InputError(
             'There are no steps to draw. Use wb.reconfigure(..., method="depth_first_a").'

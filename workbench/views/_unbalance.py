@@ -2,8 +2,8 @@
 
 from matplotlib.axes import Axes
 
-from workbench.feeder._limits.limits import main_limit
-from workbench.studies._unbalance.result import Balance
+from workbench.feeder import main_limit
+from workbench.studies import Balance
 from workbench.views._convergence import draw_convergence
 from workbench.views._map import draw_map
 from workbench.views._profile import draw_outcome

@@ -90,3 +90,19 @@ class Switch(Equipment):
 
     def ports(self, network: Network, existing: Mapping[str, list[Port]]) -> list[Port]:
         raise NotCovered("switching on this feeder")
+
+
+@dataclass(frozen=True)
+class Switching(Equipment):
+    """All of a plan's operations, which are carried out together."""
+
+    commands: tuple[str, ...]
+    operations: tuple[tuple[str, str, str, str], ...]
+    rest = 0.0
+
+    def turn(self, name: str, value: float) -> list[str]:
+        return list(self.commands)
+
+    def actions(self, value: float) -> list[dict[str, Any]]:
+        columns = ("action", "branch", "from_bus", "to_bus")
+        return [dict(zip(columns, row, strict=True)) for row in self.operations]

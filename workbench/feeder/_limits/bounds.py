@@ -4,7 +4,7 @@ A limit that the feeder already breaks is not a plan's fault: there, a plan may 
 """
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,27 +65,35 @@ class Bounds:
     UNCHANGED = 0.005  # on the scale of `margins`: a violation that grows by less is not worse
 
     def __init__(
-        self, limits: Limits, network: Network, before: Flow, widest: Flow | None = None
+        self,
+        limits: Limits,
+        network: Network,
+        before: Flow,
+        must_clear: Sequence[str] = (),
+        widest: Flow | None = None,
     ) -> None:
-        """`widest` is a flow of `network`, if that has places which `before` leaves unfed."""
+        """The limits in `must_clear` hold even where `before` breaks them.
+
+        `widest` is a flow of `network`, if that has places which `before` leaves unfed.
+        """
         _check_levels(limits, network)
         self.limits, ratings = limits, _ratings(limits.ampacity_a, network).dropna()
         ratings = ratings.iloc[: 0 if limits.max_loading_pct is None else None]
         self.watched = ratings.index.to_numpy(int)
         self.rating_a = pd.Series(ratings.to_numpy(), network.branches.branch[ratings.index])
-        self._percent_per_a = 100 / ratings.to_numpy()
+        self.percent_per_a = 100 / ratings.to_numpy()
         # A source or a phase that delivers nothing reads a little either side of zero.
         sources = before.sources[["kw", "phase_a_kw", "phase_b_kw", "phase_c_kw"]].to_numpy()
         self._least_kw = np.where(np.abs(sources) < _IDLE_KW, -2 * _IDLE_KW, 0.0)
-        self.before = self._measure(before)
+        self.before = self.measure(before)
         if widest is not None:
             self.before = {
                 name: table.assign(value=self.before[name].value)
-                for name, table in self._measure(widest).items()
+                for name, table in self.measure(widest).items()
             }
         self.names = list(self.before)
         self.want = {_KINDS[name].figure for name in self.names}
-        self.must_clear = [name for name in limits.must_clear if self._clearable(name)]
+        self.must_clear = [name for name in must_clear if self._clearable(name)]
         self.ceilings = {name: self._ceiling(name) for name in self.names}
 
     def _clearable(self, name: str) -> bool:
@@ -109,7 +117,7 @@ class Bounds:
         twin.ceilings = {name: twin._ceiling(name) for name in self.names}
         return twin
 
-    def _measure(self, flow: Flow) -> dict[str, pd.DataFrame]:
+    def measure(self, flow: Flow) -> dict[str, pd.DataFrame]:
         """For each limit that is on, the value and the bound at each place."""
         limits, services, tables = self.limits, flow.services, {}
 
@@ -132,7 +140,7 @@ class Bounds:
         if len(self.watched):
             branches = flow.branches.set_index("branch").loc[self.rating_a.index]
             worst_a = (branches.loading_pct * branches.rating_a / 100).fillna(branches.current_a)
-            add("overload", branches.index, worst_a * self._percent_per_a, limits.max_loading_pct)
+            add("overload", branches.index, worst_a * self.percent_per_a, limits.max_loading_pct)
         if not limits.allow_export:
             sources = flow.sources
             names = ["the source"] if len(sources) == 1 else [f"source {b}" for b in sources.bus]
@@ -148,7 +156,7 @@ class Bounds:
         """[plan, place]: how far past this limit, in its own unit; negative when inside it."""
         values, ceilings = getattr(figures, _KINDS[name].figure), self.ceilings[name]
         if name == "overload":
-            values = values * self._percent_per_a
+            values = values * self.percent_per_a
         return values - ceilings if _KINDS[name].sign > 0 else -ceilings - values
 
     def margins(self, figures: Figures) -> np.ndarray:
@@ -181,7 +189,7 @@ class Bounds:
     def violations(self, after: Flow) -> pd.DataFrame:
         """Each limit that `after` breaks; `status` is existing, remains, worsened or caused."""
         parts = []
-        for name, now in self._measure(after).items():
+        for name, now in self.measure(after).items():
             kind, before = _KINDS[name], self.before[name]
             if not now.index.equals(before.index):  # a node that lost its supply reads zero
                 lost = before[~before.index.isin(now.index) & before.value.notna()]

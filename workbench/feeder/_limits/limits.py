@@ -15,9 +15,18 @@ PerLevel = float | Mapping[float, float] | str
 USUAL = {"vmin_pu": VMIN_PU, "vmax_pu": VMAX_PU, "max_unbalance_pct": MAX_UNBALANCE_PCT}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Limits:
-    """None switches a limit off. Those in `must_clear` hold even where the feeder broke them."""
+    """What a plan may not break. One that the feeder breaks today need only get no worse.
+
+    vmin_pu, vmax_pu: a number; a dict by line-to-line kV; or "prodist", "ansi" or "en50160". The
+        defaults of 0.93 and 1.05 pu are PRODIST's adequate band for medium voltage.
+    max_unbalance_pct: of |V2|/|V1|, given likewise, or None for no limit. 2 % is PRODIST's.
+    max_loading_pct: of each branch's rating, or None for no limit.
+    ampacity_a: amperes for every line that has no rating, or a dict by branch.
+    allow_export: whether power may flow back into a source.
+    export_per_phase: with allow_export=False, no single phase may export either.
+    """
 
     vmin_pu: PerLevel = VMIN_PU
     vmax_pu: PerLevel = VMAX_PU
@@ -26,7 +35,6 @@ class Limits:
     ampacity_a: Ampacity = None
     allow_export: bool = True
     export_per_phase: bool = False
-    must_clear: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         lows, highs = self._given("vmin_pu", 2), self._given("vmax_pu", 2)
@@ -49,18 +57,35 @@ class Limits:
         values = given.values() if isinstance(given, Mapping) else [given]
         return [within(option, value, 0, most) for value in values]
 
-    @classmethod
-    def prodist(cls, **others: Any) -> "Limits":
-        """The adequate band of PRODIST module 8, by each node's own level."""
-        return cls("prodist", "prodist", "prodist", **others)
+    @staticmethod
+    def prodist(**others: Any) -> "Limits":
+        """The adequate band of PRODIST module 8, by each node's own level.
 
-    @classmethod
-    def among(cls, options: Mapping[str, Any], must_clear: tuple[str, ...] = ()) -> "Limits":
-        """The limits among a study's options."""
-        given: dict[str, Any] = {
-            field.name: options[field.name] for field in fields(cls) if field.name in options
-        }
-        return cls(**given, must_clear=must_clear)
+        others: any other limits, as `Limits` takes them.
+        """
+        return Limits(**dict.fromkeys(USUAL, "prodist") | others)  # type: ignore[arg-type]
+
+    @staticmethod
+    def ansi(**others: Any) -> "Limits":
+        """Range A of ANSI C84.1 for service voltage, by each node's own level.
+
+        others: any other limits, as `Limits` takes them.
+        """
+        return Limits(**dict.fromkeys(USUAL, "ansi") | others)  # type: ignore[arg-type]
+
+    @staticmethod
+    def en50160(**others: Any) -> "Limits":
+        """The ±10 % and the 2 % unbalance of EN 50160.
+
+        others: any other limits, as `Limits` takes them.
+        """
+        return Limits(**dict.fromkeys(USUAL, "en50160") | others)  # type: ignore[arg-type]
+
+
+def limits_among(settings: Mapping[str, Any]) -> Limits:
+    return Limits(
+        **{one.name: settings[one.name] for one in fields(Limits) if one.name in settings}
+    )
 
 
 def by_place(option: str, given: PerLevel, base_kv: np.ndarray, base_v: np.ndarray) -> np.ndarray:

@@ -12,8 +12,7 @@ import numpy as np
 
 from workbench._errors import ConvergenceError, InputError
 from workbench.feeder._opendss.engine import DSSException, Engine, borrow
-from workbench.files._model import Model
-from workbench.files._syntax import Token, quoted, split
+from workbench.files import Model, Token, quoted, split
 
 TOLERANCES = (1e-8, 1e-6, 1e-5, 1e-4)
 MAX_ITERATIONS = 200

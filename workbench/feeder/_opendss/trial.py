@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from workbench._errors import InputError
-from workbench.files._model import Model
+from workbench.files import Model
 
 MAX_SECONDS, MAX_MEMORY_BYTES = 120, 4 * 2**30
 _RUNNER = Path(__file__).with_name("trial_runner.py")

@@ -198,13 +198,20 @@ class Conductors:
         )
 
     def stated_v(self, bus: str, declared_v: float, listed_v: Sequence[float]) -> float:
-        """The model's base to neutral. OpenDSS picks it by a bus's first node, even a neutral."""
+        """The model's base to neutral.
+
+        OpenDSS picks the listed base nearest to the first node's voltage. That errs if the node
+        is a neutral, or if two bases lie close; the winding's own rating then decides.
+        """
         wires = [self.wire[ref] for ref in sorted(self.refs[bus, n] for n in self.numbers[bus])]
         supply = next((self.supply[wire] for wire in wires if wire in self.supply), None)
-        if not (supply and wires[0] in self.neutral and len(listed_v)):
+        if not (supply and len(listed_v)):
             return declared_v
         rated_v = supply.rated_v / (1 if supply.star else _ROOT_3)
-        return min(listed_v, key=lambda volts: abs(math.log(volts / rated_v)))
+        nearest_v = min(listed_v, key=lambda volts: abs(math.log(volts / rated_v)))
+        picked = any(math.isclose(declared_v, volts, rel_tol=1e-6) for volts in listed_v)
+        rated = picked and not supply.half and math.isclose(nearest_v, rated_v, rel_tol=1e-3)
+        return nearest_v if rated or wires[0] in self.neutral else declared_v
 
     def letters(self, bus: str) -> dict[int, str]:
         """Each node's phase, or N. A node above 3 takes the letter that its wire has elsewhere."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from workbench.feeder._opendss.circuit import each
-from workbench.files._model import UNRATED_A
+from workbench.files import UNRATED_A
 
 # By OpenDSS's number for each unit: none, mi, kft, km, m, ft, in, cm, mm.
 _KM = (math.nan, 1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6)

@@ -24,7 +24,7 @@ from workbench.feeder._survey.elements import (
     read_other_shunts,
 )
 from workbench.feeder._survey.places import place
-from workbench.files._model import Model
+from workbench.files import Model
 
 Letters = Mapping[str, Mapping[int, str]]  # by bus and node number
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.feeder._feeder import Feeder, base_of
-from workbench.files._profiles import clear_sky
+from workbench.files import clear_sky
 
 MODES = {"day": "daily", "year": "yearly"}
 

@@ -3,25 +3,18 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from workbench._errors import ConvergenceError, InputError, one_of, within
-from workbench.batch._evaluator import Evaluator
-from workbench.feeder._equipment.pv import Plant
-from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._flow import Flow
-from workbench.feeder._limits.bounds import Bounds
-from workbench.feeder._limits.limits import Ampacity, Limits, PerLevel
-from workbench.feeder._limits.standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
-from workbench.planning._result import Checked, Result, check, named_buses, settings_of
-from workbench.search._progress import Progress, Watcher
-from workbench.search._repeat import chosen_seed, repeat
-from workbench.search._swarm import SwarmRun, SwarmSettings, fly
-from workbench.studies._hosting.plants import Points, plants_at
-from workbench.studies._hosting.search import Region, increment, maximise
+from workbench.feeder import NO_SOLUTION, Feeder, Flow, Plant, base_of
+from workbench.planning import Checked, RandomOptions, Result, Workings, named_buses, sized, study
+from workbench.search import Progress, SwarmRun, SwarmSettings, Watcher, fly, repeat
+from workbench.studies._hosting.plants import InverterOptions, Points, checked_curve
+from workbench.studies._hosting.search import Region, fill, increment
 
 # Magalhães (2022), Table 4.1 and equation 3.10.
 _THESIS_MAX_KW, _THESIS_SPEED_KW = 21_000.0, 1000.0
@@ -41,114 +34,105 @@ class Hosting(Result):
     region: pd.DataFrame  # for two plants, a grid of sizes with the limit that each breaks
 
 
-def hosting_capacity(
-    feeder: Feeder,
-    *,
-    buses: str | Sequence[str] | None = None,
-    method: str = "default",
-    max_kw: float | Sequence[float] | None = None,
-    power_factor: float = 1.0,
-    control: str | None = None,
-    irradiance_kw_m2: float = 1.0,
-    temperature_c: float = 25.0,
-    temperature_curve: Points = None,
-    efficiency_curve: Points = None,
-    vmin_pu: PerLevel = VMIN_PU,
-    vmax_pu: PerLevel = VMAX_PU,
-    max_unbalance_pct: float | None = MAX_UNBALANCE_PCT,
-    max_loading_pct: float | None = 100.0,
-    ampacity_a: Ampacity = None,
-    allow_export: bool = True,
-    export_per_phase: bool = False,
-    step_kw: float = 1.0,
-    swarm: SwarmSettings | None = None,
-    region_points: int = 0,
-    seed: int | None = None,
-    runs: int = 1,
-    workers: int | None = None,
-    solver: str = "auto",
-    progress: Watcher = None,
-) -> Hosting:
-    """The greatest total rating (Pmpp, kW) of one PV plant at each of `buses`.
-
-    buses: by default the three-phase medium-voltage bus furthest from the source.
-    method: "default" finds the optimum. Magalhães (2022) has two: "incremental" adds `step_kw` to
-        every plant until a limit breaks, and "swarm" (or "thesis") flies `swarm`, `runs` times.
-    max_kw: the most for each plant; by default 21,000 kW, or ten times the feeder's load if more.
-    power_factor: negative absorbs reactive power.
-    control: "volt-var", "volt-watt" or "both", with the default curves of IEEE 1547-2018.
+@dataclass(frozen=True, kw_only=True)
+class HostingOptions(InverterOptions, RandomOptions):
+    """buses: by default the three-phase medium-voltage bus furthest from the source.
+    method: "default" finds the optimum. Magalhães (2022) has two: "incremental" and "swarm" (or
+        "thesis").
+    max_kw: the most for each plant; by default his 21,000 kW, or ten times the load if more.
+    irradiance_kw_m2, temperature_c: on the array; by default standard test conditions.
     temperature_curve: (°C, factor on power) points. efficiency_curve: (pu power, efficiency).
-    export_per_phase: with allow_export=False, no single phase may export either.
+    step_kw: what the incremental method adds to every plant, until a limit breaks.
+    swarm: a `wb.SwarmSettings`; by default his. runs: how many times it flies.
     region_points: for two plants, also map the feasible region on a grid of this many a side.
     """
-    settings = settings_of(locals())
-    one_of("method", method, ("default", "incremental", "swarm", "thesis"))
-    within("step_kw", step_kw, 1e-3)
-    base = base_of(feeder)
-    bounds = Bounds(Limits.among(settings), base.network, base.flow)
-    names = furthest(feeder) if buses is None else named_buses(base.network, "buses", buses)
-    plants = plants_at(base.network, names, settings)
-    most_kw = _most_kw(max_kw, len(plants), usual_most_kw(base.flow))
-    swarming = method in ("swarm", "thesis")
-    seed = settings["seed"] = chosen_seed(seed) if swarming else seed
-    history: list[float] = []
-    flights: list[SwarmRun] = []
-    broke, stopped = None, False
 
+    buses: str | Sequence[str] | None = None
+    method: str = "default"
+    max_kw: float | Sequence[float] | None = None
+    irradiance_kw_m2: float = 1.0
+    temperature_c: float = 25.0
+    temperature_curve: Points = None
+    efficiency_curve: Points = None
+    step_kw: float = 1.0
+    swarm: SwarmSettings | None = None
+    runs: int = 1
+    region_points: int = 0
+
+    def plant(self, place: tuple[str, str, str]) -> Plant:
+        return replace(
+            super().plant(place),
+            irradiance_kw_m2=within("irradiance_kw_m2", self.irradiance_kw_m2, 0.01, 2),
+            temperature_c=within("temperature_c", self.temperature_c, -60, 120),
+            temperature_curve=checked_curve("temperature_curve", self.temperature_curve),
+            efficiency_curve=checked_curve("efficiency_curve", self.efficiency_curve),
+        )
+
+
+@study(HostingOptions)
+def hosting_capacity(feeder: Feeder, options: HostingOptions) -> Hosting:
+    """The greatest total rating (Pmpp, kW) of one PV plant at each of `buses`."""
+    one_of("method", options.method, ("default", "incremental", "swarm", "thesis"))
+    within("step_kw", options.step_kw, 1e-3)
+    base, swarming = base_of(feeder), options.method in ("swarm", "thesis")
+    plants = options.plants_at(base.network, chosen_buses(feeder, options.buses))
+    most_kw = _most_kw(options.max_kw, len(plants), usual_most_kw(base.flow))
+    options, seed = options.seeded() if swarming else (options, 0)
+    history, flown, broke, stopped = list[float](), list[_Flown](), None, False
     with (
-        Evaluator(feeder, plants, bounds.want, bounds.watched, solver) as solve,
-        Progress(progress, "Hosting capacity", runs if swarming else 1) as bar,
+        sized(feeder, plants, options) as workings,
+        Progress(options.progress, "Hosting capacity", options.runs if swarming else 1) as bar,
     ):
 
         def tell(best_kw: float) -> None:
             history.append(best_kw)
             bar.advance((1 - bar.done) / 40, history)  # the amount of work is not known ahead
 
-        region = Region(solve, bounds, most_kw, tell)
+        region = Region(workings.solvers[0], workings.bounds, most_kw, tell)
         if swarming:
-            flown, stopped = repeat(
-                _Flight(solve, bounds, most_kw, swarm), seed or 0, runs, workers, bar
-            )
-            flights = [run.flight for run in flown]
-            solve.counts += sum(run.counts for run in flown)
-            region.best = max(flights, key=lambda run: run.score).best
+            task = partial(_flight, workings, most_kw, options.swarm or SwarmSettings())
+            flown, stopped = repeat(task, seed, options.runs, options.workers, bar)
+            region.best = max((run.flight for run in flown), key=lambda run: run.score).best
         else:
             try:
-                if method == "incremental":
-                    broke = increment(region, step_kw)[1]
+                if options.method == "incremental":
+                    broke = increment(region, options.step_kw)[1]
                 else:
-                    maximise(region)
+                    fill(region)
             except KeyboardInterrupt:
                 stopped = True
-        sizes, checked = confirmed(feeder, bounds, plants, region.best)
-        limit, where = ("none", "") if stopped else _binding(solve, bounds, sizes, most_kw, broke)
-        notes = _gap_note(solve, bounds, sizes)
-        grid = _grid(solve, bounds, sizes, region_points)
+        sizes, checked = confirmed(workings, plants, region.best)
+        limit, where = ("none", "") if stopped else _binding(workings, sizes, most_kw, broke)
+        notes, grid = _gap_note(workings, sizes), _grid(workings, sizes, options.region_points)
 
     actions = [plant.actions(kw)[0] for plant, kw in zip(plants, sizes.tolist(), strict=True)]
-    histories = [run.history for run in flights] or [history]
+    histories = enumerate([run.flight.history for run in flown] or [history], 1)
+    steps = [
+        (run, n, kw if kw >= 0 else np.nan)
+        for run, best in histories
+        for n, kw in enumerate(best, 1)
+    ]
     return Hosting(
-        **replace(checked, actions=actions).fields(("bus", "phases", "kw")),
+        **replace(checked, actions=actions).fields(),
         summary=_summary(actions, most_kw, limit, where) + checked.what_got_worse(),
         feasible=not checked.blocking,
         total_kw=float(sizes.sum()),
         limit=limit,
         where=where,
         first_violation_kw=None if broke is None else float(broke.sum()),
-        history=pd.DataFrame(
-            [
-                (run, step, kw if kw >= 0 else np.nan)
-                for run, best in enumerate(histories, 1)
-                for step, kw in enumerate(best, 1)
-            ],
-            columns=["run", "step", "best_kw"],
-        ),
-        trail=_trail(flights),
+        history=pd.DataFrame(steps, columns=["run", "step", "best_kw"]),
+        trail=_trail([run.flight for run in flown]),
         region=grid,
-        settings=settings,
+        settings=options.settings(),
         seed=seed if swarming else None,
         stopped=stopped,
-        **solve.report(*notes),
+        **workings.report(*notes, counts=[run.counts for run in flown]),
+    )
+
+
+def chosen_buses(feeder: Feeder, given: Any) -> list[str]:
+    return (
+        furthest(feeder) if given is None else named_buses(base_of(feeder).network, "buses", given)
     )
 
 
@@ -180,53 +164,45 @@ class _Flown:
     stopped: bool
 
 
-@dataclass(frozen=True)
-class _Flight:
+def _flight(
+    workings: Workings,
+    most_kw: np.ndarray,
+    swarm: SwarmSettings,
+    seed: np.random.SeedSequence,
+    watcher: Watcher,
+) -> _Flown:
     """One run of the thesis's swarm: total kW, less a penalty for each limit."""
+    if not isinstance(swarm, SwarmSettings):
+        raise InputError(f"swarm={swarm!r} cannot be used. Give wb.SwarmSettings(...).")
 
-    solve: Evaluator
-    bounds: Bounds
-    most_kw: np.ndarray
-    swarm: SwarmSettings | None
+    def fitness(plans: np.ndarray) -> np.ndarray:
+        (figures,), total = own.solve(plans), plans.sum(axis=1)
+        for name in own.bounds.names:
+            weight = _PER_KW_EXPORTED if name.startswith("reverse") else _PER_PU
+            total -= weight * np.maximum(own.bounds.excess(figures, name), 0).sum(axis=1)
+        return np.where(figures.converged, total, _DIVERGED)
 
-    def __call__(self, seed: np.random.SeedSequence, watcher: Watcher) -> _Flown:
-        settings = self.swarm or SwarmSettings()
-        if not isinstance(settings, SwarmSettings):
-            raise InputError(f"swarm={settings!r} cannot be used. Give wb.SwarmSettings(...).")
-        settings = replace(settings, max_speed=settings.max_speed or _THESIS_SPEED_KW)
-        with self.solve.fresh() as solve:
-
-            def fitness(plans: np.ndarray) -> np.ndarray:
-                figures, total = solve(plans), plans.sum(axis=1)
-                for name in self.bounds.names:
-                    weight = _PER_KW_EXPORTED if name.startswith("reverse") else _PER_PU
-                    total -= weight * np.maximum(self.bounds.excess(figures, name), 0).sum(axis=1)
-                return np.where(figures.converged, total, _DIVERGED)
-
-            flight = fly(
-                fitness, 0 * self.most_kw, self.most_kw, settings, seed, watcher, as_in_thesis=True
-            )
-        return _Flown(flight, solve.counts, flight.stopped)
+    with workings.fresh() as own:
+        swarm = replace(swarm, max_speed=swarm.max_speed or _THESIS_SPEED_KW)
+        flight = fly(fitness, 0 * most_kw, most_kw, swarm, seed, watcher, as_in_thesis=True)
+    return _Flown(flight, own.counts, flight.stopped)
 
 
 def confirmed(
-    feeder: Feeder, bounds: Bounds, plants: list[Plant], sizes: np.ndarray
+    workings: Workings, plants: list[Plant], sizes: np.ndarray
 ) -> tuple[np.ndarray, Checked]:
     """The plan, backed off as little as OpenDSS requires: an optimum lies right on a limit."""
     for less in (0, 1e-6, 1e-5, 1e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 0.6):
         with suppress(ConvergenceError):
-            checked = check(feeder, bounds, list(zip(plants, sizes * (1 - less), strict=True)))
-            if not checked.blocking:
+            if not (
+                checked := workings.confirm(list(zip(plants, sizes * (1 - less), strict=True)))
+            ).blocking:
                 return sizes * (1 - less), checked
-    return 0 * sizes, check(feeder, bounds, [])
+    return 0 * sizes, workings.confirm([])
 
 
 def _binding(
-    solve: Evaluator,
-    bounds: Bounds,
-    sizes: np.ndarray,
-    most_kw: np.ndarray,
-    broke: np.ndarray | None,
+    workings: Workings, sizes: np.ndarray, most_kw: np.ndarray, broke: np.ndarray | None
 ) -> tuple[str, str]:
     """The first limit to break as the plants grow from `sizes`, and where."""
     if (sizes >= most_kw * (1 - 1e-6)).all():
@@ -236,33 +212,27 @@ def _binding(
     more_kw = np.geomspace(0.01, max(most_kw.max(), 1), 24)[:, None] * growing / growing.sum()
     plans = np.minimum(sizes + more_kw, most_kw) if broke is None else broke[None]
     for plan in plans:
-        if cause := bounds.causes(solve(plan))[0]:
+        if cause := workings.causes(plan)[0]:
             return cause.limit, cause.where
     return "none", ""
 
 
-def _gap_note(solve: Evaluator, bounds: Bounds, sizes: np.ndarray) -> tuple[str, ...]:
+def _gap_note(workings: Workings, sizes: np.ndarray) -> list[str]:
     outputs = np.linspace(0.05, 0.95, 19)
-    figures = solve(outputs[:, None] * sizes)
-    for plan in np.flatnonzero((bounds.worst(figures) > 0) & figures.converged).tolist():
-        return (
-            f"At {outputs[plan]:.0%} of this output there is {bounds.causes(figures)[plan]}. "
-            'method="incremental" stops at the first violation.',
-        )
-    return ()
+    return [
+        f"At {output:.0%} of this output there is {cause}. "
+        'method="incremental" stops at the first violation.'
+        for output, cause in zip(outputs, workings.causes(outputs[:, None] * sizes), strict=True)
+        if cause and cause != NO_SOLUTION
+    ][:1]
 
 
-def _grid(solve: Evaluator, bounds: Bounds, sizes: np.ndarray, points: int) -> pd.DataFrame:
-    rows = []
-    if within("region_points", points, 0, 500) and len(sizes) == 2:
-        axis = np.linspace(0, 1.5 * max(sizes.sum(), 10), int(points))
-        for first in axis:
-            figures = solve(np.column_stack([np.full(len(axis), first), axis]))
-            limits = [
-                cause.limit.replace("convergence", "no solution")
-                for cause in bounds.causes(figures)
-            ]
-            rows += [(first, second, limit) for second, limit in zip(axis, limits, strict=True)]
+def _grid(workings: Workings, sizes: np.ndarray, points: int) -> pd.DataFrame:
+    rows, count = [], int(within("region_points", points, 0, 500)) * (len(sizes) == 2)
+    for first in (axis := np.linspace(0, 1.5 * max(sizes.sum(), 10), count)):
+        causes = workings.causes(np.column_stack([np.full(count, first), axis]))
+        limits = ["no solution" if cause == NO_SOLUTION else cause.limit for cause in causes]
+        rows += [(first, second, limit) for second, limit in zip(axis, limits, strict=True)]
     return pd.DataFrame(rows, columns=["kw_1", "kw_2", "limit"])
 
 

@@ -1,43 +1,49 @@
 """PV plants, as a study's options describe them."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from workbench._errors import InputError, one_of, within
-from workbench.feeder._equipment.pv import CONTROLS, Curve, Plant
-from workbench.feeder._equipment.shunts import all_phases
-from workbench.feeder._network import Network
+from workbench.feeder import CONTROLS, Curve, Network, Plant, all_phases
+from workbench.planning import Options
 
 Points = Sequence[tuple[float, float]] | Mapping[float, float] | None
 
 
-def plants_at(network: Network, buses: Sequence[str], options: Mapping[str, Any]) -> list[Plant]:
-    """A plant on all the phases of each bus."""
-    traits = traits_of(options)
-    return [Plant(*all_phases(network, bus), *traits) for bus in buses]
+@dataclass(frozen=True, kw_only=True)
+class PlantOptions(Options):
+    """power_factor: of each plant; negative absorbs reactive power."""
+
+    power_factor: float = 1.0
+
+    def plant(self, place: tuple[str, str, str]) -> Plant:
+        """At a bus, on some phases, with a connection."""
+        if abs(power_factor := within("power_factor", self.power_factor, -1, 1)) < 0.1:
+            raise InputError(
+                f"power_factor={power_factor:g} leaves no active power. Give 0.1 to 1."
+            )
+        return Plant(*place, power_factor)
+
+    def plants_at(self, network: Network, buses: Iterable[str]) -> list[Plant]:
+        return [self.plant(all_phases(network, bus)) for bus in buses]
 
 
-def traits_of(options: Mapping[str, Any]) -> tuple[Any, ...]:
-    """A Plant's fields after its place. Options that a study does not have take their defaults."""
-    one_of("control", control := options.get("control"), (None, *CONTROLS))
-    if control in ("volt-var", "both") and options["power_factor"] != 1:
-        raise InputError("Volt-var control sets the reactive power. Leave power_factor at 1.")
-    power_factor = within("power_factor", options["power_factor"], -1, 1)
-    if abs(power_factor) < 0.1:
-        raise InputError(f"power_factor={power_factor:g} leaves no active power. Give 0.1 to 1.")
-    return (
-        power_factor,
-        within("irradiance_kw_m2", options.get("irradiance_kw_m2", 1), 0.01, 2),
-        within("temperature_c", options.get("temperature_c", 25), -60, 120),
-        _curve("temperature_curve", options.get("temperature_curve")),
-        _curve("efficiency_curve", options.get("efficiency_curve")),
-        control or "",
-    )
+@dataclass(frozen=True, kw_only=True)
+class InverterOptions(PlantOptions):
+    """control: "volt-var", "volt-watt" or "both", with the default curves of IEEE 1547-2018."""
+
+    control: str | None = None
+
+    def plant(self, place: tuple[str, str, str]) -> Plant:
+        one_of("control", self.control, (None, *CONTROLS))
+        if self.control in ("volt-var", "both") and self.power_factor != 1:
+            raise InputError("Volt-var control sets the reactive power. Leave power_factor at 1.")
+        return replace(super().plant(place), control=self.control or "")
 
 
-def _curve(option: str, points: Points) -> Curve:
+def checked_curve(option: str, points: Points) -> Curve:
     if points is None:
         return ()
     try:

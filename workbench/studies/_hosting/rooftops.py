@@ -1,27 +1,22 @@
 """Hosting capacity when nobody chooses the sites: Monte Carlo over rooftop placements."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError, whole, within
-from workbench.batch._evaluator import Evaluator
-from workbench.feeder._equipment.pv import Plant
-from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._limits.bounds import Bounds, Cause
-from workbench.feeder._limits.limits import Ampacity, Limits, PerLevel
-from workbench.feeder._limits.standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
-from workbench.planning._result import Result, settings_of
-from workbench.search._progress import Progress, Watcher
-from workbench.search._repeat import chosen_seed, repeat
+from workbench.batch import Evaluator
+from workbench.feeder import Bounds, Cause, Feeder, Plant, base_of
+from workbench.planning import RandomOptions, Result, sized, study
+from workbench.search import Progress, Watcher, narrowed, repeat
 from workbench.studies._hosting.capacity import confirmed
-from workbench.studies._hosting.edges import limit_and_place, old_faults, what_limits
-from workbench.studies._hosting.plants import traits_of
+from workbench.studies._hosting.first_violation import limit_and_place, old_faults, what_limits
+from workbench.studies._hosting.plants import PlantOptions
 
 _A_TASK = 10  # scenarios
-_HALVINGS = 6
+_PRECISION = 1 / 64  # of a level
 _CAP = "max_penetration_pct"
 _PERCENTILES = (0, 5, 25, 50, 75, 95, 100)
 
@@ -37,44 +32,37 @@ class RooftopHosting(Result):
     median_kw: float
 
 
-def hosting_monte_carlo(
-    feeder: Feeder,
-    *,
-    scenarios: int = 100,
-    levels: int = 20,
-    max_penetration_pct: float = 200.0,
-    power_factor: float = 1.0,
-    vmin_pu: PerLevel = VMIN_PU,
-    vmax_pu: PerLevel = VMAX_PU,
-    max_unbalance_pct: float | None = MAX_UNBALANCE_PCT,
-    max_loading_pct: float | None = 100.0,
-    ampacity_a: Ampacity = None,
-    allow_export: bool = True,
-    seed: int | None = None,
-    workers: int | None = None,
-    solver: str = "auto",
-    progress: Watcher = None,
-) -> RooftopHosting:
+@dataclass(frozen=True, kw_only=True)
+class RooftopOptions(PlantOptions, RandomOptions):
+    """scenarios: how many random placements.
+    levels: the steps in which each is filled.
+    max_penetration_pct: the search's cap, as PV over the loads' rated kW.
+    """
+
+    scenarios: int = 100
+    levels: int = 20
+    max_penetration_pct: float = 200.0
+
+
+@study(RooftopOptions)
+def hosting_monte_carlo(feeder: Feeder, options: RooftopOptions) -> RooftopHosting:
     """Customers add PV in a random order until a limit breaks, in each of many scenarios.
 
-    Penetration is PV over the loads' rated kW, in `levels` steps. Each roof is on its load's own
-    phases, and from 0.5 to 1.5 times the size that would give `max_penetration_pct` if all had one.
+    Each roof is on its load's own phases, and from 0.5 to 1.5 times the size that would give
+    `max_penetration_pct` if all had one.
     """
-    settings = settings_of(locals())
-    base, count = base_of(feeder), whole("scenarios", scenarios)
-    seed = settings["seed"] = chosen_seed(seed)
-    bounds = Bounds(Limits.among(settings), base.network, base.flow)
-    plants, load_kw = _roofs(feeder, settings)
-    most_kw = load_kw.sum() * within("max_penetration_pct", max_penetration_pct, 1) / 100
-    solve = Evaluator(feeder, plants, bounds.want, bounds.watched, solver)
-    task = _Scenarios(
-        solve, bounds, load_kw, np.linspace(0, most_kw, whole("levels", levels) + 1)[1:]
+    (options, seed), count = options.seeded(), whole("scenarios", options.scenarios)
+    plants, load_kw = _roofs(feeder, options)
+    most_kw = load_kw.sum() * within("max_penetration_pct", options.max_penetration_pct, 1) / 100
+    workings, tasks = sized(feeder, plants, options), -(-count // _A_TASK)
+    totals_kw = np.linspace(0, most_kw, whole("levels", options.levels) + 1)[1:]
+    task = _Scenarios(workings.solvers[0], workings.bounds, load_kw, totals_kw, min(count, _A_TASK))
+    with Progress(options.progress, "Rooftops", tasks) as bar:
+        done, stopped = repeat(task, seed, tasks, options.workers, bar)
+    found, counts = (
+        [one for part in done for one in part.scenarios][:count],
+        [p.counts for p in done],
     )
-    tasks = -(-count // _A_TASK)
-    with Progress(progress, "Rooftops", tasks) as bar:
-        done, stopped = repeat(replace(task, count=min(count, _A_TASK)), seed, tasks, workers, bar)
-    solve.counts += sum(part.counts for part in done)
-    found = [one for part in done for one in part.scenarios][:count]
 
     table = pd.DataFrame(
         [
@@ -84,7 +72,7 @@ def hosting_monte_carlo(
         columns=["scenario", "capacity_kw", "limit", "where"],
     )
     weakest = int(table.capacity_kw.idxmin())
-    sizes, checked = confirmed(feeder, bounds, plants, found[weakest].sizes)
+    sizes, checked = confirmed(workings, plants, found[weakest].sizes)
     table.loc[weakest, "capacity_kw"] = sizes.sum()
     table.insert(2, "penetration_pct", 100 * table.capacity_kw / load_kw.sum())
     spread = table[["capacity_kw", "penetration_pct"]].quantile(np.array(_PERCENTILES) / 100)
@@ -106,10 +94,10 @@ def hosting_monte_carlo(
         cloud=cloud,
         least_kw=float(sizes.sum()),
         median_kw=float(spread.capacity_kw[50]),
-        settings=settings,
+        settings=options.settings(),
         seed=seed,
         stopped=stopped,
-        **solve.report(*old_faults(bounds, base.flow, table)),
+        **workings.report(*old_faults(workings.bounds, checked.before, table), counts=counts),
     )
 
 
@@ -131,15 +119,15 @@ def _summary(table: pd.DataFrame, spread: pd.DataFrame, most_kw: float) -> str:
     )
 
 
-def _roofs(feeder: Feeder, options: dict[str, Any]) -> tuple[list[Plant], np.ndarray]:
-    network, traits, load_kw = base_of(feeder).network, traits_of(options), dict[Plant, float]()
+def _roofs(feeder: Feeder, options: PlantOptions) -> tuple[list[Plant], np.ndarray]:
+    network, load_kw = base_of(feeder).network, dict[Plant, float]()
     for load in network.loads.itertuples():
         bus = network.records.get(load.bus)
         if load.kw > 0 and bus and load.phases and set(load.phases) <= set(bus.phases):
             whole = len(load.phases) == 3
             between = load.delta or (whole and not bus.served.in_star)
             phases = "".join(sorted(load.phases)) if whole else load.phases
-            plant = Plant(load.bus, phases, "delta" if between else "wye", *traits)
+            plant = options.plant((load.bus, phases, "delta" if between else "wye"))
             load_kw[plant] = load_kw.get(plant, 0) + load.kw
     if not load_kw:
         raise InputError(f"{feeder.name} has no loads, and so no roofs. Use wb.hosting_map().")
@@ -180,25 +168,29 @@ class _Scenarios:
             roof *= totals_kw[-1] / roof.sum()
             earlier[order] = np.cumsum(roof[order]) - roof[order]
 
-        def plans(total_kw: np.ndarray) -> np.ndarray:
-            return np.clip(total_kw[:, None] - ahead, 0, roofs)
+        def plans(total_kw: np.ndarray, rows: Any = slice(None)) -> np.ndarray:
+            return np.clip(total_kw[:, None] - ahead[rows], 0, roofs[rows])
+
+        def past(at: np.ndarray, total_kw: np.ndarray) -> np.ndarray:
+            return self.bounds.worst(solve(plans(total_kw, rows[at])))
 
         vmax_pu, causes = [], []
-        with self.solve.fresh() as solve, Progress(watcher, "", len(totals_kw) + _HALVINGS) as bar:
+        with self.solve.fresh() as solve, Progress(watcher, "", len(totals_kw)) as bar:
             for total_kw in totals_kw:
                 figures = solve(plans(np.full(self.count, total_kw)))
                 vmax_pu.append(figures.voltage_pu.max(axis=1))
                 causes.append(self.bounds.causes(figures))
                 bar.advance()
-            by_level, rows = np.array(causes).T, np.arange(self.count)
-            first, breaks = by_level.astype(bool).argmax(axis=1), by_level.astype(bool).any(axis=1)
-            cause, high = by_level[rows, first], np.where(breaks, totals_kw[first], totals_kw[-1])
-            low = high - totals_kw[0] * breaks
-            for _ in range(_HALVINGS * breaks.any()):
-                middle = (low + high) / 2
-                found = self.bounds.causes(solve(plans(middle)))
-                low, high = np.where(found.astype(bool), (low, middle), (middle, high))
-                cause = np.where(found.astype(bool), found, cause)
-                bar.advance()
+            by_level, low = np.array(causes).T, np.full(self.count, totals_kw[-1])
+            rows, cause = (
+                np.flatnonzero(by_level.astype(bool).any(axis=1)),
+                np.full(self.count, Cause()),
+            )
+            if len(rows):
+                high = totals_kw[by_level[rows].astype(bool).argmax(axis=1)]
+                low[rows], high = narrowed(
+                    past, high - totals_kw[0], high, absolute=_PRECISION * totals_kw[0]
+                )
+                cause[rows] = self.bounds.causes(solve(plans(high, rows)))
         parts = zip(plans(low), cause, np.array(vmax_pu).T, by_level, strict=True)
         return _Done([_Scenario(*part) for part in parts], solve.counts)

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import linprog
 
-from workbench.batch._evaluator import Evaluator
-from workbench.feeder._limits.bounds import Bounds
+from workbench.batch import Evaluator
+from workbench.feeder import Bounds
+from workbench.search import narrowed
 
 PRECISION_KW = 0.005
 _SCAN = np.geomspace(2e-4, 1, 48)
@@ -22,15 +23,19 @@ class Region:
         self.solve, self.bounds, self.max_kw, self.tell = solve, bounds, max_kw, tell
         self.best = np.zeros(len(max_kw))
 
-    def holds(self, plans: np.ndarray) -> np.ndarray:
+    def past(self, plans: np.ndarray) -> np.ndarray:
+        """How far past the limits each is; the last axis is the plant."""
         flat = plans.reshape(-1, len(self.max_kw))
-        inside = np.zeros(len(flat), dtype=bool)
+        worst = np.zeros(len(flat))
         for start in range(0, len(flat), _CHUNK):
             part = flat[start : start + _CHUNK]
-            kept = inside[start : start + _CHUNK] = self.bounds.worst(self.solve(part)) <= 0
-            self.best = max([self.best, *part[kept]], key=np.sum)
+            own = worst[start : start + _CHUNK] = self.bounds.worst(self.solve(part))
+            self.best = max([self.best, *part[own <= 0]], key=np.sum)
             self.tell(float(self.best.sum()))
-        return inside.reshape(plans.shape[:-1])
+        return worst.reshape(plans.shape[:-1])
+
+    def holds(self, plans: np.ndarray) -> np.ndarray:
+        return self.past(plans) <= 0
 
     def along(self, shares: np.ndarray, totals_kw: np.ndarray) -> np.ndarray:
         """[ray, step, plant]: a plant that is full stays full while the others grow."""
@@ -43,19 +48,18 @@ class Region:
         low = np.where(inside.any(axis=1), scan_kw[rays, last], 0)
         beyond = np.minimum(last + 1, scan_kw.shape[1] - 1)
         high = np.where(inside.any(axis=1), scan_kw[rays, beyond], scan_kw[:, 0])
-        while True:
-            least, most = (self.along(shares, kw[:, None])[:, 0] for kw in (low, high))
-            order = np.argsort(-least.sum(axis=1), kind="stable")[:keep]
-            hopeful = most.sum(axis=1) >= least[order[-1]].sum()
-            going = np.flatnonzero(hopeful & (high - low > PRECISION_KW))
-            if not len(going):
-                return least[order]
-            middle = (low[going] + high[going]) / 2
-            kept = self.holds(self.along(shares[going], middle[:, None]))[:, 0]
-            low[going[kept]], high[going[~kept]] = middle[kept], middle[~kept]
+        least, most = (self.along(shares, kw[:, None])[:, 0].sum(axis=1) for kw in (low, high))
+        going = np.flatnonzero((most >= np.sort(least)[::-1][:keep][-1]) & (high > low))
+
+        def past(rows: np.ndarray, totals_kw: np.ndarray) -> np.ndarray:
+            return self.past(self.along(shares[going[rows]], totals_kw[:, None]))[:, 0]
+
+        low[going] = narrowed(past, low[going], high[going], absolute=PRECISION_KW)[0]
+        plans = self.along(shares, low[:, None])[:, 0]
+        return plans[np.argsort(-plans.sum(axis=1), kind="stable")[:keep]]
 
 
-def maximise(region: Region) -> None:
+def fill(region: Region) -> None:
     """Leaves the answer in `region.best`. Nothing here is random from one call to the next."""
     count, rng = len(region.max_kw), np.random.default_rng(0)
     shares = np.eye(count)

@@ -9,8 +9,7 @@ from collections.abc import Iterator
 import networkx as nx
 import numpy as np
 
-from workbench.feeder._checks import joined_sources
-from workbench.feeder._network import Network
+from workbench.feeder import Network, joined_sources
 
 _MOST_SWITCHES = 80  # that can open without cutting a load off
 Pairs = list[tuple[object, object]]
@@ -53,14 +52,16 @@ def radial_states(
         return None
 
     def feeds(kept: list[int]) -> bool:
-        joined = _joined([pair for switch in kept for pair in ends[switch]])[0]
+        joined = _joined([pair for switch in kept for pair in ends[switch]])
         return len({joined[block] for block in loaded}) == 1
 
     def settle(kept: list[int], left: list[int]) -> Iterator[list[int]]:
         if not left:
             yield kept
             return
-        if not _joined([pair for switch in (*kept, left[0]) for pair in links[switch]])[1]:
+        # A switch's own poles make no loop, though windings may join its phases on both sides.
+        joined = _joined([pair for switch in kept for pair in links[switch]])
+        if all(joined[a] != joined[b] for a, b in links[left[0]]):
             yield from settle([*kept, left[0]], left[1:])
         if feeds(kept + left[1:]):
             yield from settle(kept, left[1:])
@@ -89,10 +90,8 @@ def _side_by_side(rows: list, closed: np.ndarray) -> list[list[int]]:
     return sorted(map(sorted, groups.to_sets()))
 
 
-def _joined(pairs: Pairs) -> tuple[nx.utils.UnionFind, bool]:
-    """The sets that these pairs join, and whether they make a loop."""
-    joined, looped = nx.utils.UnionFind(), False
+def _joined(pairs: Pairs) -> nx.utils.UnionFind:
+    joined = nx.utils.UnionFind()
     for a, b in pairs:
-        looped |= joined[a] == joined[b]
         joined.union(a, b)
-    return joined, looped
+    return joined

@@ -12,13 +12,13 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from workbench.batch import _radial
+from workbench.batch import radial
 
 PROVED = 1e-5  # of the loss: about as close as the solver's own tolerances allow
 
 
 class _Relaxation:
-    def __init__(self, net: _radial.Net, falling: bool) -> None:
+    def __init__(self, net: radial.Net, falling: bool) -> None:
         edge, side = np.nonzero(net.source_v[net.ends] == 0)
         # An edge that alone joins two parts can point one way only, which the solver finds itself.
         self.net, self.edge, self.arcs = net, edge, len(edge)
@@ -94,7 +94,7 @@ class _Relaxation:
         self._add(0, np.inf, l=picked, **blocks)
 
     def touch_state(self, closed: np.ndarray, scales: tuple[float, ...] = (1,)) -> None:
-        state = _radial.solved(self.net, closed)
+        state = radial.solved(self.net, closed)
         arcs = np.flatnonzero(closed[self.edge] & (state.up[self.to] == self.edge))
         ratio = (state.current[self.to] / state.volts[self.start])[arcs].conjugate() / self.unit
         for scale in scales:
@@ -123,20 +123,20 @@ class _Relaxation:
         return bound * scale, np.bincount(self.edge, z, len(self.net.z)) > 0.5
 
 
-def tighten(net: _radial.Net, closed: np.ndarray, time_s: float) -> tuple[np.ndarray, float]:
+def tighten(net: radial.Net, closed: np.ndarray, time_s: float) -> tuple[np.ndarray, float]:
     """The best state met, and a lower bound on the loss of any that keeps the limits."""
     end = time.monotonic() + time_s
     model = _Relaxation(net, falling=min(net.load.imag.min(), net.z.imag.min()) >= 0)
-    cost = _radial.solve_all(net, _radial.solved(net, closed))
+    cost = radial.solve_all(net, radial.solved(net, closed))
     model.touch_state(closed, (0.5, 0.75, 0.9, 1, 1.1, 1.3, 1.7))
     bound, whole = 0.0, False
     while (left := end - time.monotonic()) > 0 and bound < cost * (1 - PROVED):
         found, state = model.solve(cost / 1000, whole, left)
         if state is None:
             break
-        if whole and (_radial.spanning(net, np.flatnonzero(state)) == state).all():
+        if whole and (radial.spanning(net, np.flatnonzero(state)) == state).all():
             model.touch_state(state)
-            if (own := _radial.solve_all(net, _radial.solved(net, state))) < cost - 1e-11:
+            if (own := radial.solve_all(net, radial.solved(net, state))) < cost - 1e-11:
                 closed, cost = state, own
         whole, bound = whole or found < bound + 1e-4 * cost, max(bound, found)
     return closed, cost if bound >= cost * (1 - PROVED) else bound

@@ -1,14 +1,13 @@
 """Branch exchange with kicks, compiled: close a tie, open another edge of its loop, keep if better.
 
-numba's cache watches this file alone: touch it after a change to batch/_radial.py.
+numba's cache watches this file alone: touch it after a change to batch/radial.py.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from workbench.batch._compiled import borrowing, cached
-from workbench.batch._radial import Net, State, loop_of, solve_feeder
+from workbench.batch import Net, State, borrowing, cached, loop_of, solve_feeder
 
 _BETTER = 1e-11  # pu
 

@@ -1,7 +1,7 @@
 """The thesis's formulations as a user meets them: alone, or under one of its searches."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,18 +11,17 @@ from scipy.sparse.linalg import eigsh
 
 from workbench._errors import InputError, one_of, within
 from workbench._record import Record
-from workbench.feeder._equipment.base import Plan
-from workbench.feeder._equipment.shunts import Bank, all_phases
-from workbench.feeder._feeder import Feeder
-from workbench.feeder._limits.limits import Ampacity, main_limit
-from workbench.search._progress import Progress, Watcher
+from workbench.batch import Graph
+from workbench.feeder import Ampacity, Bank, Feeder, Limits, Plan, all_phases, main_limit
+from workbench.planning import Ties
+from workbench.search import Progress
 from workbench.studies._switching.newton import BASE_MVA, Currents
-from workbench.studies._switching.problem import Problem
-from workbench.studies._switching.result import Reconfiguration, checked
+from workbench.studies._switching.options import PENALTY, SwitchingOptions
+from workbench.studies._switching.problem import Switchable
+from workbench.studies._switching.result import Reconfiguration, state_of
 from workbench.studies._switching.thesis import Search
 from workbench.studies._switching.voltages import Voltages, WithVoltages
 
-PENALTY = 1e6
 _KW = 1000 * BASE_MVA
 _LEAST_KVAR = 0.01
 
@@ -52,24 +51,25 @@ def meshed_currents(
 ) -> MeshedFlow:
     """The currents of least loss with all else closed, by García Cabezas's (2007) Newton method.
 
+    feeder: from `wb.load`. open_branches: those left open.
+    ampacity_a: amperes for every line that has no rating, or a dict by branch.
     formulation: 1 gives all loads one power factor; 2 has complex currents.
     penalty: K, on Kirchhoff's current law. capacity_penalty: C, on current past an ampacity.
+        Both are in pu of 100 MVA, and 1e6 is enough for her tables.
     """
     one_of("formulation", formulation, (1, 2))
-    options = {
-        "solver": "auto",
-        "switches": None,
-        "max_operations": None,
-        "tolerate_existing": True,
-        "each_alone": True,
-    }
-    problem = Problem(feeder, options | {"ampacity_a": ampacity_a})
-    graph, penalties = problem.graph, {"penalty": penalty, "capacity_penalty": capacity_penalty}
-    model: Any = _model(problem, penalties | {"formulation": formulation})
+    ties = Ties(feeder, None, Limits(ampacity_a=ampacity_a))
+    graph = ties.equivalent(each_alone=True)
+    model: Any = _model(
+        graph,
+        SwitchingOptions(
+            formulation=formulation, penalty=penalty, capacity_penalty=capacity_penalty
+        ),
+    )
     rows = {graph.network.branch(name) for name in open_branches}
     closed = np.array([rows.isdisjoint(members) for members in graph.members])
     solution, hessian = model.solve(closed), model.hessian(closed)[closed][:, closed]
-    table = problem.branches.loc[
+    table = ties.branches.loc[
         [members[0] for members in graph.members], ["branch", "from_bus", "to_bus"]
     ]
     base_a = _KW / math.sqrt(3) / graph.network.buses.base_kv[table.from_bus].to_numpy()
@@ -88,28 +88,27 @@ def meshed_currents(
     )
 
 
-def _model(problem: Problem, options: Mapping[str, Any]) -> Currents | Voltages:
-    net, penalty = problem.graph.net, within("penalty", options["penalty"], 1e-3, 1e12)
-    if options["formulation"] == 3:
-        cost = within("capacitor_kw_per_kvar", options["capacitor_kw_per_kvar"], 0)
-        return Voltages(net, penalty, main_limit("vmin_pu", options["vmin_pu"]), cost)
+def _model(graph: Graph, options: SwitchingOptions) -> Currents | Voltages:
+    net, penalty = graph.net, within("penalty", options.penalty, 1e-3, 1e12)
+    if options.formulation == 3:
+        cost = within("capacitor_kw_per_kvar", options.capacitor_kw_per_kvar, 0)
+        return Voltages(net, penalty, main_limit("vmin_pu", options.vmin_pu), cost)
     # She penalises any current past an ampacity, whether or not it is so today.
-    capacity = within("capacity_penalty", options["capacity_penalty"], 0)
-    return Currents(
-        net._replace(most_current=problem.graph.rating), options["formulation"], penalty, capacity
-    )
+    capacity = within("capacity_penalty", options.capacity_penalty, 0)
+    return Currents(net._replace(most_current=graph.rating), options.formulation, penalty, capacity)
 
 
-def searched(problem: Problem, method: str, watcher: Watcher) -> tuple[Reconfiguration, np.ndarray]:
-    options, graph = problem.options, problem.graph
-    one_of("formulation", options["formulation"], (1, 2, 3))
-    if options["max_operations"] is not None:
+def by_thesis(posed: Switchable) -> tuple[Reconfiguration, np.ndarray]:
+    options, graph = posed.options, posed.graph
+    method = "branch_and_bound" if options.method == "thesis" else options.method
+    one_of("formulation", options.formulation, (1, 2, 3))
+    if options.max_operations is not None:
         raise InputError("The thesis's searches cannot cap the operations. Leave method out.")
-    if options["formulation"] == 3 and method == "branch_and_bound":
+    if options.formulation == 3 and method == "branch_and_bound":
         raise InputError("Formulation 3 gives no bound to prune by. Use a depth-first method.")
-    stopped, limit_s = False, within("time_limit_s", options["time_limit_s"], 1e-3)
-    with Progress(watcher, "Switching", 1) as progress:
-        search = Search(graph, _model(problem, options), progress)
+    stopped, limit_s = False, within("time_limit_s", options.time_limit_s, 1e-3)
+    with Progress(options.progress, "Switching", 1) as progress:
+        search = Search(graph, _model(graph, options), progress)
         try:
             if method == "branch_and_bound":
                 search.branch_and_bound(limit_s)
@@ -119,9 +118,9 @@ def searched(problem: Problem, method: str, watcher: Watcher) -> tuple[Reconfigu
             if search.best is None:
                 raise
             stopped = True
-    result = checked(problem, graph.by_branch(search.closed), _banks(problem, search.best))
+    result = state_of(posed, graph.by_branch(search.closed), _banks(graph, search.best))
     notes = [f"Branch and bound reached its limit of {limit_s:g} s."] * (not search.finished)
-    if not problem.exact:
+    if not posed.exact:
         notes.append("The formulation saw a balanced equivalent, with no regulators.")
     voltages = pd.DataFrame()
     if isinstance(search.best, WithVoltages):
@@ -151,10 +150,10 @@ def searched(problem: Problem, method: str, watcher: Watcher) -> tuple[Reconfigu
     ), search.closed
 
 
-def _banks(problem: Problem, solution: Any) -> Plan:
+def _banks(graph: Graph, solution: Any) -> Plan:
     plan: Plan = []
-    for bus, pu in zip(problem.graph.buses, getattr(solution, "capacitor", ()), strict=False):
+    for bus, pu in zip(graph.buses, getattr(solution, "capacitor", ()), strict=False):
         if _KW * pu > _LEAST_KVAR:
-            bank = Bank(*all_phases(problem.graph.network, bus), "power")
+            bank = Bank(*all_phases(graph.network, bus), "power")
             plan.append((bank, _KW * pu / len(bank.units())))
     return plan

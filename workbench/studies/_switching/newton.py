@@ -11,14 +11,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from workbench.batch._radial import Net
+from workbench.batch import Net
 
 BASE_MVA = 100.0
 _MAX_STEPS = 100
 
 
 @dataclass(frozen=True)
-class Solution:
+class Minimum:
     current: np.ndarray  # by edge, from its first end to its second
     objective: float
     loss: float
@@ -65,7 +65,7 @@ class Currents:
             self.r @ np.abs(current) ** 2 + laws + self.c * (self._over(current) ** 2).sum()
         )
 
-    def solve(self, closed: np.ndarray) -> Solution:
+    def solve(self, closed: np.ndarray) -> Minimum:
         """Within the ampacities E is quadratic, so the first step ends on its minimum."""
         hessian, pull = self.hessian(closed), self._pull * closed
         parts = splu(hessian).solve(np.column_stack([pull.real, pull.imag]))  # one factorisation
@@ -82,7 +82,7 @@ class Currents:
             current = current + share * step
             if not now - self.objective(current) > 1e-12 * now:
                 break
-        return Solution(
+        return Minimum(
             current, self.objective(current), float(self.r @ np.abs(current) ** 2), steps
         )
 

@@ -10,9 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from workbench.batch import _radial
-from workbench.batch._compiled import borrowing, cached
-from workbench.batch._radial import Net, State, solve_all
+from workbench.batch import Net, State, borrowing, cached, radial, solve_all
 
 _MOST_LOOPS = 62  # each is a bit
 
@@ -40,7 +38,7 @@ def least_currents(net: Net) -> np.ndarray | None:
 
 
 def mesh_of(net: Net, tree: np.ndarray, drawn: np.ndarray) -> Mesh:
-    state, ties = _radial.solved(net, tree), np.flatnonzero(~tree)
+    state, ties = radial.solved(net, tree), np.flatnonzero(~tree)
     current, loops, below = (
         np.zeros(len(tree), complex),
         np.zeros((len(tree), len(ties))),
@@ -166,7 +164,7 @@ def prove(net: Net, closed: np.ndarray, mesh: Mesh, most_nodes: int) -> tuple[np
     count = mesh.factor.shape[1]
     if count > _MOST_LOOPS:
         return closed, mesh.loss
-    state, best = _radial.solved(net, closed), closed.copy()
+    state, best = radial.solved(net, closed), closed.copy()
     masks = mesh.loops @ (1 << np.arange(count, dtype=np.int64))
     levels = (np.repeat(table[None], count, axis=0) for table in (mesh.current, mesh.factor, masks))
     return best, _branch(net, state, best, solve_all(net, state), most_nodes, *levels, mesh.loss)[1]

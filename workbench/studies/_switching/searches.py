@@ -1,71 +1,102 @@
-"""Our own searches. Each leaves its best state in the judge, so that a stop loses nothing."""
+"""Our own searches: branch exchange on the equivalent, and the problem's own on the feeder."""
 
-import itertools
-import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from workbench.batch import _radial
-from workbench.batch._graph import Graph, exchanged
-from workbench.search._genetic import GeneticSettings, evolve
-from workbench.search._history import Scored, toolbox_of
-from workbench.search._operators import Random, tournament, uniform_crossover
-from workbench.search._progress import Progress, Watcher
+from workbench._errors import whole
+from workbench.batch import Graph, radial
+from workbench.search import (
+    GeneticRun,
+    GeneticSettings,
+    Outcome,
+    Progress,
+    Random,
+    Scored,
+    Tally,
+    Watcher,
+    evolve,
+    minimise,
+)
 from workbench.studies._switching import exchange, proof
-from workbench.studies._switching.judges import Judge
+from workbench.studies._switching.problem import Switchable
 
 _SLACK = 0.04  # of the loss for each loop: how much worse a kick may be and still be kept
 _ROUNDS = 8
+_OPENDSS_NODE_SOLVES = 1e6
 HARD = 1e3  # times the usual weight of a penalty: no saving then pays for one
 
 
 @dataclass(frozen=True)
-class Found:
+class Reached:
     closed: np.ndarray
     cost: float
     history: list[float]
-    flows: int
-    diverged: int
+    counts: np.ndarray
     stopped: bool
-    few: bool = False  # so few states that it tried them all
 
 
-@dataclass(frozen=True)
-class Run:
-    """`judge` makes a judge with no past. `most` caps the states for OpenDSS, if it judges."""
+def most_states(posed: Switchable) -> int:
+    """Those that a search may try, where OpenDSS has to solve each."""
+    usual = int(np.clip(_OPENDSS_NODE_SOLVES / len(posed.graph.network.nodes), 60, 2000))
+    return whole("max_candidates", posed.options.max_candidates or usual)
 
-    graph: Graph
-    judge: Callable[[], Judge]
-    most: int | None
-    genetic: GeneticSettings | None = None
-    toolbox: Any = None
 
-    def __call__(self, seed: np.random.SeedSequence, watcher: Watcher) -> Found:
-        judge, rng, history = self.judge(), np.random.default_rng(seed), list[float]()
-        stopped = few = False
+def search(posed: Switchable, seed: np.random.SeedSequence, watcher: Watcher) -> Reached:
+    """One run. The tally has its best state, so that a stop loses nothing."""
+    box, stopped, flows, losses_kw = posed.openings, False, 0, list[float]()
+    with posed.workings.fresh() as workings, Progress(watcher, "Switching", 1) as bar:
+
+        def outcome(genes: np.ndarray) -> Outcome:
+            measured = workings.measure(genes)
+            return Outcome(measured[0].loss_kva.real[:, None], workings.excess(genes, measured))
+
+        tally = Tally(outcome, 10**12, Progress(False, "", 1))
         try:
-            judge.cost(self.graph.today())
-            if self.genetic:
-                run = evolve(_toolbox(judge, self.toolbox), self.genetic, seed, watcher)
-                history, stopped = run.history, run.stopped
+            tally(box.start()[None])
+            if posed.options.method == "genetic":
+                run = _evolved(posed, tally, seed, bar.part(1))
+                losses_kw, stopped = run.history, run.stopped
             else:
-                with Progress(watcher, "Switching", 1) as progress:
-
-                    def tell(work: float) -> None:
-                        history.append(judge.figures(judge.best)[0])
-                        progress.advance(work, history)
-
-                    _on_the_equivalent(judge, rng, tell, 1 if self.most is None else 0.1)
-                    few = self.most is not None and _in_opendss(judge, rng, tell, self.most)
+                share, losses_kw = 1 if posed.exact else 0.1, tally.history
+                for closed, solved, work in _exchanges(
+                    posed.graph, np.random.default_rng(seed), share
+                ):
+                    tally(box.encode(closed)[None])
+                    flows += solved * posed.exact
+                    bar.advance(work, losses_kw)
+                if not posed.exact:
+                    tally.budget = tally.spent + most_states(posed)
+                    tally.bar = Progress(bar.part(0.9), "", most_states(posed))
+                    minimise(box, tally, seed, patience=12 * len(box.loops))
         except KeyboardInterrupt:
+            if not tally.best:
+                raise
             stopped = True
-        finally:
-            judge.close()
-        counts = judge.flows, judge.diverged
-        return Found(judge.best, judge.best_cost, history, *counts, stopped, few)
+    counts = workings.counts + np.array([flows, 0, 0])
+    return Reached(box.closed(tally.best[-1][None])[0], tally.cost, losses_kw, counts, stopped)
+
+
+def _evolved(
+    posed: Switchable, tally: Tally, seed: np.random.SeedSequence, watcher: Watcher
+) -> GeneticRun:
+    box, size, weight_kw = posed.openings, 80 if posed.exact else 20, 1000 * posed.graph.net.weight
+    generations, rate = (
+        600 if posed.exact else max(most_states(posed) // size, 3),
+        min(1.5 / len(box.loops), 0.4),
+    )
+    usual = GeneticSettings(
+        size, generations, 1, 0.05, (0.8, 0.8), (rate, rate), None, 30 + 5 * len(box.loops)
+    )
+
+    def evaluate(genes: np.ndarray) -> Scored:
+        found = tally(genes % box.high.astype(int))
+        loss_kw, past = np.nan_to_num(found.values[:, 0]), found.excess
+        return Scored(-loss_kw - weight_kw * (past + 100 * (past > 0)), past == 0, loss_kw)
+
+    toolbox = box.operators(posed.options.toolbox, evaluate=evaluate, mutate=box.scatter)
+    return evolve(toolbox, posed.options.genetic or usual, seed, watcher)
 
 
 def constructed(graph: Graph) -> np.ndarray:
@@ -77,91 +108,21 @@ def constructed(graph: Graph) -> np.ndarray:
     return closed if allowed and graph.feeds_all(closed) else graph.today()
 
 
-def _on_the_equivalent(
-    judge: Judge, rng: Random, tell: Callable[[float], None], work: float
-) -> None:
-    net = judge.graph.net
-    state = _radial.solved(net, constructed(judge.graph))
+def _exchanges(graph: Graph, rng: Random, work: float) -> Iterator[tuple[np.ndarray, int, float]]:
+    """After each stretch of kicks: the state, its power flows, and its share of `work`."""
+    net, state = graph.net, radial.solved(graph.net, constructed(graph))
     loops = int(np.count_nonzero(~state.closed))
     kicks = int(work * loops * np.clip(3 * loops, 60, 160) / _ROUNDS) + 10
     # With many loops, the odds that all are at their best at once are slim: cool down.
     slacks = _SLACK * state.loss.sum() / loops * np.geomspace(1.5, min(30 / loops, 1) ** 2, _ROUNDS)
-    rounds = [(0.0, 0), (slacks[0], min(loops, kicks)), *((slack, kicks) for slack in slacks)]
-    for slack, total in rounds:
+    for slack, total in [
+        (0.0, 0),
+        (slacks[0], min(loops, kicks)),
+        *((slack, kicks) for slack in slacks),
+    ]:
         for part in [min(total - done, 500) for done in range(0, total or 1, 500)]:
             flows = exchange.improve(net, state, part, slack, int(rng.integers(2**31)))
-            judge.flows += flows * (work == 1)
-            judge.cost(state.closed)
-            tell(work * part / kicks / (_ROUNDS + 1))
+            yield state.closed, flows, work * part / kicks / (_ROUNDS + 1)
     if state.excess.any():  # a little past a limit can pay, at the usual weight
         hard = net._replace(weight=HARD * net.weight)
-        exchange.improve(hard, state, kicks, 0.0, int(rng.integers(2**31)))
-        judge.cost(state.closed)
-
-
-def _in_opendss(judge: Judge, rng: Random, tell: Callable[[float], None], most: int) -> bool:
-    """Every state if they are few, and then it returns True; else branch exchange with kicks."""
-    graph = judge.graph
-    loops = graph.loops(graph.today())
-    if (count := math.prod(map(len, loops))) <= most:
-        for opened in itertools.product(*loops):
-            closed = _opening(graph, opened)
-            if not closed[list(opened)].any() and len(set(opened)) == len(opened):
-                judge.cost(closed)
-            tell(0.9 / count)
-        return True
-    closed = judge.best
-    for _ in range(12 * len(loops)):
-        moving = True
-        while moving and judge.flows < most:
-            cost, moving = judge.cost(closed)[0], False
-            for tie, *edges in graph.loops(closed):
-                for edge in dict.fromkeys([*edges[:2], *edges[-2:]]):  # the switches next to it
-                    trial, flows = exchanged(closed, tie, edge), judge.flows
-                    moving = judge.cost(trial)[0] < cost - 1e-7
-                    tell(0.9 * (judge.flows - flows) / most)
-                    if moving:
-                        closed = trial
-                        break
-                if moving:
-                    break
-        closed = judge.best
-        for _ in range(rng.integers(1, 4)):
-            around = graph.loops(closed)[rng.integers(len(loops))]
-            trial = exchanged(closed, around[0], rng.choice(around))
-            closed = trial if graph.feeds_all(trial) else closed
-    return False
-
-
-def _opening(graph: Graph, edges: Any) -> np.ndarray:
-    """The radial state with these open, or as near to that as leaves every bus fed."""
-    wanted = np.ones(len(graph.net.z), dtype=bool)
-    wanted[list(edges)] = False
-    return graph.tree(wanted, graph.net.start)
-
-
-def _toolbox(judge: Judge, users: Any) -> Any:
-    """A gene for each of today's loops: the place round it at which it is open."""
-    loops = judge.graph.loops(judge.graph.today())
-    sizes, known = np.array([len(edges) for edges in loops]), dict[bytes, tuple[float, bool]]()
-
-    def evaluate(genes: np.ndarray) -> Scored:
-        for row in genes:
-            if row.tobytes() not in known:
-                opened = [edges[place] for edges, place in zip(loops, row % sizes, strict=True)]
-                known[row.tobytes()] = judge.cost(_opening(judge.graph, opened))
-        cost, feasible = np.array([known[row.tobytes()] for row in genes]).T
-        return Scored(-cost, feasible > 0, cost)
-
-    def mutate(genes: np.ndarray, rate: float, rng: Random) -> np.ndarray:
-        near = rng.choice([-2, -1, 1, 2], genes.shape)
-        steps = np.where(rng.random(genes.shape) < 0.7, near, rng.integers(sizes, size=genes.shape))
-        return (genes + steps * (rng.random(genes.shape) < rate)) % sizes
-
-    def populate(count: int, rng: Random) -> np.ndarray:
-        genes = mutate(np.zeros((count, len(sizes)), dtype=int), min(5 / len(sizes), 1), rng)
-        genes[0] = 0
-        return genes
-
-    operators = {"select": tournament, "mate": uniform_crossover, "mutate": mutate}
-    return toolbox_of(users, populate=populate, evaluate=evaluate, **operators)
+        yield state.closed, exchange.improve(hard, state, kicks, 0.0, int(rng.integers(2**31))), 0.0

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import InputError
-from workbench.batch._graph import Graph
-from workbench.search._progress import Progress
-from workbench.studies._switching.newton import Currents, Solution
+from workbench.batch import Graph
+from workbench.search import Progress
+from workbench.studies._switching.newton import Currents, Minimum
 from workbench.studies._switching.proof import mesh_of
 from workbench.studies._switching.voltages import Voltages
 
@@ -27,23 +27,23 @@ class Search:
     best: Any = None
     solves: int = 0
     finished: bool = True
-    path: list[tuple[int, Solution]] = field(
+    path: list[tuple[int, Minimum]] = field(
         default_factory=list
     )  # each edge opened, and what follows
     nodes: list[tuple[Any, ...]] = field(
         default_factory=list
     )  # parent, edge, decision, objective, fate
 
-    def _solve(self, closed: np.ndarray) -> Solution:
+    def _solve(self, closed: np.ndarray) -> Minimum:
         self.solves += 1
         return self.model.solve(closed)
 
-    def _start(self) -> tuple[np.ndarray, np.ndarray, Solution]:
+    def _start(self) -> tuple[np.ndarray, np.ndarray, Minimum]:
         net = self.graph.net
         closed = np.ones(len(net.z), dtype=bool)
         return closed, mesh_of(net, self.graph.today(), net.load).loops, self._solve(closed)
 
-    def _estimates(self, solution: Solution, free: np.ndarray) -> np.ndarray:
+    def _estimates(self, solution: Minimum, free: np.ndarray) -> np.ndarray:
         """Equation 3.49, ½·i²·H, for the switches that may open."""
         return np.where(free, 0.5 * np.abs(solution.current) ** 2 * self.model.diagonal, np.inf)
 
@@ -109,7 +109,7 @@ class Search:
         if self.best is None:
             raise InputError("No radial state exists with these switches. Name more of them.")
 
-    def _note(self, parent: int, edge: int, decision: str, solution: Solution, fate: str) -> int:
+    def _note(self, parent: int, edge: int, decision: str, solution: Minimum, fate: str) -> int:
         if len(self.nodes) < _NODES_SHOWN:
             self.nodes.append((parent, edge, decision, solution.objective, fate))
         return len(self.nodes) - 1

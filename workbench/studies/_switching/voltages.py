@@ -12,14 +12,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from workbench.batch._radial import Net
-from workbench.studies._switching.newton import BASE_MVA, Solution, incidence
+from workbench.batch import Net
+from workbench.studies._switching.newton import BASE_MVA, Minimum, incidence
 
 _MAX_STEPS = 200
 
 
 @dataclass(frozen=True)
-class WithVoltages(Solution):
+class WithVoltages(Minimum):
     volts: np.ndarray
     capacitor: np.ndarray  # by bus
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import combinations_with_replacement
 
-from workbench.planning._sites import BankCosts, Placed, Sites, bank_cost
+from workbench.planning import BankCosts, Placed, Sites, bank_cost
 
 Sizes = tuple[float, ...]
 _MOST_IN_A_MERGE = 6

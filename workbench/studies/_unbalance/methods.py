@@ -1,21 +1,16 @@
-"""Our own methods, on integer genes: annealed evolution, enumeration, and the whole front."""
+"""Our own methods, on the problem's genes: annealed evolution, enumeration, and the whole front."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from workbench._errors import InputError
-from workbench.planning._sites import bank_cost
-from workbench.search._annealing import anneal
-from workbench.search._front import nsga2
-from workbench.search._history import GeneticRun, History, Scored
-from workbench.search._progress import Progress, Watcher
-from workbench.studies._slots import Slots
+from workbench.planning import bank_cost
+from workbench.search import GeneticRun, History, Progress, Scored, Watcher, anneal, nsga2
 from workbench.studies._unbalance.guide import MEASUREMENTS, Guide
-from workbench.studies._unbalance.problem import Found, Plan, Problem
+from workbench.studies._unbalance.problem import Found, Posed
 
-USUAL_BANKS, MOST_BANKS = 8, 30
 _TEMPERATURES = (0.28, 0.02)  # the score is a logarithm, so these are relative changes
 _PER_VIOLATION = 0.6  # of the score, for 0.01 pu or the like
 _MOST_ENUMERATED = 20_000_000
@@ -23,108 +18,76 @@ _MOST_ENUMERATED = 20_000_000
 
 @dataclass(frozen=True)
 class Search:
-    """One run. With `top_up`, banks may be bought on top of the stock, as few as will do."""
-
-    problem: Problem
+    posed: Posed
     method: str
     candidates: int
-    toolbox: Any = None
-    top_up: bool = False
 
     def __call__(self, seed: np.random.SeedSequence, watcher: Watcher) -> Found:
-        problem = self.problem.fresh()
-        judge = _Judge(problem, self.top_up)
-        toolbox = judge.slots.toolbox(judge, self.toolbox)
-        with problem.solve:
+        posed = self.posed.fresh()
+        score, box = _Score(posed), posed.workings.box
+        with posed.workings:
             if self.method == "exhaustive":
-                run = _enumerate(judge, watcher)
+                run = _enumerate(score, watcher)
             elif self.method == "front":
-                run = nsga2(toolbox, judge.two_costs, self.candidates, seed, watcher)
+                toolbox = box.operators(posed.options.toolbox)
+                run = nsga2(toolbox, score.two_costs, self.candidates, seed, watcher)
             else:
-                run = self._annealed(judge, seed, watcher)
-            return problem.found([Plan(*judge.slots.plan(genes)) for genes in run.hall], run)
+                run = _annealed(score, self.candidates, seed, watcher)
+            return posed.found([posed.decode(genes[None]) for genes in run.hall], run)
 
-    def _annealed(
-        self, judge: "_Judge", seed: np.random.SeedSequence, watcher: Watcher
-    ) -> GeneticRun:
-        problem, slopes = judge.problem, MEASUREMENTS * (judge.problem.sites.singles + 1)
-        if slopes > self.candidates / 4:
-            return anneal(
-                judge.slots.toolbox(judge, self.toolbox),
-                self.candidates,
-                _TEMPERATURES,
-                seed,
-                watcher,
+
+def cheapest(
+    posed: Posed, candidates: int, seed: np.random.SeedSequence, watcher: Watcher
+) -> Found:
+    """For a target. A plan that meets it hides those with a bank fewer, which only just do.
+
+    So later searches ask for the least unbalance that a little less money buys.
+    """
+    found, bank, asked = list[Found](), bank_cost(posed.costs, posed.sizes[1], False), posed
+    with Progress(watcher, "Balancing", 3) as bar:
+        for own in seed.spawn(3):
+            last = Search(asked, "default", candidates // 3)(own, bar.part(1))
+            found.append(
+                replace(last, feasible=last.feasible and last.unbalance_pct <= posed.target_pct)
             )
-        guide, record = Guide(problem, judge.slots, self.candidates // MEASUREMENTS), -np.inf
-
-        def evaluate(genes: np.ndarray) -> Scored:
-            nonlocal record
-            scored = judge(genes)
-            if scored.score.max() > record:
-                record, guide.best = scored.score.max(), genes[scored.score.argmax()].copy()
-            return scored
-
-        toolbox = judge.slots.toolbox(evaluate, self.toolbox, mutate=guide.mutate)
-        with guide.solve:
-            run = anneal(toolbox, self.candidates - slopes, _TEMPERATURES, seed, watcher)
-        problem.solve.counts += guide.solve.counts
-        return run
+            if last.stopped:
+                break
+            if found[-1].feasible and last.cost > bank:
+                less = replace(posed.options, budget=last.cost - bank / 2, target_pct=None)
+                asked = Posed(posed.feeder, less)
+    best = min(
+        found, key=lambda run: (not run.feasible, run.cost if run.feasible else -run.run.score)
+    )
+    counts = np.sum([run.counts for run in found], axis=0)
+    return replace(best, run=replace(best.run, stopped=last.stopped), counts=counts)
 
 
-def most_bought(problem: Problem) -> int:
-    """The banks that a plan can buy: as the caps allow, and as a search can place well."""
-    caps = problem.caps
-    counted = caps["max_single_banks"] + caps["max_three_phase_banks"]
-    affordable = caps["budget"] / max(bank_cost(problem.costs, problem.sizes[1], False), 1e-9)
-    most = min(caps["max_banks"], counted, affordable)
-    return USUAL_BANKS if most == np.inf else int(min(most, MOST_BANKS))
-
-
-class _Judge:
-    def __init__(self, problem: Problem, top_up: bool) -> None:
-        self.problem, caps, costs = problem, problem.caps, problem.costs
-        stock = problem.stock or []
-        free = most_bought(problem) if top_up or not stock else 0
-        kinds = (caps["max_single_banks"] > 0, caps["max_three_phase_banks"] > 0)
-        self.slots = slots = Slots(
-            problem.sites, stock, int(free), problem.sizes, problem.setpoints, problem.fits, kinds
-        )
-        dearest = np.where(slots.bought, problem.sizes[-1], slots.stock_kvar)
-        self.cost_base = max(
-            bank_cost(costs, dearest, slots.first > problem.sites.singles, slots.bought).sum(), 1e-9
-        )
-        if top_up or caps["target_pct"] < np.inf:
-            self.weights = 1e-3, 1.0  # the cheapest that will do
-        elif caps["budget"] < np.inf:
-            self.weights = 1.0, 1e-7
-        else:
-            self.weights = 1.0, problem.weights[1] / problem.weights[0]
+class _Score:
+    def __init__(self, posed: Posed) -> None:
+        self.posed, banks, weights = posed, posed.banks, posed.options.weights
+        dearest = np.where(banks.bought, posed.sizes[-1], banks.stock_kvar)
+        most = bank_cost(
+            posed.costs, dearest, banks.first > posed.sites.singles, banks.bought
+        ).sum()
+        mix = 1.0, 1e-7 if "cost" in posed.caps else weights[1] / weights[0]
+        if posed.top_up or posed.target_pct < np.inf:
+            mix = 1e-3, 1.0  # the cheapest that will do
+        self.per_pct, self.per_cost = mix[0] / posed.base_pct, mix[1] / max(most, 1e-9)
 
     def _measure(self, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Summed unbalance, cost, and how far past the limits."""
-        problem = self.problem
-        site, kvar, pu = self.slots.decode(genes)
-        figures, total = problem.measure(problem.sites.kvar_by_unit(site, kvar), pu)
-        past = np.maximum(
-            problem.bounds.worst(figures),
-            10 * (total / min(problem.caps["target_pct"] + 1e-12, 1e12) - 1),
-        )
-        total = np.nan_to_num(total, nan=10 * problem.base_pct)
-        return (
-            total,
-            problem.cost(site, kvar, self.slots.bought),
-            np.clip(np.nan_to_num(past, nan=1e3), 0, 1e3),
-        )
+        posed, design = self.posed, self.posed.decode(genes)
+        figures, total = posed.measure(posed.values(design))
+        short = 10 * (total / min(posed.target_pct + 1e-12, 1e12) - 1)
+        past = np.fmin(np.maximum(posed.workings.bounds.worst(figures), short), 1e3).clip(0)
+        total = np.where(figures.converged, total, 10 * posed.base_pct)
+        return total, posed.banks.of_layout("cost", design.banks), past
 
     def __call__(self, genes: np.ndarray) -> Scored:
         total, cost, past = self._measure(genes)
-        value = (
-            self.weights[0] * total / self.problem.base_pct
-            + self.weights[1] * cost / self.cost_base
-        )
         # The step keeps a plan just past a limit from passing for one on it.
         penalty = _PER_VIOLATION * np.log1p(past) + 0.03 * (past > 0)
+        value = self.per_pct * total + self.per_cost * cost
         return Scored(-np.log(value + 1e-3) - penalty, past == 0, total)
 
     def two_costs(self, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -132,20 +95,33 @@ class _Judge:
         return np.column_stack([cost, total * (1 + past + 0.05 * (past > 0))]), past == 0
 
 
-def _enumerate(judge: _Judge, watcher: Watcher) -> GeneticRun:
-    slots, history = judge.slots, History(kept=20)
-    total, chunks = slots.everything()
-    if total > _MOST_ENUMERATED:
+def _annealed(
+    score: _Score, candidates: int, seed: np.random.SeedSequence, watcher: Watcher
+) -> GeneticRun:
+    posed, slopes = score.posed, MEASUREMENTS * (score.posed.sites.singles + 1)
+    operators = partial(posed.workings.box.operators, posed.options.toolbox)
+    if slopes > candidates / 4:
+        return anneal(operators(evaluate=score), candidates, _TEMPERATURES, seed, watcher)
+    guide = Guide(posed, score, candidates // MEASUREMENTS)
+    with guide.solve:
+        toolbox = operators(evaluate=guide.evaluate, mutate=guide.mutate)
+        run = anneal(toolbox, candidates - slopes, _TEMPERATURES, seed, watcher)
+    posed.workings.solvers[0].counts += guide.solve.counts
+    return run
+
+
+def _enumerate(score: _Score, watcher: Watcher) -> GeneticRun:
+    box, history = score.posed.workings.box, History(kept=20)
+    if (total := box.size()) > _MOST_ENUMERATED:
         raise InputError(
-            f"There are about 10^{len(str(total)) - 1} plans, "
-            "too many to try. Narrow buses, sizes_kvar, "
-            "setpoints_pu or max_banks, or use the default method."
+            f"There are about 10^{len(str(total)) - 1} plans, too many to try. Narrow buses, "
+            "sizes_kvar, setpoints_pu or max_banks, or use the default method."
         )
     try:
         with Progress(watcher, "Trying every plan", total) as progress:
-            for genes in chunks:
-                if len(fitting := genes[slots.fits(*slots.decode(genes)[:2], slots.bought)]):
-                    history.note(fitting, judge(fitting))
+            for genes in box.everything():
+                if len(fitting := genes[score.posed.banks.fits(box.split(genes)[0])]):
+                    history.note(fitting, score(fitting))
                 progress.advance(len(genes), history.best)
     except KeyboardInterrupt:
         return history.run(stopped=True)

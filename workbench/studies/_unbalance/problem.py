@@ -1,34 +1,44 @@
-"""The unbalance problem: what may be decided, what limits it, and how a plan is measured."""
+"""Banks and set-points against unbalance, posed as a Problem."""
 
 import copy
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
-from workbench._errors import InputError, one_of, whole, within
-from workbench.batch._evaluator import Evaluator
-from workbench.feeder._equipment.settings import Setpoint
-from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._figures import Figures
-from workbench.feeder._flow import Flow
-from workbench.feeder._limits.bounds import Bounds
-from workbench.feeder._limits.limits import Limits
-from workbench.planning._sites import BankCosts, Placed, Sites, bank_cost, checked_sizes, costs_or
-from workbench.search._history import GeneticRun
+from workbench._errors import InputError, within
+from workbench.feeder import Feeder, Figures, base_of
+from workbench.planning import (
+    BankCosts,
+    Banks,
+    Capacitors,
+    Layout,
+    Problem,
+    Setpoints,
+    bank_cost,
+    checked_sizes,
+    costs_or,
+    summed_unbalance_pct,
+    workings_of,
+)
+from workbench.search import GeneticRun
+from workbench.studies._unbalance.options import CAPS, BalanceOptions
+
+USUAL_BANKS, MOST_BANKS = 8, 30
 
 
-class Plan(NamedTuple):
-    banks: list[Placed]
-    pu: np.ndarray  # of each source
+class Design(NamedTuple):
+    """Plans of banks, and [plan, source] set-points."""
+
+    banks: Layout
+    pu: np.ndarray
 
 
 @dataclass(frozen=True)
 class Found:
     """One run's best plans, the best first, and that one's figures."""
 
-    plans: list[Plan]
+    plans: list[Design]
     unbalance_pct: float
     cost: float
     feasible: bool
@@ -42,155 +52,80 @@ class Found:
         return self.run.stopped
 
 
-def summed_unbalance_pct(flow: Flow) -> float:
-    buses = flow.buses
-    return float(buses.unbalance_pct[~buses.is_source].sum())
+class Posed:
+    """With `top_up`, banks may be bought on top of the stock."""
 
-
-class Problem:
-    def __init__(self, feeder: Feeder, options: Mapping[str, Any]) -> None:
-        base = base_of(feeder)
-        network, self.feeder, self.options = base.network, feeder, options
-        one_of("bank_model", options["bank_model"], ("impedance", "power"))
-        self.counted = ~network.buses.is_source[network.three_phase].to_numpy(bool)
+    def __init__(self, feeder: Feeder, options: BalanceOptions, top_up: bool = False) -> None:
+        self.feeder, self.options, self.top_up = feeder, options, top_up
+        self.counted = base_of(feeder).network.beyond_sources
         if not self.counted.any():
             raise InputError(
                 f"{feeder.name} has no three-phase bus beyond its source, so no unbalance to lower."
             )
-        self.must_clear = () if options["tolerate_existing"] else ("undervoltage", "unbalance")
-        self.bounds = Bounds(Limits.among(options, self.must_clear), network, base.flow)
-        self.sites = Sites(network, options["buses"], options["bank_model"])
-        self.sizes, self.stock = checked_sizes(options["sizes_kvar"]), _stock(options["stock"])
-        self.costs = costs_or(BankCosts(), options["costs"])
-        self.base_pct = max(summed_unbalance_pct(base.flow), 1e-9)
-        self.weights = _weights(options["weights"])
-        self.sources = [
-            Setpoint(row.bus, row.dss, float(row.pu)) for row in network.sources.itertuples()
-        ]
-        self.setpoints = self._setpoints(options["setpoints_pu"])
-        self.caps = {
-            name: np.inf
-            if options[name] is None
-            else (whole if "_ban" in name or "buses" in name else within)(name, options[name], 0)
-            for name in (
-                "budget",
-                "max_kvar",
-                "max_banks",
-                "max_single_banks",
-                "max_three_phase_banks",
-                "max_buses",
-                "target_pct",
-            )
-        }
-        want = {*self.bounds.want, "unbalance_pct"}
-        self.solve = Evaluator(
-            feeder, [*self.sites.units, *self.sources], want, self.bounds.watched, options["solver"]
+        self.base_pct = max(summed_unbalance_pct(base_of(feeder).flow), 1e-9)
+        self.sizes, self.caps = checked_sizes(options.sizes_kvar), options.caps()
+        self.costs = costs_or(BankCosts(), options.costs)
+        self.target_pct = (
+            np.inf if options.target_pct is None else within("target_pct", options.target_pct, 0)
         )
+        single, three = (
+            self.caps.get(name, np.inf) for name in ("single_banks", "three_phase_banks")
+        )
+        affordable = self.caps.get("cost", np.inf) / max(
+            bank_cost(self.costs, self.sizes[1], False), 1e-9
+        )
+        most = min(self.caps.get("banks", np.inf), single + three, affordable)
+        self.most_bought = USUAL_BANKS if most == np.inf else int(min(most, MOST_BANKS))
+        capacitors = Capacitors(
+            self.most_bought * (top_up or options.stock is None),
+            model=options.bank_model,
+            kvar_per_phase=list(self.sizes),
+            phases="single" if not three else "either" if single else "three",
+            buses=options.buses,
+            costs=self.costs,
+            stock=options.stock,
+        )
+        problem = Problem(
+            feeder,
+            [capacitors, options.setpoints()],
+            limits=options.only_limits(),
+            at_most=self.caps,
+            must_clear=options.must_clear("undervoltage", "unbalance"),
+            solver=options.solver,
+        )
+        self.workings = workings_of(problem).wanting("unbalance_pct")
+        self.banks, self.sources = cast(tuple[Banks, Setpoints], self.workings.choices)
+        self.sites = self.banks.sites
 
     def fresh(self) -> Self:
         twin = copy.copy(self)
-        twin.solve = self.solve.fresh()
+        twin.workings = self.workings.fresh()
         return twin
 
-    def _setpoints(self, given: Any) -> np.ndarray:
-        """[source, choice]."""
-        own = {source.bus: source.rest for source in self.sources}
-        if given is None or isinstance(given, Mapping):
-            for bus, pu in (given or {}).items():
-                if (bus := self.sites.network.bus(bus)) not in own:
-                    raise InputError(
-                        f"setpoints_pu names {bus}, which is no source. "
-                        f"The sources are {', '.join(own)}."
-                    )
-                own[bus] = within("setpoints_pu", pu, 0.5, 1.5)
-            return np.array([[own[source.bus]] for source in self.sources])
-        levels = sorted(
-            {round(within("setpoints_pu", pu, 0.5, 1.5), 9) for pu in np.atleast_1d(given).tolist()}
-        )
-        if not levels:
-            raise InputError(
-                "setpoints_pu is empty. List some, or give None to leave the sources alone."
-            )
-        # Each source's nearest to its own comes first: that is where a search starts.
-        return np.array(
-            [sorted(levels, key=lambda pu: abs(pu - own[source.bus])) for source in self.sources]
-        )
+    def decode(self, genes: np.ndarray) -> Design:
+        banks, sources = self.workings.box.split(genes)
+        return Design(self.banks.decode(banks), self.sources.values(sources, 0))
 
-    def measure(self, kvar_by_unit: np.ndarray, pu: np.ndarray) -> tuple[Figures, np.ndarray]:
+    def values(self, design: Design) -> np.ndarray:
+        return np.hstack([self.sites.kvar_by_unit(*design.banks[:2]), design.pu])
+
+    def measure(self, values: np.ndarray) -> tuple[Figures, np.ndarray]:
         """The figures, and the summed unbalance in %."""
-        figures = self.solve(np.hstack([kvar_by_unit, pu]))
+        (figures,) = self.workings.solve(values)
         return figures, figures.unbalance_pct @ self.counted
 
-    def cost(self, site: np.ndarray, kvar: np.ndarray, bought: np.ndarray) -> np.ndarray:
-        return np.round(
-            bank_cost(self.costs, kvar, site > self.sites.singles, bought).sum(axis=1), 6
-        )
-
-    def over(self, site: np.ndarray, kvar: np.ndarray, bought: np.ndarray) -> dict[str, np.ndarray]:
-        """How far each plan is past each cap that is set."""
-        triple = site > self.sites.singles
-
-        def buses() -> np.ndarray:
-            ranked = np.sort(self.sites.bus_of[site], axis=1)
-            return (np.diff(ranked, axis=1, prepend=-1) > 0).sum(axis=1)
-
-        measures = {
-            "budget": lambda: self.cost(site, kvar, bought),
-            "max_kvar": lambda: (kvar * (1 + 2 * triple)).sum(axis=1),
-            "max_banks": lambda: (site > 0).sum(axis=1),
-            "max_single_banks": lambda: ((site > 0) & ~triple).sum(axis=1),
-            "max_three_phase_banks": lambda: triple.sum(axis=1),
-            "max_buses": buses,
-        }
+    def over(self, banks: Layout) -> dict[str, np.ndarray]:
+        """How far each plan is past each cap that is set, by its option."""
+        capped = {option: name for option, name in CAPS.items() if name in self.caps}
         return {
-            name: measure() - self.caps[name]
-            for name, measure in measures.items()
-            if self.caps[name] < np.inf
+            option: self.banks.of_layout(n, banks) - self.caps[n] for option, n in capped.items()
         }
 
-    def fits(self, site: np.ndarray, kvar: np.ndarray, bought: np.ndarray) -> np.ndarray:
-        fitting = np.ones(len(site), dtype=bool)
-        for excess in self.over(site, kvar, bought).values():
-            fitting &= excess <= 0
-        return fitting
-
-    def found(self, plans: list[Plan], run: GeneticRun, stage: int = 1) -> Found:
-        counts = self.solve.counts.copy()
-        site, kvar, bought = self.sites.arrays(plans[0].banks)
-        figures, total = self.measure(self.sites.kvar_by_unit(site, kvar), plans[0].pu[None])
-        adequate = bool(self.bounds.excess(figures, "undervoltage").max() <= 0)
-        cost = float(self.cost(site, kvar, bought)[0])
-        return Found(plans, float(total[0]), cost, run.feasible, adequate, run, counts, stage)
-
-
-def _stock(stock: Any) -> list[tuple[float, bool]] | None:
-    if stock is None:
-        return None
-    shape = 'Write it as {"single": {25: 3}, "three": {50: 1}}: kvar a phase, and how many.'
-    tables = isinstance(stock, Mapping) and all(
-        isinstance(table, Mapping) for table in stock.values()
-    )
-    if not tables or not set(stock) <= {"single", "three"}:
-        raise InputError(f"stock={stock!r} cannot be used. {shape}")
-    banks = [
-        (within("a size in stock", kvar, 1e-3), kind == "three")
-        for kind in ("single", "three")
-        for kvar, count in sorted(
-            stock.get(kind, {}).items(), key=lambda pair: within("a size in stock", pair[0], 1e-3)
+    def found(self, plans: list[Design], run: GeneticRun, stage: int = 1) -> Found:
+        counts, cost = self.workings.counts, self.banks.of_layout("cost", plans[0].banks)
+        figures, total = self.measure(self.values(plans[0]))
+        adequate = bool(self.workings.bounds.excess(figures, "undervoltage").max() <= 0)
+        plans = [Design(plan.banks.in_order(), plan.pu) for plan in plans]
+        return Found(
+            plans, float(total[0]), float(cost[0]), run.feasible, adequate, run, counts, stage
         )
-        for _ in range(whole("a count in stock", count, 0))
-    ]
-    if not banks:
-        raise InputError(f"stock is empty. Leave it out to buy banks. {shape}")
-    return banks
-
-
-def _weights(weights: Sequence[float]) -> tuple[float, ...]:
-    if np.shape(weights) != (4,):
-        raise InputError(
-            "weights needs four numbers: unbalance, cost, voltages all adequate, some precarious."
-        )
-    return (
-        within("the weight of unbalance", weights[0], 1e-9),
-        *(within("weights", w, 0) for w in weights[1:]),
-    )

@@ -1,40 +1,37 @@
 """Santos's method: binary genes, his fitness and penalties, two stages, and the final choice."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from workbench._errors import within
-from workbench.feeder._feeder import base_of
-from workbench.feeder._limits.bounds import Bounds
-from workbench.feeder._limits.limits import Limits, main_limit
-from workbench.planning._sites import Placed, bank_cost
-from workbench.search._genetic import GeneticSettings, evolve
-from workbench.search._history import Scored, toolbox_of
-from workbench.search._operators import Random, flip_bits, roulette_tournament, uniform_crossover
-from workbench.search._progress import Progress, Watcher
-from workbench.search._repeat import repeat
+from workbench.feeder import Bounds, base_of, main_limit
+from workbench.planning import Layout, Placed, bank_cost
+from workbench.search import (
+    GeneticSettings,
+    Progress,
+    Random,
+    Scored,
+    Watcher,
+    evolve,
+    flip_bits,
+    repeat,
+    roulette_tournament,
+    toolbox_of,
+    uniform_crossover,
+)
 from workbench.studies._unbalance.merging import merged
-from workbench.studies._unbalance.problem import Found, Plan, Problem
+from workbench.studies._unbalance.problem import Design, Found, Posed
 
 # Table 2.9: the share of the lowest feasible fitness that each violation leaves.
-_SHARES = {
-    "unbalance": 0.0,
-    "no better": 0.4,
-    "budget": 0.4,
-    "max_buses": 0.4,
-    "max_kvar": 0.4,
-    "overload": 0.6,
-    "max_banks": 0.6,
-    "max_single_banks": 0.6,
-    "max_three_phase_banks": 0.6,
-    "undervoltage": 0.7,
-    "overvoltage": 0.7,
-    "reverse flow": 0.7,
-}
+_SHARES = {"unbalance": 0.0} | dict.fromkeys(("no better", "budget", "max_buses", "max_kvar"), 0.4)
+_SHARES |= dict.fromkeys(
+    ("overload", "max_banks", "max_single_banks", "max_three_phase_banks"), 0.6
+)
+_OTHER_SHARE = 0.7  # his for voltages
 _IF_NONE_FEASIBLE = 100.0
 _VALID = 1e-9  # among the dead, a valid code is still the better parent
 
@@ -42,21 +39,19 @@ _VALID = 1e-9  # among the dead, a valid code is still the better parent
 class Coding:
     """Bits for each set-point, then for each bank's site; or, with no `banks`, each site's size."""
 
-    def __init__(
-        self, problem: Problem, banks: list[tuple[float, bool]] | None, bought: bool
-    ) -> None:
-        sites = problem.sites
-        self.problem, self.banks, self.bought = problem, banks, bought
-        self.levels = np.sort(problem.setpoints, axis=1)
+    def __init__(self, posed: Posed, banks: list[tuple[float, bool]] | None, bought: bool) -> None:
+        sites = posed.sites
+        self.posed, self.banks, self.bought = posed, banks, bought
+        self.levels = np.array([one.listed for one in posed.sources.amounts])
         triples = len(sites) - 1 - sites.singles
         if banks is None:
-            choices = [len(problem.sizes)] * sites.singles
-            self.cost_base = sites.singles * bank_cost(problem.costs, problem.sizes[-1], False)
+            choices = [len(posed.sizes)] * sites.singles
+            self.cost_base = sites.singles * bank_cost(posed.costs, posed.sizes[-1], False)
         else:
             choices = [1 + (triples if triple else sites.singles) for _, triple in banks]
             self.kvar, triple = np.array(banks, dtype=float).reshape(-1, 2).T
             self.skip = (sites.singles * triple).astype(int)
-            self.cost_base = bank_cost(problem.costs, self.kvar, triple, bought).sum()
+            self.cost_base = bank_cost(posed.costs, self.kvar, triple, bought).sum()
         self.choices = np.array(choices, dtype=int)
         counts = [self.levels.shape[1]] * len(self.levels) + choices
         self.widths = np.array([max((count - 1).bit_length(), 1) for count in counts])  # eq. 2.37
@@ -83,9 +78,9 @@ class Coding:
 
     def placed(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """kvar by unit, and the [plan, bank] sites and sizes of the banks that are paid for."""
-        sites = self.problem.sites
+        sites = self.posed.sites
         if self.banks is None:
-            by_unit = self.problem.sizes[codes]
+            by_unit = self.posed.sizes[codes]
             trios = sites.members[sites.singles + 1 :]
             a, b, c = (by_unit[:, trios[:, phase]] for phase in range(3))
             kvar = np.hstack([by_unit, a * ((a == b) & (b == c))])
@@ -106,52 +101,52 @@ class Coding:
 
     def _merged(self, key: bytes) -> list[Placed]:
         pairs = zip(np.frombuffer(key, np.int64).tolist(), self.kvar.tolist(), strict=False)
-        plan, problem = [Placed(site, kvar) for site, kvar in pairs if site], self.problem
-        return merged(plan, problem.sites, tuple(problem.sizes[1:].tolist()), problem.costs)
+        plan, posed = [Placed(site, kvar) for site, kvar in pairs if site], self.posed
+        return merged(plan, posed.sites, tuple(posed.sizes[1:].tolist()), posed.costs)
 
-    def plan(self, bits: np.ndarray) -> Plan:
+    def plan(self, bits: np.ndarray) -> Design:
         _, codes, pu = self.decode(np.vstack([bits, 0 * bits]))
-        _, site, kvar = self.placed(codes[:1])
-        banks = zip(site[0].tolist(), kvar[0].tolist(), strict=True)
-        return Plan(sorted(Placed(*bank, self.bought) for bank in banks if bank[0]), pu[0])
+        return Design(Layout(*self.placed(codes[:1])[1:], self.bought), pu[:1])
 
 
 class Fitness:
     """Equation 2.39, and Table 2.9 for plans that break a limit."""
 
-    def __init__(self, problem: Problem, coding: Coding) -> None:
-        base, options = base_of(problem.feeder), problem.options
-        self.problem, self.coding = problem, coding
-        vmin_pu = main_limit("vmin_pu", options["vmin_pu"])
-        critical_pu = min(within("critical_pu", options["critical_pu"], 0, 2), vmin_pu)
-        limits = Limits.among({**options, "vmin_pu": critical_pu}, problem.must_clear)
-        self.hard = Bounds(limits, base.network, base.flow)
+    def __init__(self, posed: Posed, coding: Coding) -> None:
+        base, options = base_of(posed.feeder), posed.options
+        self.posed, self.coding = posed, coding
+        vmin_pu = main_limit("vmin_pu", options.vmin_pu)
+        critical_pu = min(within("critical_pu", options.critical_pu, 0, 2), vmin_pu)
+        limits, must_clear = (
+            options.only_limits(vmin_pu=critical_pu),
+            posed.workings.context.must_clear,
+        )
+        self.hard = Bounds(limits, base.network, base.flow, must_clear)
         judged = np.count_nonzero(~base.network.buses.is_source[base.network.services.bus])
         self.error_base = max(judged * (vmin_pu - critical_pu), 1e-9)
 
     def __call__(self, bits: np.ndarray) -> Scored:
-        problem, coding = self.problem, self.coding
+        posed, coding = self.posed, self.coding
         valid, codes, pu = coding.decode(bits)
         by_unit, site, kvar = coding.placed(codes)
-        figures, total = problem.measure(by_unit, pu)
-        error = np.maximum(problem.bounds.excess(figures, "undervoltage"), 0).sum(axis=1)
-        for_unbalance, for_cost, adequate, precarious = problem.weights
+        banks, (figures, total) = (
+            Layout(site, kvar, coding.bought),
+            posed.measure(np.hstack([by_unit, pu])),
+        )
+        error = np.maximum(posed.workings.bounds.excess(figures, "undervoltage"), 0).sum(axis=1)
+        for_unbalance, for_cost, adequate, precarious = posed.options.weights
         fitness = (
-            for_unbalance * (1 - total / problem.base_pct)
-            + for_cost
-            * (1 - problem.cost(site, kvar, np.array(coding.bought)) / max(coding.cost_base, 1e-9))
+            for_unbalance * (1 - total / posed.base_pct)
+            + for_cost * (1 - posed.banks.of_layout("cost", banks) / max(coding.cost_base, 1e-9))
             + np.where(error > 0, precarious, adequate) * (1 - error / self.error_base)
         )
         excesses = {
-            name: self.hard.excess(figures, name).max(axis=1, initial=-1)
-            for name in self.hard.names
+            n: self.hard.excess(figures, n).max(axis=1, initial=-1) for n in self.hard.names
         }
-        excesses |= problem.over(site, kvar, np.array(coding.bought)) | {
-            "no better": total - problem.base_pct
-        }
+        excesses |= posed.over(banks) | {"no better": total - posed.base_pct}
         share = figures.converged.astype(float)
         for name, excess in excesses.items():
-            np.minimum(share, _SHARES[name], out=share, where=excess > 0)
+            np.minimum(share, _SHARES.get(name, _OTHER_SHARE), out=share, where=excess > 0)
         lowest = fitness[share == 1].min() if (share == 1).any() else _IF_NONE_FEASIBLE
         score, feasible = np.zeros(len(bits)), np.zeros(len(bits), dtype=bool)
         score[valid], feasible[valid] = (
@@ -165,22 +160,20 @@ class Fitness:
 class Stage:
     """One run of the genetic algorithm, on the given banks or (with None) on every site."""
 
-    problem: Problem
+    posed: Posed
     banks: list[tuple[float, bool]] | None
-    settings: GeneticSettings
-    toolbox: Any
     number: int = 1
 
     def __call__(self, seed: np.random.SeedSequence, watcher: Watcher) -> Found:
-        problem = self.problem.fresh()
-        coding = Coding(problem, self.banks, bought=problem.stock is None)
+        posed, options = self.posed.fresh(), self.posed.options
+        coding = Coding(posed, self.banks, bought=options.stock is None)
         operators = {"select": roulette_tournament, "mate": uniform_crossover, "mutate": flip_bits}
         toolbox = toolbox_of(
-            self.toolbox, populate=coding.populate, evaluate=Fitness(problem, coding), **operators
+            options.toolbox, populate=coding.populate, evaluate=Fitness(posed, coding), **operators
         )
-        with problem.solve:
-            run = evolve(toolbox, self.settings, seed, watcher)
-            return problem.found(
+        with posed.workings:
+            run = evolve(toolbox, options.genetic or GeneticSettings(), seed, watcher)
+            return posed.found(
                 [coding.plan(bits) for bits in run.hall.astype(np.uint8)], run, self.number
             )
 
@@ -211,33 +204,26 @@ def by_margins(
     return order
 
 
-def search(
-    problem: Problem,
-    settings: GeneticSettings,
-    toolbox: Any,
-    seed: int,
-    runs: int,
-    workers: int | None,
-    watcher: Watcher,
-) -> tuple[list[Found], list[Found], bool]:
+def search(posed: Posed, seed: int) -> tuple[list[Found], list[Found], bool]:
     """Every run, the runs in order of choice, and whether the user stopped them."""
-    options, from_stock = problem.options, problem.stock is not None
+    options, from_stock, runs = posed.options, bool(posed.banks.stock), posed.options.runs_or(10)
     margins = (
-        within("margin_pct", options["margin_pct"], 0),
-        within("margin_cost", options["margin_cost"], 0),
+        within("margin_pct", options.margin_pct, 0),
+        within("margin_cost", options.margin_cost, 0),
     )
-    stages = 1 if from_stock or options["stages"] == 1 else 2
-    with Progress(watcher, "Genetic search", runs * stages) as progress:
-        first = Stage(problem, problem.stock, settings, toolbox)
-        found, stopped = repeat(first, [seed, 1], runs, workers, progress)
+    stages = 1 if from_stock else options.stages
+    with Progress(options.progress, "Genetic search", runs * stages) as bar:
+        found, stopped = repeat(
+            Stage(posed, posed.banks.stock or None), [seed, 1], runs, options.workers, bar
+        )
         order = by_margins(found, from_stock, *margins)
-        banks = [(bank.kvar, bank.site > problem.sites.singles) for bank in order[0].plans[0].banks]
+        site, kvar, *_ = order[0].plans[0].banks
+        banks = list(zip(kvar[0].tolist(), (site[0] > posed.sites.singles).tolist(), strict=True))
         if stages == 2 and banks and not stopped:
-            try:
+            more, stopped = list[Found](), True
+            with suppress(KeyboardInterrupt):
                 more, stopped = repeat(
-                    replace(first, banks=banks, number=2), [seed, 2], runs, workers, progress
+                    Stage(posed, banks, 2), [seed, 2], runs, options.workers, bar
                 )
-            except KeyboardInterrupt:
-                more, stopped = [], True
             found, order = found + more, by_margins([order[0], *more], False, *margins)
     return found, order, stopped

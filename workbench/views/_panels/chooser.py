@@ -8,8 +8,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from workbench.feeder._feeder import Feeder
-from workbench.feeder._load import feeders, load
+from workbench.feeder import Feeder, feeders, load
 
 Source = Feeder | str | Path
 

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from workbench.feeder._feeder import base_of
-from workbench.studies._compensation import Compensation, compensate
-from workbench.theses._pereyra1998 import printed_for
+from workbench.feeder import base_of
+from workbench.studies import Compensation, compensate
+from workbench.theses import printed_sizes
 from workbench.views._html import result_html, table
 from workbench.views._panels import controls
 from workbench.views._panels.chooser import Chooser, Source
@@ -15,7 +15,10 @@ _LIVE_NODES = 400
 
 
 def compensation_panel(feeder: Source = "pereyra17") -> Panel:
-    """Sizes a capacitor as the target moves, with Pereyra Zamora's table beside the result."""
+    """Sizes a capacitor as the target moves, with Pereyra Zamora's table beside the result.
+
+    feeder: the one that it starts with, or its name or path.
+    """
     chooser = Chooser(feeder)
     own = {
         "kind": controls.choice("Capacitor", ["shunt", "series"]),
@@ -65,7 +68,7 @@ def compensation_panel(feeder: Source = "pereyra17") -> Panel:
 def _show(result: Compensation) -> tuple[Figure, str]:
     rows = result.table[["bus", "kvar", "loss_kw", "degree_pct", "relief_kva", "viable", "reason"]]
     caption = "Each bus in turn"
-    if printed := printed_for(result.before.name, result.settings):
+    if printed := printed_sizes(result.before.name, result.settings):
         caption += f", beside Pereyra Zamora's {printed[0]}"
         for place, column in ((2, "kvar"), (4, "loss_kw")):
             rows.insert(place, f"published {column}", rows.bus.map(printed[1][column]))

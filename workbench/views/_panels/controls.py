@@ -6,7 +6,7 @@ from typing import Any
 import ipywidgets as widgets
 
 from workbench._errors import InputError
-from workbench.feeder._limits.standards import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.feeder import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
 
 
 def look(label: str) -> dict[str, Any]:

@@ -3,10 +3,9 @@
 from typing import Any
 
 from workbench._errors import InputError
-from workbench.planning._levels import LoadLevel
-from workbench.search._genetic import GeneticSettings
-from workbench.studies._economics.result import Allocation
-from workbench.studies._economics.study import allocate_capacitors
+from workbench.planning import LoadLevel
+from workbench.search import GeneticSettings
+from workbench.studies import Allocation, allocate_capacitors
 from workbench.views import _economics
 from workbench.views._convergence import live as convergence
 from workbench.views._html import result_html, table
@@ -17,7 +16,10 @@ from workbench.views._style import Figure
 
 
 def economics_panel(feeder: Source = "economic123") -> Panel:
-    """Load levels, price and horizon in; the banks that pay for themselves out."""
+    """Load levels, price and horizon in; the banks that pay for themselves out.
+
+    feeder: the one that it starts with, or its name or path.
+    """
     chooser = Chooser(feeder)
     methods = [("default search", "default"), ("thesis: three stages", "thesis")]
     own = {

@@ -4,10 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from workbench.feeder._equipment.base import commands_for
-from workbench.feeder._equipment.shunts import Bank, all_phases
-from workbench.feeder._feeder import base_of
-from workbench.feeder._flow import Flow
+from workbench.feeder import Bank, Flow, all_phases, base_of, commands_for
 from workbench.views._html import figures, flow_html
 from workbench.views._map import draw_map
 from workbench.views._panels import controls
@@ -18,7 +15,10 @@ from workbench.views._style import Figure, figure, wiped
 
 
 def flow_panel(feeder: Source = "ieee13") -> Panel:
-    """Sliders for the load and for one capacitor; the profile and the map follow them."""
+    """Sliders for the load and for one capacitor; the profile and the map follow them.
+
+    feeder: the one that it starts with, or its name or path.
+    """
     chooser = Chooser(feeder)
     own = {
         "load_scale": controls.slider("Load (× nominal)", 1.0, 0.1, 2.0, 0.05),

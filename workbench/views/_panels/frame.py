@@ -11,7 +11,7 @@ from typing import Any
 import ipywidgets as widgets
 
 from workbench._errors import ConvergenceError, InputError
-from workbench.search._progress import Step
+from workbench.search import Step
 from workbench.views._html import paragraph
 from workbench.views._panels.chooser import Chooser
 from workbench.views._style import Figure, drawing

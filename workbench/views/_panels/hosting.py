@@ -3,10 +3,10 @@
 from functools import cache
 from typing import Any
 
-from workbench.feeder._feeder import base_of
-from workbench.search._swarm import SwarmSettings
-from workbench.studies._hosting.capacity import Hosting, hosting_capacity
-from workbench.theses._magalhaes2022 import printed_for
+from workbench.feeder import base_of
+from workbench.search import SwarmSettings
+from workbench.studies import Hosting, hosting_capacity
+from workbench.theses import printed_totals
 from workbench.views import _hosting
 from workbench.views._html import result_html, table
 from workbench.views._panels import controls
@@ -23,7 +23,10 @@ _EXPORT = {
 
 
 def hosting_panel(feeder: Source = "magalhaes13") -> Panel:
-    """Two PV plants and their feasible region; the swarm flies over it when Run is pressed."""
+    """Two PV plants and their feasible region; the swarm flies over it when Run is pressed.
+
+    feeder: the one that it starts with, or its name or path.
+    """
     chooser = Chooser(feeder)
     methods = [
         ("default: the optimum", "default"),
@@ -97,7 +100,7 @@ def hosting_panel(feeder: Source = "magalhaes13") -> Panel:
 
 
 def _show(result: Hosting) -> tuple[Figure, str]:
-    printed = printed_for(result.before.name, list(result.plan.bus))
+    printed = printed_totals(result.before.name, list(result.plan.bus))
     caption = "Magalhães's Tables 4.4 and 4.5 (0.93 to 1.10 pu, no export in total)"
     return _hosting.plot(result), result_html(result) + (
         "" if printed is None else table(printed, caption)

@@ -3,11 +3,8 @@
 from typing import Any
 
 from workbench._errors import InputError
-from workbench.feeder._feeder import base_of
-from workbench.studies._hosting.capacity import furthest
-from workbench.studies._hosting.map import hosting_map
-from workbench.studies._hosting.over_time import hosting_over_time
-from workbench.studies._hosting.rooftops import hosting_monte_carlo
+from workbench.feeder import base_of
+from workbench.studies import furthest, hosting_map, hosting_monte_carlo, hosting_over_time
 from workbench.views._html import result_html, table
 from workbench.views._panels import controls
 from workbench.views._panels.chooser import Chooser, Source
@@ -30,7 +27,10 @@ _INVERTERS: dict[str, dict[str, Any]] = {
 
 
 def hosting_practice_panel(feeder: Source = "ieee123") -> Panel:
-    """Hosting capacity bus by bus, over random rooftops, or through a day."""
+    """Hosting capacity bus by bus, over random rooftops, or through a day.
+
+    feeder: the one that it starts with, or its name or path.
+    """
     chooser = Chooser(feeder)
     own = {
         "study": controls.choice("Question", _STUDIES),

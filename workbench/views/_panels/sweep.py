@@ -7,15 +7,17 @@ from typing import Any
 import pandas as pd
 
 from workbench._errors import InputError
-from workbench.planning._sweep import sweep
-from workbench.studies._compensation import compensate
-from workbench.studies._economics.study import allocate_capacitors
-from workbench.studies._hosting.capacity import hosting_capacity
-from workbench.studies._hosting.map import hosting_map
-from workbench.studies._hosting.over_time import hosting_over_time
-from workbench.studies._hosting.rooftops import hosting_monte_carlo
-from workbench.studies._switching.study import reconfigure
-from workbench.studies._unbalance.study import balance_voltages
+from workbench.planning import sweep
+from workbench.studies import (
+    allocate_capacitors,
+    balance_voltages,
+    compensate,
+    hosting_capacity,
+    hosting_map,
+    hosting_monte_carlo,
+    hosting_over_time,
+    reconfigure,
+)
 from workbench.views import _sweep
 from workbench.views._html import paragraph, table
 from workbench.views._panels import controls
@@ -38,7 +40,10 @@ _HIDDEN = ("feeder", "seed", "workers", "progress", "toolbox")
 
 
 def sweep_panel(feeder: Source = "baranwu33") -> Panel:
-    """Varies one or two options of any study, and plots lines, a heat map or a tornado."""
+    """Varies one or two options of any study, and plots lines, a heat map or a tornado.
+
+    feeder: the one that it starts with, or its name or path.
+    """
     chooser = Chooser(feeder)
     studies = {study.__name__: study for study in _STARTS}
     own = {

@@ -6,10 +6,9 @@ from typing import Any
 import ipywidgets as widgets
 import traitlets
 
-from workbench.feeder._feeder import Feeder
-from workbench.studies._switching.problem import Problem
-from workbench.studies._switching.result import Reconfiguration
-from workbench.studies._switching.study import reconfigure
+from workbench.feeder import Feeder, Limits
+from workbench.planning import Ties
+from workbench.studies import Reconfiguration, reconfigure
 from workbench.views import _switching
 from workbench.views._convergence import live as convergence
 from workbench.views._html import figures, paragraph, result_html, table
@@ -29,7 +28,10 @@ _METHODS = [
 
 
 def reconfiguration_panel(feeder: Source = "baranwu33") -> Panel:
-    """Each method on any feeder, with the penalty K and the cap on operations on sliders."""
+    """Each method on any feeder, with the penalty K and the cap on operations on sliders.
+
+    feeder: the one that it starts with, or its name or path.
+    """
     chooser = Chooser(feeder)
     formulations = [("2: complex currents", 2), ("1: one power factor", 1), ("3: with voltages", 3)]
     own = {
@@ -107,15 +109,16 @@ class _Switches(widgets.Box):  # type: ignore[misc]
 
 
 def switching_panel(feeder: Source = "baranwu33") -> Panel:
-    """Open and close switches by hand, see loss, loops and unfed buses, and try for the optimum."""
+    """Open and close switches by hand, see loss, loops and unfed buses, and try for the optimum.
+
+    feeder: the one that it starts with, or its name or path.
+    """
     chooser, switches = Chooser(feeder), _Switches()
     best = cache(lambda chosen: reconfigure(chosen, seed=1, progress=False))
 
     def refit() -> None:
-        options = {"solver": "auto", "switches": None, "tolerate_existing": True}
-        problem = Problem(chooser.feeder, options)
-        branches = problem.branches
-        operable = branches[problem.operable]
+        ties = Ties(chooser.feeder, None, Limits())
+        branches, operable = ties.branches, ties.branches[ties.operable]
         shown = operable.sort_values("closed", kind="stable").head(_MOST_BUTTONS).sort_index()
         switches.offer(list(shown.branch), list(branches.branch[~branches.closed]))
 

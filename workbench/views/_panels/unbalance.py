@@ -5,10 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from workbench._errors import InputError
-from workbench.feeder._feeder import base_of
-from workbench.search._genetic import GeneticSettings
-from workbench.studies._unbalance.result import Balance
-from workbench.studies._unbalance.study import balance_voltages
+from workbench.feeder import base_of
+from workbench.search import GeneticSettings
+from workbench.studies import Balance, balance_voltages
 from workbench.views import _unbalance
 from workbench.views._convergence import live as convergence
 from workbench.views._html import paragraph, result_html
@@ -26,7 +25,10 @@ _METHODS = [
 
 
 def unbalance_panel(feeder: Source = "santos13") -> Panel:
-    """Searches within a budget or a stock, draws the front, or judges banks placed by hand."""
+    """Searches within a budget or a stock, draws the front, or judges banks placed by hand.
+
+    feeder: the one that it starts with, or its name or path.
+    """
     chooser = Chooser(feeder)
     own = {
         "method": controls.choice("Method", _METHODS),

@@ -5,40 +5,41 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from workbench.feeder._flow import Flow
-from workbench.feeder._limits.bounds import Bounds, Cause
+from workbench.feeder import Bounds, Cause, Flow
+from workbench.search import narrowed
 
-# (rows, sizes) -> for each pair the Cause that it is furthest past.
-Broken = Callable[[np.ndarray, np.ndarray], np.ndarray]
+# (rows, sizes) -> for each pair, how far past the limits it is, and the Cause.
+Broken = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+_LEAST_KW = 0.005
 
-_LEAST_KW = 0.01
 
-
-def first_edges(
-    broken: Broken, first_kw: float, most_kw: np.ndarray, precision: float = 0.003
+def first_violations(
+    broken: Broken, first_kw: float, most_kw: np.ndarray, precision: float = 0.002
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each row a size that holds while 1 % more does not, and what breaks, if anything does.
 
-    Sizes double until a limit breaks, and then the step is halved.
+    Sizes double until a limit breaks, and then the gap is narrowed.
     """
     low, high = np.zeros(len(most_kw)), np.full(len(most_kw), np.inf)
     causes, rows = np.full(len(most_kw), Cause()), np.flatnonzero(most_kw > 0)
-    while len(rows):
-        going = rows
+    while len(going := rows):
         while len(going):
-            under, over = low[going], high[going]
-            tried = np.where(under > 0, np.sqrt(under * np.minimum(over, 1e12)), over / 8)
-            grown = np.minimum(np.maximum(2 * under, first_kw), most_kw[going])
-            tried = np.where(np.isinf(over), grown, tried)
-            holds = ~broken(going, tried).astype(bool)
+            tried = np.minimum(np.maximum(2 * low[going], first_kw), most_kw[going])
+            holds = broken(going, tried)[0] <= 0
             low[going[holds]], high[going[~holds]] = tried[holds], tried[~holds]
-            wide = high[going] > np.maximum(low[going] * (1 + precision), _LEAST_KW)
-            going = going[wide & (low[going] < most_kw[going])]
+            going = going[holds & (tried < most_kw[going])]
         rows = rows[low[rows] < most_kw[rows]]
         if len(rows):
-            low[rows] *= 1 - precision / 3  # so as not to hang on the last digits of a solver
-            more = np.minimum(np.where(low[rows] > 0, 1.01 * low[rows], high[rows]), most_kw[rows])
-            causes[rows] = broken(rows, more)
+            low[rows], high[rows] = narrowed(
+                lambda at, kw, rows=rows: broken(rows[at], kw)[0],  # type: ignore[misc]
+                low[rows],
+                high[rows],
+                precision,
+                _LEAST_KW,
+            )
+            low[rows] *= 1 - 1.5 * precision  # so as not to hang on the last digits of a solver
+            more = np.minimum(np.maximum(1.01 * low[rows], high[rows]), most_kw[rows])
+            causes[rows] = broken(rows, more)[1]
             # A regulator's step can mend a violation at once: then the search goes on past it.
             mended = ~causes[rows].astype(bool)
             rows = rows[mended]

@@ -109,6 +109,43 @@ def solve_all(net: Net, state: State) -> float:
 
 
 @cached
+def solve_many(
+    net: Net,
+    state: State,
+    closed: np.ndarray,
+    power: np.ndarray,
+    v_pu: np.ndarray,
+    current: np.ndarray,
+) -> None:
+    """A row for each plan. At a source, `power` becomes what it delivers. No solution is NaN."""
+    for plan in range(len(closed)):
+        for edge in range(len(net.z)):
+            state.closed[edge] = closed[plan, edge]
+        for node in range(len(net.load)):
+            net.load[node] = power[plan, node]
+        solved = solve_all(net, state) < net.weight * NO_SOLUTION
+        for node in range(len(net.load)):
+            v_pu[plan, node] = abs(state.volts[node]) if solved else np.nan
+            if not net.source_v[node]:
+                current[plan, state.up[node]], parent = abs(state.current[node]), state.parent[node]
+                power[plan, parent] += net.source_v[parent] * state.current[node].conjugate()
+
+
+@cached
+def openings(net: Net, usual: np.ndarray, opened: np.ndarray) -> np.ndarray:
+    """[plan, edge]: `spanning` in the `usual` order, but with each row of `opened` last."""
+    closed = np.empty((len(opened), len(net.z)), np.bool_)
+    for plan in range(len(opened)):
+        last = np.zeros(len(net.z), np.bool_)
+        last[opened[plan]] = True
+        late = last[usual]
+        found = spanning(net, np.concatenate((usual[~late], usual[late])))
+        for edge in range(len(found)):
+            closed[plan, edge] = found[edge]
+    return closed
+
+
+@cached
 def spanning(net: Net, preferred: np.ndarray) -> np.ndarray:
     """The radial state that closes edges in this order, wherever they make no loop."""
     group, closed = np.arange(len(net.load) + 1), np.zeros(len(net.z), np.bool_)

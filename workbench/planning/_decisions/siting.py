@@ -1,0 +1,126 @@
+"""Units that each take a site and a size, and the moves that suit them."""
+
+import itertools
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from workbench.feeder import Network
+from workbench.planning._decisions.base import Amounts, Choice
+from workbench.search import Random, nudge
+
+# Chances of each move: a near site, any site, remove, swap, resize, shift size, the third gene.
+_MOVES = np.cumsum([0.42, 0.12, 0.01, 0.20, 0.12, 0.07, 0.06])
+_NEAR = 36
+
+
+class Siting(Choice):
+    """The genes are each unit's site, then each one's size, then any third gene of each.
+
+    Sites count from 1, and 0 is nowhere. Each unit may use those of its own (first, last + 1).
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        places: Sequence[tuple[str, str]],
+        spans: Sequence[tuple[int, int]],
+        sizes: Amounts,
+        optional: bool,
+        sized: Any = True,
+        third: Amounts | None = None,
+    ) -> None:
+        """`places` are each site's bus and phases. A unit that is not `sized` has its size."""
+        self.network, self.places, self.sizes, self.third = network, places, sizes, third
+        self.first, self.last = np.array(spans).T
+        self.count, self.optional = len(spans), int(optional)
+        self.sized = np.broadcast_to(sized, self.count)
+        genes: list[Any] = [(0, last - first + optional, True) for first, last in spans]
+        genes += [sizes.gene if own else (0, 1, True) for own in self.sized]
+        genes += [third.gene] * self.count if third else []
+        low, high, whole = zip(*genes, strict=True)
+        super().__init__(low, high, whole, np.arange(len(genes)) % self.count)
+
+    def unpack(self, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """[plan, unit] copies: the sites, the size genes and the third genes."""
+        count = self.count
+        code = genes[:, :count].astype(int)
+        site = (code + self.first - self.optional) * (code >= self.optional)
+        return site, genes[:, count : 2 * count].copy(), genes[:, 2 * count :].copy()
+
+    def pack(self, site: np.ndarray, size: np.ndarray, third: np.ndarray) -> np.ndarray:
+        code = (site - self.first + self.optional) * ((site >= self.first) & (site < self.last))
+        return self.inside(np.hstack([code, size, third]))
+
+    def totals(self, site: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+        """[plan, unit] amounts, added up as [plan, place]."""
+        width = len(self.places) + 1
+        cells = site + width * np.arange(len(site))[:, None]
+        sums = np.bincount(cells.ravel(), amounts.ravel(), len(site) * width)
+        return sums.reshape(len(site), width)[:, 1:]
+
+    @cached_property
+    def near(self) -> np.ndarray:
+        """[site, rank]: the closest other sites on the same phases."""
+        tree = nx.Graph(
+            (bus, parent) for bus, parent in self.network.buses.parent.items() if parent
+        )
+        tree.add_nodes_from(bus for bus, _ in self.places)
+        number = {place: site for site, place in enumerate(self.places, 1)}
+        table = np.zeros((len(self.places) + 1, _NEAR), dtype=int)
+        for (bus, phases), site in number.items():
+            others = (number.get((other, phases)) for _, other in nx.bfs_edges(tree, bus))
+            table[site] = np.resize(
+                list(itertools.islice(filter(None, others), _NEAR)) or [site], _NEAR
+            )
+        return table
+
+    def populate(self, count: int, rng: Random) -> np.ndarray:
+        genes = super().populate(count, rng)
+        if self.optional:  # some plans with few units, and some with many
+            genes[:, : self.count] *= rng.random((count, self.count)) < rng.random((count, 1))
+        return genes
+
+    def move(self, genes: np.ndarray, rng: Random) -> np.ndarray:
+        (site, size, third), rows = self.unpack(genes), np.arange(len(genes))
+        luck = rng.random((6, len(rows)))
+        move = np.searchsorted(_MOVES, luck[0] * _MOVES[-1 if self.third else -2])
+        in_use = (rng.random((2, *site.shape)) + (site > 0)).argmax(axis=2)
+        unit, other = in_use[0], (luck[2] * self.count).astype(int)
+        move[(move >= 4) & (move <= 5) & ~self.sized[unit]] = 3
+        if not self.optional:  # such units are alike, so a swap would only trade their sizes
+            move[(move == 2) | ((move == 3) & (luck[3] < 0.8))] = 4
+        move[site[rows, unit] == 0] = 1
+        unit = np.where((move == 1) & (luck[3] < 0.4), other, unit)  # so that units get added too
+        other = np.where(move == 5, in_use[1], other)
+        here, there = site[rows, unit], site[rows, other]
+        anywhere = self.first[unit] + (luck[4] * (self.last - self.first)[unit]).astype(int)
+        near = self.near[here, (luck[4] ** 2 * _NEAR).astype(int)]
+        site[rows, unit] = np.choose(np.minimum(move, 4), [near, anywhere, 0, there, here])
+        site[rows, other] = np.where(move == 3, here, site[rows, other])
+
+        def changed(amounts: Amounts, now: np.ndarray) -> tuple[np.ndarray, ...]:
+            """A step, a fresh draw, and the gene after one or the other."""
+            low, high, whole = amounts.gene
+            step = np.where(luck[1] < 0.5, 1, -1) if whole else (high - low) * nudge(len(rows), rng)
+            drawn = low + luck[5] * (high - low)
+            return step, drawn, np.where(luck[4] < 0.7, now + step, drawn)
+
+        step, drawn, resized = changed(self.sizes, now := size[rows, unit])
+        size[rows, unit] = np.where(
+            (move == 4) | (move == 5), resized, np.where(here == 0, drawn, now)
+        )
+        size[rows, other] -= step * (move == 5) * (other != unit)
+        if self.third:
+            now = third[rows, unit]
+            third[rows, unit] = np.where(move == 6, changed(self.third, now)[2], now)
+        return self.pack(site, size, third)
+
+    def neighbours(self, genes: np.ndarray) -> np.ndarray:
+        """Of the units that are nowhere and can take any size, one stands for all."""
+        spare = np.flatnonzero(self.optional & self.sized & (genes[: self.count] == 0))[1:]
+        whole = np.flatnonzero(self.whole)
+        return self.changing(genes, whole[~np.isin(whole % self.count, spare)].tolist())

@@ -1,0 +1,135 @@
+"""A study's options as one frozen object, which its callers still give as keywords."""
+
+import functools
+import inspect
+from collections.abc import Callable, KeysView, Mapping, ValuesView
+from dataclasses import dataclass, replace
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from workbench._errors import InputError, nearest, whole
+from workbench.feeder import Feeder, Limits, limits_among
+from workbench.search import GeneticSettings, Watcher, chosen_seed
+
+_NOT_SETTINGS = ("limits", "progress", "workers", "toolbox")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Limits):
+    """limits: a `wb.Limits`, for those of the limits below that are not given one by one.
+    solver: "auto" is the batch solver wherever it applies; or insist on "batch" or "opendss".
+    progress: True, False, or a function that gets each step. By default a bar shows after 2 s.
+    """
+
+    limits: Limits | None = None
+    solver: str = "auto"
+    progress: Watcher = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "progress": False}  # a worker has nobody to tell
+
+    def only_limits(self, **changes: Any) -> Limits:
+        return limits_among(vars(self) | changes)
+
+    def settings(self) -> dict[str, Any]:
+        """What shapes the answer, for a result to keep."""
+        return {name: plain(v) for name, v in vars(self).items() if name not in _NOT_SETTINGS}
+
+
+@dataclass(frozen=True, kw_only=True)
+class RandomOptions(Options):
+    """seed: decides every run. By default one is drawn, and recorded.
+    workers: processes, through joblib; -1 is every core. By default there is one.
+    """
+
+    seed: int | None = None
+    workers: int | None = None
+
+    def seeded(self) -> tuple[Self, int]:
+        seed = chosen_seed(self.seed)
+        return replace(self, seed=seed), seed
+
+
+@dataclass(frozen=True, kw_only=True)
+class GeneticOptions(RandomOptions):
+    """runs: independent runs; by default one, or as many as the thesis made for its method.
+    max_candidates: the most plans that a run tries; by default as the feeder's size allows.
+    genetic: a `wb.GeneticSettings` for a generational method; by default the method's own.
+    toolbox: a DEAP toolbox whose "select", "mate" or "mutate" replaces the method's own.
+    tolerate_existing: what the study is meant to mend need only get no worse.
+    """
+
+    runs: int | None = None
+    max_candidates: int | None = None
+    genetic: GeneticSettings | None = None
+    toolbox: Any = None
+    tolerate_existing: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.genetic, GeneticSettings | None):
+            raise InputError(
+                f"genetic={self.genetic!r} cannot be used. Give wb.GeneticSettings(...)."
+            )
+
+    def runs_or(self, usual: int) -> int:
+        return usual if self.runs is None else whole("runs", self.runs)
+
+    def must_clear(self, *limits: str) -> tuple[str, ...]:
+        return () if self.tolerate_existing else limits
+
+
+class UnknownOption(InputError, TypeError):
+    """A TypeError too, as Python's own for a wrong keyword is."""
+
+
+Keywords = ParamSpec("Keywords")
+Own = TypeVar("Own", bound=Options)
+Found = TypeVar("Found")
+
+
+def options_from(kind: Callable[..., Own], given: Mapping[str, Any]) -> Own:
+    known = inspect.signature(kind).parameters
+    for name in given.keys() - known.keys():
+        raise UnknownOption(f"There is no option {name!r}. {nearest(name, known)}")
+    if not isinstance(limits := given.get("limits"), Limits | None):
+        raise InputError(f"limits={limits!r} cannot be used. Give wb.Limits(...).")
+    return kind(**(vars(limits) if limits else {}) | dict(given))
+
+
+def study(
+    kind: Callable[Keywords, Own],
+) -> Callable[[Callable[[Feeder, Own], Found]], Callable[Concatenate[Feeder, Keywords], Found]]:
+    """Makes a function of (feeder, options) take the options' fields, and show them in `help`."""
+
+    def decorate(function: Callable[[Feeder, Own], Found]) -> Any:
+        @functools.wraps(function)
+        def with_keywords(feeder: Feeder, **given: Any) -> Found:
+            return function(feeder, options_from(kind, given))
+
+        classes, own = inspect.getmro(kind)[:-1], inspect.signature(function)  # type: ignore[arg-type]
+        takes = inspect.signature(kind).parameters
+        order = [name for one in classes for name in vars(one).get("__annotations__", ())]
+        keywords = [takes[name] for name in dict.fromkeys(order)]
+        with_keywords.__signature__ = own.replace(parameters=[own.parameters["feeder"], *keywords])  # type: ignore[attr-defined]
+        texts = [inspect.cleandoc(one.__doc__ or "") for one in classes]
+        arguments = "\n".join(text.rpartition("\n\n")[2] for text in texts)
+        summary = inspect.cleandoc(function.__doc__ or "")
+        with_keywords.__doc__ = f"{summary}\n\nfeeder: from `wb.load`.\n{arguments}"
+        return with_keywords
+
+    return decorate
+
+
+def plain(value: Any) -> Any:
+    """A copy, so that the user's later edits to a list do not reach the result."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
+        return value.tolist()
+    if isinstance(value, pd.DataFrame):
+        return value.copy()
+    several = isinstance(value, list | tuple | range | set | frozenset | KeysView | ValuesView)
+    return [plain(item) for item in value] if several else value

@@ -1,0 +1,159 @@
+"""The space of a search: a box of genes, and the genetic operators that suit it.
+
+A whole gene with n choices runs from 0 to n, and is rounded down. A population is an array with a
+row for each individual: of integers if every gene is whole. No operator changes its input.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from workbench.search._history import toolbox_of
+from workbench.search._operators import Random, tournament
+
+_ONE_MORE = 0.35  # the chance of a second move, and of a third
+
+
+class Box:
+    """Its operators know nothing of what the genes mean. A subclass that does can do better."""
+
+    weight = 1.0  # its share of the moves, beside other boxes
+
+    def __init__(self, low: Any, high: Any, whole: Any = False, groups: Any = None) -> None:
+        """Crossover keeps the genes of a group together."""
+        self.low, self.high = np.array(low, dtype=float), np.array(high, dtype=float)
+        self.whole = np.broadcast_to(whole, self.low.shape)
+        self.groups = np.arange(len(self.low)) if groups is None else np.asarray(groups, dtype=int)
+        self.dtype: Any = int if self.whole.all() else float
+        self._top = self.high - self.whole
+
+    def inside(self, points: np.ndarray) -> np.ndarray:
+        """The nearest genes."""
+        genes = np.minimum(np.maximum(points, self.low), self._top)
+        return (
+            genes.astype(int) if self.dtype is int else np.where(self.whole, np.floor(genes), genes)
+        )
+
+    def start(self) -> np.ndarray:
+        """The genes that change least."""
+        return self.inside(self.low)
+
+    def populate(self, count: int, rng: Random) -> np.ndarray:
+        genes = self.inside(rng.uniform(self.low, self.high, (count, len(self.low))))
+        genes[0] = self.start()
+        return genes
+
+    def mate(self, mothers: np.ndarray, fathers: np.ndarray, rng: Random) -> np.ndarray:
+        coins = rng.random((len(mothers), self.groups.max() + 1)) < 0.5
+        return np.where(coins[:, self.groups], fathers, mothers)
+
+    def move(self, genes: np.ndarray, rng: Random) -> np.ndarray:
+        """One change to each individual: mostly a small one."""
+        rows, gene = np.arange(len(genes)), rng.integers(len(self.low), size=len(genes))
+        span = (self.high - self.low)[gene]
+        steps = np.where(
+            self.whole[gene], rng.choice([-2, -1, 1, 2], len(rows)), span * nudge(len(rows), rng)
+        )
+        anywhere = self.low[gene] + span * rng.random(len(rows))
+        moved = genes.astype(float)
+        moved[rows, gene] = np.where(
+            rng.random(len(rows)) < 0.7, moved[rows, gene] + steps, anywhere
+        )
+        return self.inside(moved)
+
+    def mutate(self, genes: np.ndarray, rate: float, rng: Random) -> np.ndarray:
+        """One move for each individual, and now and then a second or third."""
+        mutants, rows = self.move(genes, rng), np.arange(len(genes))
+        for _ in range(2):
+            if len(rows := rows[rng.random(len(rows)) < _ONE_MORE]):
+                mutants[rows] = self.move(mutants[rows], rng)
+        return mutants
+
+    def repair(self, genes: np.ndarray, rng: Random) -> np.ndarray:
+        """Mends what can be seen to be wrong without solving anything."""
+        return self.inside(genes)
+
+    def neighbours(self, genes: np.ndarray) -> np.ndarray:
+        """Every individual that differs from this one in one whole gene."""
+        return self.changing(genes, np.flatnonzero(self.whole).tolist())
+
+    def changing(self, genes: np.ndarray, which: Iterable[int]) -> np.ndarray:
+        changes = [(at, v) for at in which for v in range(int(self.high[at])) if v != genes[at]]
+        columns, values = np.array(changes, dtype=int).reshape(-1, 2).T
+        others = np.tile(genes, (len(changes), 1))
+        others[np.arange(len(changes)), columns] = values
+        return others
+
+    def size(self) -> float:
+        """How many different individuals there are."""
+        return math.prod(map(int, self.high)) if self.dtype is int else math.inf
+
+    def everything(self) -> Iterator[np.ndarray]:
+        """Them all, in chunks."""
+        total, shape = int(self.size()), self.high.astype(int)
+        for first in range(0, total, 2048):
+            yield np.column_stack(
+                np.unravel_index(np.arange(first, min(first + 2048, total)), shape)
+            )
+
+    def operators(self, users: Any = None, **own: Any) -> Any:
+        """A DEAP toolbox of its operators, or those in `own`, or those that the user registered."""
+        names = ("populate", "mate", "mutate", "repair", "neighbours")
+        usual = {name: getattr(self, name) for name in names} | {"select": tournament}
+        return toolbox_of(users, **usual | own)
+
+
+def nudge(count: int, rng: Random) -> np.ndarray:
+    """Steps of every size, from a few thousandths of a range to a third of it."""
+    return rng.normal(size=count) * 10 ** rng.uniform(-2.5, -0.5, count)
+
+
+class Joined(Box):
+    """Several boxes side by side, each with its own operators."""
+
+    def __init__(self, parts: Sequence[Box]) -> None:
+        ends = np.cumsum([len(part.low) for part in parts])
+        self.parts = [(p, slice(end - len(p.low), end)) for p, end in zip(parts, ends, strict=True)]
+        low, high, whole = (
+            np.concatenate([vars(p)[n] for p in parts]) for n in ("low", "high", "whole")
+        )
+        super().__init__(
+            low, high, whole, np.concatenate([p.groups + s.start for p, s in self.parts])
+        )
+        # A part with a single choice gets no moves.
+        weights = np.array([part.weight * (part.size() > 1) + 1e-12 for part in parts])
+        self._shares = np.cumsum(weights) / weights.sum()
+
+    def split(self, genes: np.ndarray) -> list[np.ndarray]:
+        return [genes[..., own].astype(part.dtype, copy=False) for part, own in self.parts]
+
+    def _each(self, operator: str, genes: np.ndarray, *rest: Any) -> list[np.ndarray]:
+        pairs = zip(self.parts, self.split(genes), strict=True)
+        return [getattr(part, operator)(own, *rest) for (part, _), own in pairs]
+
+    def start(self) -> np.ndarray:
+        return np.concatenate([part.start() for part, _ in self.parts])
+
+    def populate(self, count: int, rng: Random) -> np.ndarray:
+        return np.hstack([part.populate(count, rng) for part, _ in self.parts])
+
+    def move(self, genes: np.ndarray, rng: Random) -> np.ndarray:
+        if len(self.parts) == 1:
+            return self.parts[0][0].move(genes, rng)
+        moved, chosen = genes.copy(), np.searchsorted(self._shares, rng.random(len(genes)))
+        for index, (part, own) in enumerate(self.parts):
+            if len(rows := np.flatnonzero(chosen == index)):
+                moved[rows, own] = part.move(genes[rows, own].astype(part.dtype, copy=False), rng)
+        return moved
+
+    def repair(self, genes: np.ndarray, rng: Random) -> np.ndarray:
+        return np.hstack(self._each("repair", genes, rng))
+
+    def neighbours(self, genes: np.ndarray) -> np.ndarray:
+        tables = []
+        for (_, own), found in zip(self.parts, self._each("neighbours", genes), strict=True):
+            tables.append(np.tile(genes, (len(found), 1)))
+            tables[-1][:, own] = found
+        return np.vstack(tables)
