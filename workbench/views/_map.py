@@ -21,7 +21,7 @@ _COLOURINGS = {
     "loss": ("loss_kw", "Loss (kW)"),
 }
 _MARKS = {"capacitor": ("^", ORANGE), "series capacitor": ("D", ORANGE), "pv": ("*", ORANGE)}
-_MARKS |= {"generator": ("P", ORANGE), "load": ("v", ORANGE), "move load": ("o", ORANGE)}
+_MARKS |= {"generator": ("P", ORANGE), "load": ("v", ORANGE)}
 SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.92, 128))).with_extremes(bad=GREY)
 
 
@@ -110,8 +110,8 @@ def _name_buses(axes: Axes, buses: pd.DataFrame) -> None:
 def mark_plan(axes: Axes, flow: Flow, plan: pd.DataFrame) -> None:
     if not {"action", "bus"} <= set(plan.columns):
         return
-    for action, (marker, color) in _MARKS.items():
-        rows = plan[plan.action == action]
+    for action, rows in plan[plan.bus.notna() & (plan.action != "setpoint")].groupby("action"):
+        marker, color = _MARKS.get(action, ("o", ORANGE))
         rows = rows[rows.kw > 0] if action == "pv" and "kw" in rows else rows
         if len(rows):
             size = 15 if marker == "*" else 9
