@@ -5,6 +5,7 @@ from workbench.planning._compare import Comparison, compare
 from workbench.planning._decisions.base import Sizes
 from workbench.planning._decisions.capacitors import Banks, Capacitors
 from workbench.planning._decisions.machines import Generators, Loads
+from workbench.planning._decisions.phase_moves import PhaseMoves
 from workbench.planning._decisions.series import SeriesCapacitors, fed_by_lines, on_lines, series_at
 from workbench.planning._decisions.source_voltage import Setpoints, SourceVoltage
 from workbench.planning._decisions.switches import Openings, Switches
@@ -58,6 +59,7 @@ __all__ = [
     "Loads",
     "Openings",
     "Options",
+    "PhaseMoves",
     "Placed",
     "Problem",
     "RandomOptions",
