@@ -80,19 +80,19 @@ def laptop(browser):
     return page
 
 
-def run_all(page, address, token, name):
+def run_all(page, address, token, name, panels=".wb-panel"):
     """Opens a notebook, runs every cell, and returns its panels."""
-    page.goto(f"{address}/lab/workspaces/{name}/tree/{name}.ipynb?token={token}")
+    page.goto(f"{address}/lab/workspaces/{name.replace('/', '_')}/tree/{name}.ipynb?token={token}")
     page.get_by_text(re.compile(r"\| Idle")).wait_for()
     page.get_by_role("menuitem", name="Run", exact=True).click()
     page.get_by_text("Run All Cells", exact=True).click()
-    page.locator(".wb-panel").or_(
+    page.locator(panels).or_(
         page.locator(".jp-OutputArea-output", has_text="Traceback")
     ).first.wait_for()
     page.wait_for_function(
         "![...document.querySelectorAll('.jp-InputPrompt')].some(p => p.innerText.includes('*'))"
     )
-    return page.locator(".wb-panel")
+    return page.locator(panels)
 
 
 def control(panel, label):

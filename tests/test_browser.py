@@ -18,18 +18,18 @@ TIGHT = "Set Tolerance=1e-8\nSolve"
 # For each notebook, a slider of its first panel, and whether the panel waits for Run.
 SLIDERS = {
     "01_getting_started": ("Load (× nominal)", False),
-    "02_compensation": ("Target (pu or p.f.)", False),
-    "03_hosting_capacity": ("Highest voltage (pu)", False),
-    "04_unbalance": ("Budget (R$)", True),
-    "05_net_savings": ("Price (R$/kWh)", True),
-    "06_reconfiguration": ("Most operations (0: any)", False),
+    "pereyra1998/4_laterals": ("Target (pu or p.f.)", False),
+    "magalhaes2022/3_cases": ("Highest voltage (pu)", False),
+    "santos2015/7_beyond": ("Budget (R$)", True),
+    "economic2023/6_beyond": ("Price (R$/kWh)", True),
+    "garcia2007/3_beyond": ("Most operations (0: any)", False),
     "07_your_own_feeder": ("Capacitor (kvar a phase)", False),
     "08_hosting_in_practice": ("Highest voltage (pu)", False),
     "09_sensitivity": ("Seeds for each case", True),
     "10_capstone": ("Most operations (0: any)", False),
 }
 # Where one step would leave the same plan the best.
-FAR = {"03_hosting_capacity": "Home", "04_unbalance": "End", "08_hosting_in_practice": "Home"}
+FAR = {"magalhaes2022/3_cases": "Home", "santos2015/7_beyond": "End", "08_hosting_in_practice": "Home"}
 
 
 @pytest.fixture(scope="module")
@@ -68,7 +68,7 @@ def assert_tidy(page, panel, name):
     assert not panel.locator(".widget-label, .widget-readout, button").evaluate_all(clipped)
     if folder := os.environ.get("SCREENSHOTS"):
         page.set_viewport_size({"width": 1366, "height": 2400})
-        panel.screenshot(path=Path(folder, f"{name}.png"))
+        panel.screenshot(path=Path(folder, f"{name.replace('/', '_')}.png"))
 
 
 def test_the_server_wants_its_token(lab):
@@ -83,7 +83,7 @@ def test_a_slider_changes_the_numbers_and_the_figure(page, lab, name):
     finish(panel, manual)
     figures = page.locator(".jp-RenderedImage img").count()
     saved = (Path(__file__).parents[1] / "notebooks" / f"{name}.ipynb").read_text(encoding="utf-8")
-    assert figures == saved.count('"image/png"')
+    assert figures == saved.count('"image/png"') - saved.count("Run this cell for its controls")
     source, numbers = (
         web.picture(panel).get_attribute("src"),
         panel.locator("table").all_inner_texts(),
@@ -99,6 +99,22 @@ def test_a_slider_changes_the_numbers_and_the_figure(page, lab, name):
     assert panel.locator("table").all_inner_texts() != numbers
     assert page.locator(".jp-RenderedImage img").count() == figures
     assert_tidy(page, panel, name)
+
+
+def test_a_lesson_in_portuguese_plays_its_search_and_follows_a_slider(chromium, tmp_path):
+    with web.served(tmp_path, "--lang", "pt") as server:
+        page = web.laptop(chromium)
+        web.run_all(page, *server, "magalhaes2022/1_method", ".wb-sliders")
+        expect(page.locator("body")).to_contain_text("Veja geração por geração")
+        movie, swarm = page.locator(".wb-sliders").all()
+        frame, last = (web.picture(one).get_attribute("src") for one in (movie, swarm))
+        page.locator(".widget-play button").first.click()
+        expect(web.picture(movie)).not_to_have_attribute("src", frame)
+        page.locator(".widget-play button").nth(1).click()  # stop
+        web.nudge(swarm, "last_inertia", "End")
+        expect(web.picture(swarm)).not_to_have_attribute("src", last)
+        assert_tidy(page, swarm, "sliders")
+        page.close()
 
 
 def test_a_long_run_can_be_stopped_a_switch_clicked_and_a_feeder_uploaded(page, lab, tmp_path):

@@ -33,8 +33,10 @@ def test_lab_copies_the_notebooks_and_never_over_an_edit(tmp_path, monkeypatch, 
     monkeypatch.setattr(cli, "_compile_meanwhile", lambda: None)
     monkeypatch.setattr(cli, "_serve", lambda command, folder: served.append(command) or 0)
     assert cli.main(["lab", str(tmp_path / "work")]) == 0
-    first, second, *_ = copies = sorted((tmp_path / "work").iterdir())
-    assert [c.name for c in copies] == sorted(p.name for p in ROOT.glob("notebooks/*.ipynb"))
+    *_, first, second = copies = sorted((tmp_path / "work").rglob("*.*"))
+    assert [c.relative_to(tmp_path / "work") for c in copies] == sorted(
+        p.relative_to(ROOT / "notebooks") for p in ROOT.glob("notebooks/**/*.ipynb")
+    )
     first.write_text("mine")
     second.unlink()
     cli.main(["lab", str(tmp_path / "work")])
@@ -42,3 +44,15 @@ def test_lab_copies_the_notebooks_and_never_over_an_edit(tmp_path, monkeypatch, 
     assert second.exists()
     assert "Kept your" in capsys.readouterr().out
     assert "--ServerApp.ip=127.0.0.1" in served[0]
+
+
+def test_lab_in_portuguese_has_a_folder_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.setattr(cli, "_compile_meanwhile", lambda: None)
+    monkeypatch.setattr(cli, "_serve", lambda command, folder: 0)
+    monkeypatch.chdir(tmp_path)
+    assert cli.main(["lab"]) == cli.main(["lab", "--lang", "pt"]) == 0
+    english, portuguese = (
+        (folder / "santos2015" / "1_method.ipynb").read_text(encoding="utf-8")
+        for folder in sorted(tmp_path.iterdir())
+    )
+    assert "## The chromosome" in english and "## O cromossomo" in portuguese

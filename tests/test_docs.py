@@ -9,7 +9,7 @@ import workbench as wb
 from tests.helpers import ROOT
 from workbench import search, views
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("README*.md")), *sorted(ROOT.glob("docs/*.md"))]
 
 
 def public_calls():

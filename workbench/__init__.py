@@ -47,7 +47,7 @@ from workbench.studies import (
     reconfigure,
     screen_nodes,
 )
-from workbench.theses import reproduce, thesis_case
+from workbench.theses import reproduce, thesis_case, thesis_table
 
 __all__ = [
     "BankCosts",
@@ -94,4 +94,5 @@ __all__ = [
     "screen_nodes",
     "sweep",
     "thesis_case",
+    "thesis_table",
 ]

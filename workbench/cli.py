@@ -10,6 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import workbench as wb
+from workbench._notebooks import LANGUAGES, in_language, notebooks
 from workbench._paths import NOTEBOOKS
 from workbench.theses import THESES
 
@@ -47,9 +48,8 @@ def _parser() -> argparse.ArgumentParser:
     lab = commands.add_parser(
         "lab", help="copy the notebooks to a folder and open JupyterLab there"
     )
-    lab.add_argument(
-        "folder", nargs="?", type=Path, default=Path("workbench-notebooks"), metavar="DIR"
-    )
+    lab.add_argument("folder", nargs="?", type=Path, metavar="DIR")
+    lab.add_argument("--lang", choices=LANGUAGES, default="en", help="the lessons' language")
     lab.add_argument("--port", type=int, help="by default the first free one from 8888")
     lab.add_argument("--no-browser", action="store_true", help="print the address instead")
     lab.add_argument("--app", action="store_true", help="serve the panels alone, with no code")
@@ -69,22 +69,23 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _copy_notebooks(folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    for notebook in sorted(NOTEBOOKS.glob("*.ipynb")):
-        copy, content = folder / notebook.name, notebook.read_bytes()
+def _copy_notebooks(folder: Path, language: str) -> None:
+    for notebook in notebooks():
+        copy, content = folder / notebook.relative_to(NOTEBOOKS), in_language(notebook, language)
+        copy.parent.mkdir(parents=True, exist_ok=True)
         try:
             with copy.open("xb") as file:
                 file.write(content)
         except FileExistsError:
             if not copy.is_file() or copy.read_bytes() != content:
-                print(f"Kept your {copy}. Rename it to get a fresh copy.")
+                print(f"Kept your {copy}. For a fresh copy, rename it or name another folder.")
 
 
 def _lab(options: argparse.Namespace) -> int:
-    folder = options.folder.expanduser()
+    usual = Path(f"workbench-notebooks-{options.lang}".removesuffix("-en"))
+    folder = (options.folder or usual).expanduser()
     try:
-        _copy_notebooks(folder)
+        _copy_notebooks(folder, options.lang)
     except OSError as error:
         raise wb.InputError(
             f"Cannot use {folder}: {error.strerror}. Name a folder that you can write to."

@@ -51,7 +51,7 @@ class TunedLoop:
         dss.Solution.Solve()
         self.now, self.trios = np.zeros(len(units)), network.trios
         self.refs, self.others, self.base_v = (
-            network.nodes[column].to_numpy() for column in ("ref", "other_ref", "service_base_v")
+            network.services[column].to_numpy() for column in ("a", "b", "base_v")
         )
         self.start = feeder.solve().taps
 

@@ -67,6 +67,15 @@ def test_costs_are_finite_and_put_every_feasible_plan_first():
     assert problem.cost(problem.high + 5) == problem.cost(problem.high)
 
 
+def test_the_summed_voltage_errors_are_those_of_the_nodes():
+    limits = wb.Limits(vmin_pu=0.98, vmax_pu=1.03)
+    problem = wb.Problem(bundled("ieee13"), wb.Loads(1, kw=100), limits=limits)
+    row, v_pu = problem.evaluate(problem.low).iloc[0], problem.result(problem.low).after.nodes.v_pu
+    assert row.undervoltage_pu == pytest.approx((0.98 - v_pu).clip(lower=0).sum(), abs=1e-5)
+    assert row.overvoltage_pu == pytest.approx((v_pu - 1.03).clip(lower=0).sum(), abs=1e-5)
+    assert min(row.undervoltage_pu, row.overvoltage_pu) > 0.01
+
+
 def test_a_limit_and_a_cap_bind():
     feeder, generators = bundled("baranwu33"), wb.Generators(1)
     held = wb.Problem(feeder, generators, limits=wb.Limits(vmin_pu=0.96)).solve(seed=1)

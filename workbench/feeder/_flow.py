@@ -1,6 +1,7 @@
 """One solved power flow."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -73,12 +74,20 @@ class Flow(Record):
         """
         return views().profile(self, before, vmin_pu, vmax_pu)
 
-    def plot_map(self, *, color: str = "voltage", plan: pd.DataFrame | None = None) -> "Figure":
+    def plot_map(
+        self,
+        *,
+        color: str = "voltage",
+        plan: pd.DataFrame | None = None,
+        labels: Mapping[str, str] | None = None,
+    ) -> "Figure":
         """The one-line map.
 
-        color: "voltage", "loading", "current" or "loss". plan: a result's, to mark on it.
+        color: "voltage", "unbalance", "loading", "current" or "loss".
+        plan: a result's, or any table of `action` and `bus`, to mark on it.
+        labels: a text to write under each of some buses.
         """
-        return views().one_line(self, color, plan)
+        return views().one_line(self, color, plan, {} if labels is None else dict(labels))
 
     def __repr__(self) -> str:
         return (

@@ -24,6 +24,21 @@ def _loss_kw(over_levels: str) -> _Figure:
     return _Figure("loss_kva", lambda f, *_: f.loss_kva.real, lambda f, _: f.loss_kw, over_levels)
 
 
+def _past(limit: str, sign: int) -> _Figure:
+    """How far past a voltage limit, added up over every place."""
+
+    def summed(pu: np.ndarray, bound_pu: Any) -> np.ndarray:
+        return np.maximum(sign * (pu - bound_pu.to_numpy()), 0).sum(axis=-1)
+
+    def of_flow(flow: Flow, bounds: Bounds) -> float:
+        places = bounds.measure(flow)[limit]
+        return float(summed(places.value.to_numpy(), places.bound))
+
+    return _Figure(
+        "voltage_pu", lambda f, b, _: summed(f.voltage_pu, b.before[limit].bound), of_flow, "max"
+    )
+
+
 FIGURES = {
     "loss_kw": _loss_kw("mean"),
     "daily_loss_kwh": _loss_kw("day"),
@@ -48,6 +63,8 @@ FIGURES = {
         lambda f, _: (f.services.service_pu - 1).abs().mean(),
         "mean",
     ),
+    "undervoltage_pu": _past("undervoltage", -1),
+    "overvoltage_pu": _past("overvoltage", 1),
     "max_unbalance_pct": _Figure(
         "unbalance_pct",
         lambda f, *_: f.unbalance_pct.max(axis=1, initial=0),

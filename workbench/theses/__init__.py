@@ -3,6 +3,14 @@
 from workbench.theses._ledger import SEPARATOR
 from workbench.theses._magalhaes2022 import printed_totals
 from workbench.theses._pereyra1998 import printed_sizes
-from workbench.theses._reproduce import THESES, reproduce, thesis_case
+from workbench.theses._reproduce import THESES, reproduce, thesis_case, thesis_table
 
-__all__ = ["SEPARATOR", "THESES", "printed_sizes", "printed_totals", "reproduce", "thesis_case"]
+__all__ = [
+    "SEPARATOR",
+    "THESES",
+    "printed_sizes",
+    "printed_totals",
+    "reproduce",
+    "thesis_case",
+    "thesis_table",
+]

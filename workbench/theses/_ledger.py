@@ -18,6 +18,11 @@ def published(name: str) -> pd.DataFrame:
     return pd.read_csv(path, comment="#", dtype=str, keep_default_na=False)
 
 
+def published_tables(thesis: str) -> list[str]:
+    files = (DATA / "published").glob(f"{thesis}*.csv")
+    return sorted(file.stem.partition("_")[2] for file in files)
+
+
 def last_digit(printed: str) -> float:
     return 10.0 ** -len(printed.partition(".")[2])
 
@@ -84,6 +89,11 @@ def misprint(row: Any, quantity: str, tolerance: float) -> Known | None:
         if quantity in corrected
         else None
     )
+
+
+def parsed_setpoints(text: str) -> dict[str, float]:
+    """From "799:0.96 707:1.00"."""
+    return {bus: float(pu) for bus, pu in (word.split(":") for word in text.split())}
 
 
 def parsed_banks(text: str) -> list[tuple[str, str, float]]:

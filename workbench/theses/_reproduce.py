@@ -1,16 +1,26 @@
-"""Computes the ledger."""
+"""The way in to each thesis: its ledger, its cases and its printed values."""
 
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
 import pandas as pd
 
-from workbench._errors import InputError, nearest
+from workbench._errors import InputError, nearest, one_of
 from workbench.feeder import Feeder
 from workbench.search import Progress, Watcher
-from workbench.theses._ledger import COLUMNS, Ledger
+from workbench.theses._ledger import (
+    COLUMNS,
+    Ledger,
+    parsed_banks,
+    parsed_setpoints,
+    published,
+    published_tables,
+)
 
 THESES = ("pereyra1998", "magalhaes2022", "santos2015", "economic2023", "garcia2007")
+_NAMES = ["bus", "bus_1", "bus_2", "at_bus", "branch", "from", "to"]  # text, though of digits
+_PARSERS = {"banks": parsed_banks, "setpoints": parsed_setpoints}
 
 
 def reproduce(
@@ -49,6 +59,22 @@ def thesis_case(thesis: str, case: str) -> tuple[Feeder, dict[str, Any]]:
     if case not in module.CASES:
         raise InputError(f"{thesis} has no case {case!r}. {nearest(case, module.CASES)}")
     return module.case(case)
+
+
+def thesis_table(thesis: str, table: str = "") -> pd.DataFrame:
+    """Values that a thesis prints. A plan's `banks` and `setpoints` are as the studies take them.
+
+    thesis: as in "santos2015". table: by default its main one; docs/ledger.md lists the others.
+    """
+    _module(thesis)
+    one_of("table", table, published_tables(thesis))
+    rows = published(f"{thesis}_{table}".rstrip("_"))
+    for name in rows.columns.difference(_NAMES):
+        with suppress(ValueError):  # a column of text
+            rows[name] = (
+                rows[name].map(_PARSERS[name]) if name in _PARSERS else pd.to_numeric(rows[name])
+            )
+    return rows
 
 
 def _module(thesis: str) -> Any:

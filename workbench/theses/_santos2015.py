@@ -8,7 +8,16 @@ import numpy as np
 from workbench.feeder import Feeder, load, prodist_class
 from workbench.search import GeneticSettings, Progress
 from workbench.studies import balance_voltages
-from workbench.theses._ledger import HIGHER, LOWER, Known, Ledger, misprint, parsed_banks, published
+from workbench.theses._ledger import (
+    HIGHER,
+    LOWER,
+    Known,
+    Ledger,
+    misprint,
+    parsed_banks,
+    parsed_setpoints,
+    published,
+)
 
 STOCK = {"single": {25: 3, 50: 2, 100: 2, 300: 2, 350: 2}, "three": {25: 1, 50: 1, 250: 1}}
 CASES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -47,8 +56,7 @@ def chosen_plans() -> dict[str, Any]:
 
 
 def as_options(row: Any) -> dict[str, Any]:
-    setpoints = {bus: float(pu) for bus, pu in (word.split(":") for word in row.setpoints.split())}
-    return {"banks": parsed_banks(row.banks), "setpoints_pu": setpoints}
+    return {"banks": parsed_banks(row.banks), "setpoints_pu": parsed_setpoints(row.setpoints)}
 
 
 def fill(ledger: Ledger, progress: Progress) -> None:

@@ -1,6 +1,7 @@
 """Figures and interactive panels. Nothing here computes: each panel calls a study."""
 
 from workbench.views._ledger import side_by_side
+from workbench.views._lessons import beside, node_voltages
 from workbench.views._panels.compensation import compensation_panel
 from workbench.views._panels.economics import economics_panel
 from workbench.views._panels.flow import flow_panel
@@ -11,20 +12,24 @@ from workbench.views._panels.sweep import sweep_panel
 from workbench.views._panels.switching import reconfiguration_panel, switching_panel
 from workbench.views._panels.unbalance import unbalance_panel
 from workbench.views._profile import profiles
+from workbench.views._sliders import sliders
 from workbench.views._sweep import sweep_heatmap, sweep_lines, sweep_tornado
 from workbench.views._switching import opening_steps
 
 __all__ = [
+    "beside",
     "compensation_panel",
     "economics_panel",
     "every_panel",
     "flow_panel",
     "hosting_panel",
     "hosting_practice_panel",
+    "node_voltages",
     "opening_steps",
     "profiles",
     "reconfiguration_panel",
     "side_by_side",
+    "sliders",
     "sweep_heatmap",
     "sweep_lines",
     "sweep_panel",

@@ -1,6 +1,6 @@
 """The one-line map."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,17 @@ from matplotlib.colors import ListedColormap, Normalize
 
 from workbench._errors import InputError, one_of
 from workbench.feeder import Flow
-from workbench.views._style import GREY, INK, ORANGE, RED, Figure, figure, label, legend
+from workbench.views._style import BLUE, GREY, INK, ORANGE, RED, Figure, figure, label, legend
 
 _COLOURINGS = {
     "voltage": ("vmin_pu", "Lowest phase voltage (pu)"),
+    "unbalance": ("unbalance_pct", "Unbalance (%)"),
     "loading": ("loading_pct", "Loading (%)"),
     "current": ("current_a", "Current (A)"),
     "loss": ("loss_kw", "Loss (kW)"),
 }
 _MARKS = {"capacitor": ("^", ORANGE), "series capacitor": ("D", ORANGE), "pv": ("*", ORANGE)}
-_MARKS |= {"generator": ("P", ORANGE), "load": ("v", ORANGE)}
+_MARKS |= {"generator": ("P", ORANGE), "load": ("v", ORANGE), "critical": ("s", RED)}
 SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.92, 128))).with_extremes(bad=GREY)
 
 
@@ -155,7 +156,11 @@ def draw_map(
     if color == "loading" and branches.loading_pct[branches.kind == "line"].isna().all():
         color, title = "current", f"{title} (lines have no ratings)"
     column, caption = _COLOURINGS[color]
-    if color == "voltage":
+    if color == "unbalance":  # of the end that is further from the source
+        buses, ends = flow.buses.set_index("bus"), (branches.from_bus, branches.to_bus)
+        far = np.where(buses.parent.reindex(ends[0]).to_numpy() == ends[1], *ends)
+        values = buses[column].reindex(far).to_numpy()
+    elif color == "voltage":
         lowest = flow.buses.set_index("bus").vmin_pu
         values = np.fmin(
             *(lowest.reindex(branches[end]).to_numpy() for end in ("from_bus", "to_bus"))
@@ -170,7 +175,15 @@ def draw_map(
     map_legend(axes)
 
 
-def one_line(flow: Flow, color: str, plan: pd.DataFrame | None) -> Figure:
+def one_line(
+    flow: Flow, color: str, plan: pd.DataFrame | None, labels: Mapping[str, str]
+) -> Figure:
     made, (axes,) = figure(height_in=4.6, left=0.03)
     draw_map(axes, flow, color, plan, flow.name)
+    if labels:  # they hang below their buses, to the right
+        (left, right), (low, high) = axes.get_xlim(), axes.get_ylim()
+        axes.set(xlim=(left, right + 0.06 * (right - left)), ylim=(low - 0.1 * (high - low), high))
+    for place, text in zip(points(flow, labels), labels.values(), strict=True):
+        look = {"size": 8, "va": "top", "color": BLUE, "parse_math": False}
+        axes.annotate(str(text), place, (4, -5), textcoords="offset points", **look)
     return made

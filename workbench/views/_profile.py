@@ -11,7 +11,7 @@ from workbench.feeder import CRITICAL_PU, VMAX_PU, VMIN_PU, Flow, PerLevel, main
 from workbench.planning import Result
 from workbench.views._style import BLUE, GREEN, GREY, ORANGE, RED, Figure, figure, label, legend
 
-_PHASES = {"A": (BLUE, "o"), "B": (RED, "s"), "C": (GREEN, "^")}
+PHASES = {"A": (BLUE, "o"), "B": (RED, "s"), "C": (GREEN, "^")}
 
 
 def draw_profile(
@@ -75,7 +75,7 @@ def _draw_phases(axes: Axes, flow: Flow, ruler: Flow, in_km: bool, faint: bool) 
             continue
         across = nodes.across[phases == phase].mode()[0].rstrip("G")
         (color, marker), size = (
-            _PHASES[phase],
+            PHASES[phase],
             3.5 if len(buses) < 60 else 2 if len(buses) < 400 else 0.6,
         )
         axes.plot(
