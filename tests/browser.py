@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-WAIT_MS = 240_000
+WAIT_MS = int(os.environ.get("WAIT_MS", 240_000))
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 # JupyterLab would ask the internet for news, and draw only the cells that are in view.
 _SETTINGS = {
@@ -75,7 +75,9 @@ def fetched(url, method="GET"):
 
 
 def laptop(browser):
-    page = browser.new_page(viewport={"width": 1366, "height": 768})
+    page = browser.new_page(viewport={"width": 1280, "height": 720})
+    page.errors = []
+    page.on("pageerror", lambda error: page.errors.append(error.stack))
     page.set_default_timeout(WAIT_MS)
     return page
 
@@ -105,3 +107,37 @@ def nudge(panel, label, key="ArrowRight"):
 
 def picture(panel):
     return panel.locator("img.widget-image")
+
+
+def choose(panel, label, option):
+    control(panel, label).locator("select").select_option(option)
+
+
+def find(panel, name):
+    """Brings a bus or a switch to the middle of the map, and returns the map."""
+    panel.get_by_label("Find a bus or a branch").fill(name)
+    panel.get_by_label("Find a bus or a branch").press("Enter")
+    return panel.locator(".wb-map canvas").last
+
+
+def pixels(panel, part="map", layer=0):
+    return panel.locator(f".wb-{part} canvas").nth(layer).evaluate("canvas => canvas.toDataURL()")
+
+
+def upload(panel, *files):
+    with panel.page.expect_file_chooser() as chooser:
+        panel.get_by_role("button", name="Upload").first.click()
+    chooser.value.set_files(files)
+
+
+def keep_screenshot(target, name):
+    if folder := os.environ.get("SCREENSHOTS"):
+        target.screenshot(path=Path(folder, f"{name.replace('/', '_')}.png"))
+
+
+def write_notebook(folder, name, *cells):
+    import nbformat
+
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, folder / "work" / f"{name}.ipynb")

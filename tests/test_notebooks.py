@@ -59,7 +59,9 @@ def test_it_runs_from_any_folder_and_so_do_its_answers(path, tmp_path):
 @each
 def test_it_is_saved_with_a_picture_for_each_widget(path):
     text = (FOLDER / path).read_text(encoding="utf-8")
-    assert not re.search(r'jupyter.widget|"output_type": "error"|"name": "stderr"|/tmp/|/home/', text)
+    assert not re.search(
+        r'jupyter.widget|"output_type": "error"|"name": "stderr"|/tmp/|/home/', text
+    )
     for cell in cells(path, "code"):
         assert cell.execution_count
         assert shows(cell, "image/png") or not re.search(r"sliders\(|_panel\(|VBox\(", cell.source)

@@ -21,6 +21,8 @@ PRESS_RUN = """
 for shown in list(Out.values()):
     if hasattr(shown, "controls") and shown.result is None:
         shown.run(), shown.wait()
+    if hasattr(shown, "_still"):
+        display({"image/png": shown._still()._repr_png_(), "text/plain": shown.model_id}, raw=True)
 """
 
 
@@ -44,7 +46,8 @@ def refresh(path: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         options = {"record_timing": False, "coalesce_streams": True}
         NotebookClient(notebook, resources={"metadata": {"path": folder}}, **options).execute()
-    notebook.cells.pop()
+    last = [output.data for output in notebook.cells.pop().outputs if "data" in output]
+    stills = {data["text/plain"]: data["image/png"] for data in last}
     widgets = notebook.metadata.pop("widgets", {}).get(WIDGET.format("state"), {}).get("state")
     notebook.metadata.language_info = {"name": "python"}
     for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
@@ -52,7 +55,8 @@ def refresh(path: Path) -> None:
         for data in (output.data for output in cell.outputs if "data" in output):
             if view := data.pop(WIDGET.format("view"), None):
                 data["text/plain"] = "Run this cell for its controls."
-                if shown := pictures(view["model_id"], widgets):
+                model = view["model_id"]
+                if shown := [stills[model]] if model in stills else pictures(model, widgets):
                     data["image/png"] = shown[0]
             if "image/png" in data:
                 data["image/png"] = smaller(data["image/png"])

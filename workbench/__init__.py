@@ -29,6 +29,7 @@ from workbench.planning import (
     compare,
     open_result,
     sweep,
+    what_if,
 )
 from workbench.search import GeneticSettings, SwarmSettings
 from workbench.studies import (
@@ -95,4 +96,5 @@ __all__ = [
     "sweep",
     "thesis_case",
     "thesis_table",
+    "what_if",
 ]

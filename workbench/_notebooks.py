@@ -11,7 +11,7 @@ from pathlib import Path
 
 from workbench._paths import NOTEBOOKS
 
-LANGUAGES = ("en", "pt")
+LANGUAGES, LANGUAGE_VARIABLE = ("en", "pt"), "WORKBENCH_LANG"
 _CODE = re.compile(r"```python\n.*?```", re.S)
 
 

@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import workbench as wb
-from workbench._notebooks import LANGUAGES, in_language, notebooks
+from workbench._notebooks import LANGUAGE_VARIABLE, LANGUAGES, in_language, notebooks
 from workbench._paths import NOTEBOOKS
 from workbench.theses import THESES
 
@@ -49,7 +49,7 @@ def _parser() -> argparse.ArgumentParser:
         "lab", help="copy the notebooks to a folder and open JupyterLab there"
     )
     lab.add_argument("folder", nargs="?", type=Path, metavar="DIR")
-    lab.add_argument("--lang", choices=LANGUAGES, default="en", help="the lessons' language")
+    lab.add_argument("--lang", choices=LANGUAGES, default="en", help="of the lessons and panels")
     lab.add_argument("--port", type=int, help="by default the first free one from 8888")
     lab.add_argument("--no-browser", action="store_true", help="print the address instead")
     lab.add_argument("--app", action="store_true", help="serve the panels alone, with no code")
@@ -94,6 +94,8 @@ def _lab(options: argparse.Namespace) -> int:
         if not find_spec("voila"):
             raise wb.InputError('--app needs Voilà. Install it with: pip install ".[app]"')
         command = ["voila", _APP, "--Voila.ip=127.0.0.1", "--token"]
+        # Voilà would serve the folder's pictures and scripts to anyone, with no token.
+        command.append("--VoilaConfiguration.file_denylist=.*")
     else:
         command = ["jupyterlab", "--ServerApp.ip=127.0.0.1", "--ServerApp.root_dir=."]
         command.append(f"--config={_SERVER_CONFIG}")
@@ -103,6 +105,7 @@ def _lab(options: argparse.Namespace) -> int:
             command.append(f"--LabApp.default_url=/lab/tree/{_INDEX}")
     command = [sys.executable, "-m", *command, *["--no-browser"] * options.no_browser]
     command += [f"--port={options.port}"] * bool(options.port)
+    os.environ[LANGUAGE_VARIABLE] = options.lang
     _compile_meanwhile()
     return _serve(command, folder)
 

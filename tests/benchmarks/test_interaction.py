@@ -1,4 +1,4 @@
-"""From a slider to a new picture, and work spread over two cores."""
+"""From a slider to a new picture, a large map's frames, and work spread over two cores."""
 
 import time
 
@@ -9,32 +9,74 @@ import pytest
 import workbench as wb
 from tests import browser as web
 from tests.benchmarks.rivals import seconds
+from tests.helpers import shared
 
 pytestmark = pytest.mark.benchmark
 
-_TIMED = """async ([handle, image]) => {
+# The least that a widget can do: a slider's value goes to the kernel, and comes back as text.
+_EMPTY = """
+import ipywidgets as w
+slider, echo = w.IntSlider(description="Empty"), w.Label("0").add_class("echo")
+slider.observe(lambda change: setattr(echo, "value", str(change["new"])), "value")
+w.HBox([slider, echo])"""
+# Until the frame that shows the answer has been painted.
+_TIMED = """async ([handle, target, key]) => {
+    const answered = new Promise(done => target.matches('.echo')
+        ? new MutationObserver(done).observe(target, {childList: true, subtree: true})
+        : target.addEventListener('wb-drawn', done, {once: true}));
     const started = performance.now();
-    const loaded = new Promise(done => image.addEventListener('load', done, {once: true}));
-    handle.dispatchEvent(new KeyboardEvent('keydown', {key: 'ArrowRight', bubbles: true}));
-    await loaded;
+    handle.dispatchEvent(new KeyboardEvent('keydown', {key, bubbles: true}));
+    await answered;
+    await new Promise(done => requestAnimationFrame(() => setTimeout(done)));
     return performance.now() - started;
+}"""
+_FRAMES = """async (canvas) => {
+    const times = [];
+    for (let frame = 0; frame < 60; frame++) {
+        const started = performance.now();
+        canvas.dispatchEvent(new WheelEvent('wheel', {deltaY: frame < 30 ? -30 : 30}));
+        await new Promise(requestAnimationFrame);
+        times.push(performance.now() - started);
+    }
+    return times;
 }"""
 
 
-@pytest.mark.parametrize("label", ["Load (× nominal)", "Capacitor (kvar a phase)"])
-def test_from_slider_to_picture_on_ieee_123(tmp_path, label):
+@pytest.mark.parametrize("name", ["ieee123", "8500"])
+def test_from_slider_to_picture(tmp_path, name):
+    source = str(shared("public-models/ieee/8500-Node/Master.dss")) if name == "8500" else name
     with web.chromium() as browser, web.served(tmp_path) as server:
-        panel = web.run_all(web.laptop(browser), *server, "panels")
-        web.control(panel, "Feeder").locator("select").select_option("ieee123")
-        panel.get_by_text("wb.load('ieee123')").wait_for()
-        time.sleep(8)  # the server's own start
-        parts = web.control(panel, label).locator(".noUi-handle"), web.picture(panel)
-        handles, times_ms = [part.element_handle() for part in parts], []
-        for _ in range(11):
-            times_ms.append(panel.page.evaluate(_TIMED, handles))
-            time.sleep(0.4)
-        print(f"\n{label}: median {np.median(times_ms):.0f} ms, at most {max(times_ms):.0f}")
-        assert panel.locator("img").count() == 1
+        code = f"from workbench import views; views.flow_panel({source!r})"
+        web.write_notebook(tmp_path, "timed", _EMPTY, code)
+        panel = web.run_all(page := web.laptop(browser), *server, "timed")
+        time.sleep(15)  # the server's own start, and the preview's
+        panel.scroll_into_view_if_needed()
+        targets = {"Empty": page.locator(".echo")}
+        targets |= dict.fromkeys(["Load (× nominal)", "Capacitor (kvar a phase)"], panel)
+        times_ms = {label: [] for label in targets}
+        for label in [*targets] * 3:
+            handle = web.control(page.locator("body"), label).locator(".noUi-handle")
+            parts = [part.element_handle() for part in (handle, targets[label])]
+            for key in ["ArrowRight"] * 6 + ["ArrowLeft"] * 5:  # a drag, and part of the way back
+                times_ms[label].append(page.evaluate(_TIMED, [*parts, key]))
+                time.sleep(0.1)
+            time.sleep(6 if name == "8500" else 1.5)  # OpenDSS confirms
+        for label, own in times_ms.items():
+            ratio = np.median(own) / np.median(times_ms["Empty"])
+            print(f"\n{name}, {label}: {np.median(own):.0f} ms, {ratio:.2f}×; most {max(own):.0f}")
+        web.keep_screenshot(page, name)
+        assert "Done" in panel.locator(".wb-status").inner_text()
+
+
+def test_the_frames_of_a_large_map(tmp_path):
+    result = wb.what_if(wb.load(shared("public-models/alpe/000_master.dss")))
+    with web.chromium() as browser:
+        (page := web.laptop(browser)).goto(result.export(tmp_path / "alpe.html").as_uri())
+        (canvas := page.locator(".wb-map canvas").last).scroll_into_view_if_needed()
+        times_ms = canvas.evaluate(_FRAMES)
+        print(f"\nalpe: {np.median(times_ms):.0f} ms a frame, at most {max(times_ms):.0f}")
+        web.keep_screenshot(page, "alpe")
+        assert not page.errors
 
 
 @pytest.mark.parametrize("backend", ["loky", "dask"])

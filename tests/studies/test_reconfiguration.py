@@ -222,3 +222,15 @@ def test_a_stop_returns_the_best_so_far_and_workers_change_nothing(method):
     short = {"method": method, "genetic": wb.GeneticSettings(10, 10, 1), "runs": 2, "seed": 1}
     one, two = (wb.reconfigure(feeder, workers=n, **short) for n in (1, 2))
     assert one.history.equals(two.history)
+
+
+def test_a_balanced_feeder_that_is_meshed_today_is_made_radial():
+    tables = bundled("baranwu33").tables()
+    meshed = wb.from_tables(
+        tables["buses"], tables["branches"].assign(normally_open=0), base_kv_ll=12.66
+    )
+    result = wb.reconfigure(meshed, seed=1)
+    assert (result.loops, len(result.plan)) == (0, 5)
+    assert result.after.loss_kw == pytest.approx(139.55, abs=0.005)
+    both = wb.Problem(meshed, [wb.Switches(), wb.Generators(1)]).solve(seed=1, evaluations=500)
+    assert both.after.branches.closed.sum() == 32

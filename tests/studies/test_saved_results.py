@@ -91,7 +91,8 @@ def test_names_stay_text_in_every_export(kind, tmp_path):
     parser.handle_starttag = lambda tag, attributes: tags.update([tag, *dict(attributes)])
     parser.feed(made.export(tmp_path / "r.html").read_text(encoding="utf-8") + made._repr_html_())
     assert "table" in tags
-    assert not tags & {"script", "onerror", "link", "href"}
+    assert not tags & {"onerror", "link", "href"}
+    assert (tmp_path / "r.html").read_text(encoding="utf-8").count("<script") == 2  # the map's
     script = made.export(tmp_path / "r.dss").read_text(encoding="utf-8")
     assert not any(name in script for name in NAMES)
 

@@ -20,6 +20,7 @@ class Evaluator:
     `watched` are the branches whose currents are wanted; `fixed` is set for every plan.
     solver: "auto" is the batch solver wherever it applies; or insist on "batch" or "opendss".
     final: the figures are reported as they are, rather than ranked and then confirmed.
+    tolerance_pu: for a rough answer, in place of the base case's tighter one.
     """
 
     def __init__(
@@ -31,6 +32,7 @@ class Evaluator:
         solver: str = "auto",
         fixed: Sequence[tuple[Equipment, float]] = (),
         final: bool = False,
+        tolerance_pu: float = 0.0,
     ) -> None:
         one_of("solver", solver, ("auto", "batch", "opendss"))
         self.feeder, self.width = feeder, len(equipment)
@@ -43,7 +45,10 @@ class Evaluator:
         self._gap = ""
         if solver != "opendss":
             try:
-                self._batch = self._make_batch(final or len(self.meter.refs) <= _ALWAYS_EXACT)
+                small = len(self.meter.refs) <= _ALWAYS_EXACT and not tolerance_pu
+                self._batch = self._make_batch(final or small)
+                if tolerance_pu:
+                    self._batch.tolerance = max(self._batch.tolerance, tolerance_pu)
             except NotCovered as cause:
                 self._gap = f"the batch solver does not cover {cause}"
                 if solver == "batch":

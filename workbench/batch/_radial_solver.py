@@ -28,6 +28,7 @@ class RadialSolver:
     def __init__(self, graph: Graph, equipment: Sequence[Equipment], meter: Meter) -> None:
         network, net, self.holds_pu = meter.network, graph.net, graph.holds_pu
         self.net = net._replace(floor=0 * net.floor, most_current=np.inf + net.most_current)
+        self.today = graph.today()  # radial, as the switches of today need not be
         number = {bus: index for index, bus in enumerate(graph.buses)}
         bus_of = dict(zip(network.nodes.ref, network.nodes.bus.map(number), strict=True))
         edge_of = {network.branches.dss[rows[0]]: edge for edge, rows in enumerate(graph.members)}
@@ -67,7 +68,7 @@ class RadialSolver:
         power = np.ascontiguousarray(self.loads[0] + scale * self.loads[1] + values @ self.added)
         v_pu, current = np.empty(power.shape), np.zeros((count, len(net.z) + 1))
         own = net._replace(load=net.load.copy())
-        radial.solve_many(own, radial.solved(net, net.start), closed, power, v_pu, current)
+        radial.solve_many(own, radial.solved(net, self.today), closed, power, v_pu, current)
         converged = np.isfinite(v_pu[:, 0])
         for table in (v_pu, current, power):
             table[~converged] = np.nan

@@ -68,6 +68,9 @@ def solve_feeder(net: Net, state: State, edge: int) -> None:
         for place in range(net.first[node], net.first[node + 1]):
             onward = net.touching[place]
             if state.closed[onward] and onward != up[node]:
+                if count == len(order):  # a loop, round which it would go for ever
+                    state.excess[edge] = NO_SOLUTION
+                    return
                 child = net.ends[onward, 0] + net.ends[onward, 1] - node
                 order[count], parent[child], up[child], count = child, node, onward, count + 1
     for sweep in range(_MAX_SWEEPS + 1):

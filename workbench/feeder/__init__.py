@@ -25,7 +25,7 @@ from workbench.feeder._limits.standards import (
     VMIN_PU,
     prodist_class,
 )
-from workbench.feeder._load import feeders, from_dss, from_tables, load
+from workbench.feeder._load import feeders, from_dss, from_tables, load, loaded_by
 from workbench.feeder._network import Network
 from workbench.feeder._notes import some, unscaled
 from workbench.feeder._ports import CONSTANT_POWER, NotCovered, Port
@@ -89,6 +89,7 @@ __all__ = [
     "joined_sources",
     "limits_among",
     "load",
+    "loaded_by",
     "loop_closers",
     "main_limit",
     "own_shapes",

@@ -34,7 +34,7 @@ class Feeder:
     """A distribution feeder. It never changes: each edit returns a new one. See `load`."""
 
     def __init__(self, model: Model) -> None:
-        self._model = model
+        self._model, self._loaded_by = model, ""
         with compiled(model):  # so that a faulty line is reported now
             pass
 

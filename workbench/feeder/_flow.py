@@ -64,6 +64,13 @@ class Flow(Record):
         """The voltage profile beside the map."""
         return views().plot(self)
 
+    def explore(self, *, color: str | None = None) -> Any:
+        """The live map and voltage profile, as a widget.
+
+        color: to start with: "voltage", "highest", "unbalance", "loading", "current" or "loss".
+        """
+        return views().explore(self, color)
+
     def plot_profile(
         self, *, before: "Flow | None" = None, vmin_pu: float = VMIN_PU, vmax_pu: float = VMAX_PU
     ) -> "Figure":

@@ -1,6 +1,7 @@
 """Opens a feeder, from whatever form it comes in."""
 
 import os
+from pathlib import Path
 
 import pandas as pd
 
@@ -21,8 +22,17 @@ def load(source: str | os.PathLike[str], *, master: str | None = None) -> Feeder
         CSV tables or an OpenDSS model. A bundled name wins: write "./ieee13" for a folder.
     master: the file to run, where a folder or zip has several masters.
     """
-    model = read_source(source, master)
-    return Feeder(model if model.trusted or model.tables else survived(model))
+    model, path = read_source(source, master), Path(source).expanduser()
+    named = isinstance(source, str) and (source in bundled() or not path.exists())
+    given = repr(source if named else str(path.resolve())) + f", master={master!r}" * bool(master)
+    feeder = Feeder(model if model.trusted or model.tables else survived(model))
+    feeder._loaded_by = given
+    return feeder
+
+
+def loaded_by(feeder: Feeder) -> str:
+    """The arguments of `load` that give this feeder, as Python; or nothing."""
+    return feeder._loaded_by
 
 
 def from_dss(script: str, *, name: str = "feeder") -> Feeder:

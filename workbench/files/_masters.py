@@ -14,6 +14,10 @@ MAX_FILES, _MAX_ZIP_BYTES = 20_000, 4 * MAX_BYTES
 _REDIRECT = re.compile(r"\s*(redir\w*|compi\w*)\s", re.I)
 
 
+class SeveralMasters(InputError):
+    masters: tuple[str, ...] = ()
+
+
 def unzip(path: Path, folder: Path) -> None:
     try:
         with zipfile.ZipFile(path) as archive:
@@ -78,5 +82,10 @@ def master_in(folder: Path, shown: str) -> Path:
             "Name the master file, or a folder of tables."
         )
     names = sorted(path.relative_to(folder.resolve()).as_posix() for path in defining)
+    names.sort(key=lambda name: not Path(name).name.lower().startswith("master"))
     listed = ", ".join(names[:12]) + ", …" * (len(names) > 12)
-    raise InputError(f"{shown} holds several masters: {listed}. Name one, as master={names[0]!r}.")
+    error = SeveralMasters(
+        f"{shown} holds several masters: {listed}. Name one, as master={names[0]!r}."
+    )
+    error.masters = tuple(names)
+    raise error

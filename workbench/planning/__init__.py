@@ -10,6 +10,7 @@ from workbench.planning._decisions.series import SeriesCapacitors, fed_by_lines,
 from workbench.planning._decisions.source_voltage import Setpoints, SourceVoltage
 from workbench.planning._decisions.switches import Openings, Switches
 from workbench.planning._decisions.taps import Taps
+from workbench.planning._export import scalars, tables
 from workbench.planning._figures import summed_unbalance_pct
 from workbench.planning._levels import LoadLevel, checked_levels
 from workbench.planning._options import GeneticOptions, Options, RandomOptions, options_from, study
@@ -36,10 +37,11 @@ from workbench.planning._sites import (
     listed_banks,
     money,
 )
-from workbench.planning._solution import Solution, level_scripts, with_front
-from workbench.planning._storage import KINDS, open_result
+from workbench.planning._solution import Solution, described, level_scripts, with_front
+from workbench.planning._storage import KINDS, open_result, to_json
 from workbench.planning._sweep import sweep
 from workbench.planning._ties import Ties
+from workbench.planning._what_if import Preview, what_if
 from workbench.planning._workings import Workings
 
 __all__ = [
@@ -61,6 +63,7 @@ __all__ = [
     "Options",
     "PhaseMoves",
     "Placed",
+    "Preview",
     "Problem",
     "RandomOptions",
     "Result",
@@ -80,6 +83,7 @@ __all__ = [
     "compare",
     "confirmed_front",
     "costs_or",
+    "described",
     "fed_by_lines",
     "first_confirmed",
     "level_scripts",
@@ -91,11 +95,15 @@ __all__ = [
     "open_result",
     "options_from",
     "or_nothing",
+    "scalars",
     "series_at",
     "sized",
     "study",
     "summed_unbalance_pct",
     "sweep",
+    "tables",
+    "to_json",
+    "what_if",
     "with_front",
     "workings_of",
 ]

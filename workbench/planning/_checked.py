@@ -99,12 +99,12 @@ def _worse(before: Flow, after: Flow, loss: bool) -> list[str]:
         return f"{what} from {was:{form}} to {now:{form}} {unit}" * bool(sign * (now - was) > least)
 
     least_kw = max(0.002 * before.loss_kw, 0.005) if loss else np.inf
-    least_pu = 5e-4 if after.vmax_pu > 1.001 else np.inf  # up to nominal, a rise does no harm
+    least_pu = 1e-3 if after.vmax_pu > 1.001 else np.inf  # up to nominal, a rise does no harm
     unbalances = before.max_unbalance_pct, after.max_unbalance_pct
     loadings = before.branches.loading_pct.max(), after.branches.loading_pct.max()
     changes = (
         said("the loss rises", before.loss_kw, after.loss_kw, least_kw, ",.2f", "kW"),
-        said("the lowest voltage falls", before.vmin_pu, after.vmin_pu, 5e-4, ".3f", "pu"),
+        said("the lowest voltage falls", before.vmin_pu, after.vmin_pu, 1e-3, ".3f", "pu"),
         said("the highest voltage rises", before.vmax_pu, after.vmax_pu, least_pu, ".3f", "pu"),
         said("the greatest unbalance rises", *unbalances, 0.01, ".2f", "%"),
         said("the greatest loading rises", *loadings, 1, ".0f", "%"),

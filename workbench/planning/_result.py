@@ -74,6 +74,14 @@ class Result(Changes):
     def plot(self) -> "Figure":
         return views().plot(self)
 
+    def explore(self, *, color: str | None = None) -> Any:
+        """The live map and voltage profile, as a widget.
+
+        color: to start with: "voltage", "highest", "unbalance", "loading", "current" or "loss";
+            or a hosting map's "capacity".
+        """
+        return views().explore(self, color)
+
     def to_dss(self) -> str:
         """Commands that, run after the feeder's own model in OpenDSS, give `after`."""
         return "\n".join(self._commands) + "\n"
@@ -112,12 +120,18 @@ def first_confirmed(solved: Callable[[Any], Answer], plans: Iterable[Any], nothi
     return fallback or solved(nothing)
 
 
-def or_nothing(result: Answer, nothing: Answer, cost: Callable[[Answer], float]) -> Answer:
-    """A search's result; or, where doing nothing is feasible and better, that with its records."""
-    if not nothing.feasible or (result.feasible and cost(result) <= cost(nothing)):
+def or_nothing(
+    result: Answer, nothing: Answer, cost: Callable[[Answer], float], anyway: bool = False
+) -> Answer:
+    """A search's result; or, where doing nothing is feasible and better, that with its records.
+
+    anyway: doing nothing is better, even if it is not feasible.
+    """
+    kept = not nothing.feasible or (result.feasible and cost(result) <= cost(nothing))
+    if kept and not anyway:
         return result
     records = {name: getattr(result, name) for name in _RECORDS if hasattr(result, name)}
-    why = "is worse than" if result.feasible else "breaks a limit, unlike"
+    why = "is worse than" if result.feasible or anyway else "breaks a limit, unlike"
     note = (
         f"The search's best plan {why} doing nothing, so nothing is done. It was: {result.summary}"
     )

@@ -108,6 +108,14 @@ class Ties:
             for row in rows
         ]
 
+    def all_but(self, opened: Sequence[str]) -> np.ndarray:
+        """A flag for each branch, which is set unless the branch is named."""
+        network, names = (
+            base_of(self.ready).network,
+            [opened] if isinstance(opened, str) else opened,
+        )
+        return ~self.branches.index.isin([network.branch(name) for name in names])
+
     def plan(self, closed: np.ndarray) -> Plan:
         """From a flag for each branch. Its commands serve `ready` as well as the user's feeder."""
         moved = self.branches[closed != self.was_closed]

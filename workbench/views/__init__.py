@@ -2,12 +2,14 @@
 
 from workbench.views._ledger import side_by_side
 from workbench.views._lessons import beside, node_voltages
+from workbench.views._panels.chooser import panel_feeder
 from workbench.views._panels.compensation import compensation_panel
 from workbench.views._panels.economics import economics_panel
 from workbench.views._panels.flow import flow_panel
 from workbench.views._panels.hosting import hosting_panel
 from workbench.views._panels.menu import every_panel
 from workbench.views._panels.practice import hosting_practice_panel
+from workbench.views._panels.problem import problem_panel
 from workbench.views._panels.sweep import sweep_panel
 from workbench.views._panels.switching import reconfiguration_panel, switching_panel
 from workbench.views._panels.unbalance import unbalance_panel
@@ -26,6 +28,8 @@ __all__ = [
     "hosting_practice_panel",
     "node_voltages",
     "opening_steps",
+    "panel_feeder",
+    "problem_panel",
     "profiles",
     "reconfiguration_panel",
     "side_by_side",

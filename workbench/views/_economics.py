@@ -13,6 +13,7 @@ from workbench.views._style import (
     INK,
     ORANGE,
     Figure,
+    currency_of,
     figure,
     label,
     legend,
@@ -21,7 +22,9 @@ from workbench.views._style import (
     nothing,
 )
 
-NET = "Net value"
+
+def title_of(staged: bool, currency: str) -> str:
+    return "Best value of this stage" if staged else f"Net value ({currency})"
 
 
 def plot(result: Allocation) -> Figure:
@@ -55,7 +58,7 @@ def _draw_runs(axes: Axes, result: Allocation) -> None:
     runs = result.runs
     if len(runs) == 1:
         staged = result.stopped and result.settings["method"] == "thesis"
-        shown = "Best value of this stage" if staged else NET
+        shown = title_of(staged, currency_of(result))
         draw_convergence(axes, [result.history.best], "Generation", shown)
     elif len(runs):
         axes.bar(runs.run, runs.savings, color="#cccccc", label="savings")
@@ -65,7 +68,7 @@ def _draw_runs(axes: Axes, result: Allocation) -> None:
                 axes.plot(runs.run[rows], runs.net_value[rows], look, color=BLUE, label=name)
         axes.set_xticks(runs.run[:: len(runs) // 15 + 1])
         axes.margins(y=0.25)
-        label(axes, "Each run's best plan", "Run", "Money")
+        label(axes, "Each run's best plan", "Run number", f"Money ({currency_of(result)})")
         legend(axes, loc="upper left", ncols=4, columnspacing=0.8, handlelength=1.2)
     else:
         nothing(axes, "The plan was given: no search")
@@ -92,5 +95,5 @@ def _draw_cash(axes: Axes, result: Allocation) -> None:
         axes.plot(result.payback_years, 0, "D", mfc=ORANGE, mec=INK, label="payback")
     axes.locator_params(axis="x", integer=True)
     money_ticks(axes.yaxis)
-    label(axes, "Cash flow", "Year", "Present value")
+    label(axes, "Cash flow", "Year", f"Present value ({currency_of(result)})")
     legend(axes)

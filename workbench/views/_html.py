@@ -1,8 +1,9 @@
-"""Results as HTML. Every value is escaped: names come from users' files."""
+"""Results as sentences and tables, and those as HTML, in which every value is escaped."""
 
 import math
+from collections.abc import Iterable, Mapping
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -21,6 +22,15 @@ _FIGURES = {
 }
 
 
+class Table(NamedTuple):
+    rows: pd.DataFrame
+    caption: str = ""
+    winner: int | None = None  # the position of a row that is always shown
+
+
+Block = str | Table
+
+
 def paragraph(text: str, style: str = "") -> str:
     # Jupyter typesets what lies between two dollar signs, unless each is in an element of its own.
     safe = escape(text).replace("$", "<span>$</span>")
@@ -33,13 +43,8 @@ def _cell(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return (
-            f"{value:,.0f}"
-            if abs(value) >= 1e4
-            else f"{value:.4f}"
-            if 0 < abs(value) < 2
-            else f"{value:,.2f}"
-        )
+        places = 0 if abs(value) >= 1e4 else 4 if 0 < abs(value) < 2 else 2
+        return f"{value:,.{places}f}"
     return escape(str(value))
 
 
@@ -60,32 +65,38 @@ def table(frame: pd.DataFrame, caption: str = "", most: int = 20) -> str:
     )
 
 
-def figures(flows: dict[str, Flow]) -> str:
-    rows = [
+def blocks_html(blocks: Iterable[Block], most: int = 20) -> str:
+    return "".join(
+        paragraph(one, "opacity:.75") if isinstance(one, str) else table(*one[:2], most)
+        for one in blocks
+    )
+
+
+def figures(flows: Mapping[str, Flow]) -> pd.DataFrame:
+    return pd.DataFrame(
         {"": name}
         | {title: format(getattr(flow, key), form) for title, (key, form) in _FIGURES.items()}
         for name, flow in flows.items()
-    ]
-    return table(pd.DataFrame(rows))
+    )
+
+
+def classes(flow: Flow) -> str:
+    counts = flow.nodes.prodist.value_counts()
+    listed = (f"{counts.get(name, 0)} {name}" for name in ("adequate", "precarious", "critical"))
+    return f"Nodes by PRODIST class: {', '.join(listed)}."
 
 
 def flow_html(flow: Flow) -> str:
-    counts = flow.nodes.prodist.value_counts()
-    classes = ", ".join(
-        f"{counts.get(name, 0)} {name}" for name in ("adequate", "precarious", "critical")
-    )
-    notes = "".join(paragraph(note, "opacity:.75") for note in flow.notes)
-    return figures({flow.name: flow}) + paragraph(f"Nodes by PRODIST class: {classes}.") + notes
+    return table(figures({flow.name: flow})) + paragraph(classes(flow)) + blocks_html(flow.notes)
 
 
-def _plan(plan: pd.DataFrame) -> pd.DataFrame:
-    """`kvar` is shown under the name that says what it is."""
-    named = plan.drop(columns="kvar_per_phase", errors="ignore")
-    return named.rename(columns={"kvar": "kvar_per_phase"}).dropna(axis=1, how="all")
-
-
-def result_html(result: Result, most: int = 20, plan: bool = True) -> str:
+def headline(result: Result) -> str:
     state = "Stopped early. " * result.stopped + ("" if result.feasible else "Not feasible. ")
+    return state + result.summary
+
+
+def result_blocks(result: Result) -> list[Block]:
+    """Its plan, the limits that it fails, and its notes."""
     violations = result.violations
     own = violations[violations.status != "existing"].sort_values("excess", ascending=False)
     existing = violations.limit[violations.status == "existing"].value_counts()
@@ -93,15 +104,14 @@ def result_html(result: Result, most: int = 20, plan: bool = True) -> str:
     if len(existing):
         listed = ", ".join(f"{limit} at {count}" for limit, count in existing.items())
         notes.append(f"Places already past a limit, and no worse with the plan: {listed}.")
+    plan = result.plan.drop(columns="kvar_per_phase", errors="ignore")  # which `kvar` repeats
+    plan = plan.rename(columns={"kvar": "kvar_per_phase"}).dropna(axis=1, how="all")
+    return [Table(plan, "Plan"), Table(own, "Limits that the plan does not meet"), *notes]
+
+
+def result_html(result: Result, most: int = 20) -> str:
     return (
-        paragraph(state + result.summary, "font-weight:600")
-        + figures({"Before": result.before, "After": result.after})
-        + table(
-            _plan(result.plan),
-            "Plan",
-            most,
-        )
-        * plan
-        + table(own, "Limits that the plan does not meet", max(most // 4, 5))
-        + "".join(paragraph(note, "opacity:.75") for note in notes)
+        paragraph(headline(result), "font-weight:600")
+        + table(figures({"Before": result.before, "After": result.after}))
+        + blocks_html(result_blocks(result), most)
     )

@@ -12,6 +12,7 @@ from matplotlib.colors import ListedColormap, Normalize
 
 from workbench._errors import InputError, one_of
 from workbench.feeder import Flow
+from workbench.views._language import say
 from workbench.views._style import BLUE, GREY, INK, ORANGE, RED, Figure, figure, label, legend
 
 _COLOURINGS = {
@@ -92,7 +93,7 @@ def colour_bar(axes: Axes, drawn: Any, caption: str) -> None:
     if bar.ax.get_xscale() == "linear":
         bar.ax.locator_params(nbins=6)
         bar.ax.xaxis.get_major_formatter().set_useOffset(False)
-    bar.set_label(caption, size=9, labelpad=1)
+    bar.set_label(say(caption), size=9, labelpad=1)
 
 
 def _name_buses(axes: Axes, buses: pd.DataFrame) -> None:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from workbench._errors import InputError
 from workbench.feeder import CRITICAL_PU, VMAX_PU, VMIN_PU, Flow, PerLevel, main_limit
 from workbench.planning import Result
+from workbench.views._language import say
 from workbench.views._style import BLUE, GREEN, GREY, ORANGE, RED, Figure, figure, label, legend
 
 PHASES = {"A": (BLUE, "o"), "B": (RED, "s"), "C": (GREEN, "^")}
@@ -40,7 +41,7 @@ def draw_profile(
         axes.text(
             0.99,
             limit,
-            f"limit {limit:g}",
+            say(f"limit {limit:g}"),
             va=side,
             ha="right",
             size=8,

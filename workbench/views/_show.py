@@ -25,12 +25,13 @@ from workbench.views import (
     _unbalance,
 )
 from workbench.views._html import flow_html, result_html, table
+from workbench.views._live.explorer import explore
 from workbench.views._map import draw_map, one_line
 from workbench.views._profile import draw_outcome, draw_profile, profile
 from workbench.views._report import report
 from workbench.views._style import Figure, drawing, figure
 
-__all__ = ["html", "one_line", "plot", "profile", "report"]
+__all__ = ["explore", "html", "one_line", "plot", "profile", "report"]
 
 
 def _flow(flow: Flow) -> Figure:

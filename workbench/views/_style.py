@@ -10,6 +10,8 @@ from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.ticker import EngFormatter
 
+from workbench.views._language import say
+
 # Okabe and Ito's palette, which needs no full colour vision.
 BLUE, ORANGE, GREEN, RED, SKY, PURPLE = (
     "#0072B2",
@@ -62,26 +64,17 @@ def figure(
     return made, list(axes)
 
 
-def wiped(axes: Axes) -> Axes:
-    """Empty again, but with its ticks and colour bar, which `clear` would make anew."""
-    for artist in (*axes.lines, *axes.patches, *axes.texts, *axes.collections):
-        artist.remove()
-    axes.relim()
-    axes.set_autoscale_on(True)
-    return axes
-
-
 def label(axes: Axes, title: str, x: str = "", y: str = "") -> None:
-    axes.set_title(title, fontsize=11, loc="left", y=1.0, parse_math=False)
-    axes.set_xlabel(x, parse_math=False)
-    axes.set_ylabel(y, parse_math=False)
+    axes.set_title(say(title), fontsize=11, loc="left", y=1.0, parse_math=False)
+    axes.set_xlabel(say(x), parse_math=False)
+    axes.set_ylabel(say(y), parse_math=False)
 
 
 def legend(axes: Axes, **options: Any) -> None:
     if options.get("handles") or axes.get_legend_handles_labels()[0]:
         made = axes.legend(**{"fontsize": 8.5, "framealpha": 0.85, "edgecolor": "none"} | options)
         for text in made.get_texts():
-            text.set_parse_math(False)
+            text.set(text=say(text.get_text()), parse_math=False)
 
 
 def name_ticks(axes: Axes, names: list[str], most: int = 18) -> None:
@@ -94,10 +87,14 @@ def name_ticks(axes: Axes, names: list[str], most: int = 18) -> None:
     )
 
 
+def currency_of(result: Any) -> str:
+    return getattr(result.settings.get("costs"), "currency", "R$")
+
+
 def money_ticks(axis: Axis) -> None:
     axis.set_major_formatter(EngFormatter(sep=""))
 
 
 def nothing(axes: Axes, why: str) -> None:
-    axes.text(0.5, 0.5, why, ha="center", va="center", color=INK, transform=axes.transAxes)
+    axes.text(0.5, 0.5, say(why), ha="center", va="center", color=INK, transform=axes.transAxes)
     axes.set(xticks=[], yticks=[])

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError, nearest
+from workbench.views._language import heading
 from workbench.views._style import (
     BLUE,
     INK,
@@ -52,7 +53,7 @@ def sweep_lines(table: pd.DataFrame, x: str, y: str, *, by: str | None = None) -
             own.groupby("_x")[y].agg(["min", "median", "max"]),
             SERIES[index % len(SERIES)],
         )
-        text = f"{by} = {_text(name)}" if by else None
+        text = f"{heading(by)} = {_text(name)}" if by else None
         axes.plot(spread["median"], marker=MARKERS[index % len(MARKERS)], color=color, label=text)
         axes.fill_between(spread.index, spread["min"], spread["max"], color=color, alpha=0.15, lw=0)
         axes.plot(own["_x"], own[y], ".", color=color, alpha=0.4)
@@ -61,7 +62,7 @@ def sweep_lines(table: pd.DataFrame, x: str, y: str, *, by: str | None = None) -
     if names:
         name_ticks(axes, names)
     axes.ticklabel_format(axis="y", useOffset=False)
-    label(axes, f"{y} against {x}", x, y)
+    label(axes, f"{heading(y)} against {heading(x)}", heading(x), heading(y))
     legend(axes)
     return made
 
@@ -84,14 +85,14 @@ def sweep_heatmap(table: pd.DataFrame, x: str, y: str, value: str) -> Figure:
     grid = rows.groupby([binned(rows[y]), binned(rows[x])], dropna=False)[value].median().unstack()
     made, (axes,) = figure(left=0.15, right=0.93)
     drawn = axes.imshow(grid, cmap="viridis", aspect="auto", origin="lower")
-    made.colorbar(drawn).set_label(value, parse_math=False)
+    made.colorbar(drawn).set_label(heading(value), parse_math=False)
     for (row, column), cell in np.ndenumerate(grid.to_numpy()):
         color = "white" if drawn.norm(cell) < 0.55 else INK
         text = "failed" if np.isnan(cell) else f"{cell:,.0f}" if abs(cell) > 999 else f"{cell:.4g}"
         axes.text(column, row, text, ha="center", va="center", size=8, color=color)
     axes.set_xticks(range(grid.shape[1]), map(_text, grid.columns), parse_math=False)
     axes.set_yticks(range(len(grid)), map(_text, grid.index), parse_math=False)
-    label(axes, value, x, y)
+    label(axes, *map(heading, (value, x, y)))
     return made
 
 
@@ -129,5 +130,5 @@ def sweep_tornado(
     axes.margins(x=0.25)
     axes.locator_params(axis="x", nbins=6)
     axes.set_yticks(range(len(bars)), [name for _, name, _ in bars], parse_math=False)
-    label(axes, f"What moves {value} most", f"Mean {value}")
+    label(axes, f"What moves {heading(value)} most", f"Mean {heading(value)}")
     return made

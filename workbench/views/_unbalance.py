@@ -14,6 +14,7 @@ from workbench.views._style import (
     ORANGE,
     RED,
     Figure,
+    currency_of,
     figure,
     label,
     legend,
@@ -73,6 +74,6 @@ def _draw_front(axes: Axes, result: Balance) -> None:
         place = front.cost[row], front.unbalance_pct[row]
         axes.annotate(str(row), place, (3, 4), textcoords="offset points", size=8)
     axes.plot(result.cost, result.unbalance_pct, "*", ms=15, mfc=ORANGE, mec=INK, label="this plan")
-    label(axes, "The front, by row", "Cost", SUMMED)
+    label(axes, "The front, by row", f"Cost ({currency_of(result)})", SUMMED)
     money_ticks(axes.xaxis)
     legend(axes)

@@ -69,9 +69,10 @@ def allocate_capacitors(feeder: Feeder, options: AllocationOptions) -> Allocatio
     if (not result.feasible or result.net_value < 0) and not (
         options.kvar_range and options.kvar_range[0]
     ):
-        result = or_nothing(
-            result, allocation_of(venture, Layout.of([])), lambda one: -one.net_value
-        )
+        nothing = allocation_of(venture, Layout.of([]))
+        # A plan that loses money has to clear the limits, and to be the search's last word.
+        anyway = result.net_value < 0 and (stages.stopped or not result.feasible)
+        result = or_nothing(result, nothing, lambda one: -one.net_value, anyway)
     if usual and options.max_banks is None and len(result.plan) == USUAL_BANKS:
         stages.notes.append(
             f"The plan reached the search's cap of {USUAL_BANKS} banks. Raise max_banks."

@@ -52,14 +52,8 @@ def reconfigure(feeder: Feeder, options: SwitchingOptions) -> Reconfiguration:
 def _given(feeder: Feeder, options: SwitchingOptions, opened: Sequence[str]) -> Reconfiguration:
     """It needs no equivalent, and so takes a feeder that has nothing to search."""
     ties = Ties(feeder, options.switches, options.only_limits())
-    rows = [
-        base_of(ties.ready).network.branch(name)
-        for name in ([opened] if isinstance(opened, str) else opened)
-    ]
-    closed, workings = (
-        ~ties.branches.index.isin(rows),
-        sized(ties.ready, [], options, options.must_clear("undervoltage")),
-    )
+    closed = ties.all_but(opened)
+    workings = sized(ties.ready, [], options, options.must_clear("undervoltage"))
     return reconfiguration_of(ties, workings.of_users(feeder).confirm(ties.plan(closed)), closed)
 
 

@@ -1,100 +1,141 @@
-"""The feeder chooser: a bundled feeder, a path, or uploaded files."""
+"""The feeder chooser: a bundled feeder, a path, uploaded files, or one from another panel."""
 
-import tempfile
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 import ipywidgets as widgets
 
-from workbench.feeder import Feeder, feeders, load
+from workbench._errors import InputError
+from workbench.feeder import Feeder, base_of, feeders, load, loaded_by
+from workbench.files import SeveralMasters
+from workbench.planning import Result
+from workbench.views._language import say
+from workbench.views._live.upload import Upload
 
 Source = Feeder | str | Path
 
 _bundled = cache(load)
+_shelf = dict[str, Feeder]()
+_own_commands = dict[str, int]()  # of an improved feeder: how many are its user's model
+_choosers = WeakSet["Chooser"]()
+
+
+def panel_feeder(name: str) -> Feeder:
+    """A feeder that a panel was given, uploaded or has improved. Every panel offers these.
+
+    name: as in a panel's menu.
+    """
+    if name not in _shelf:
+        raise InputError(f"No panel has a feeder {name!r}. They have: {', '.join(_shelf)}.")
+    return _shelf[name]
+
+
+def _shelved(feeder: Feeder, name: str) -> str:
+    digest = base_of(feeder).model.digest()  # a model that cannot be solved is refused here
+    free, count = name, 1
+    while free in _shelf and base_of(_shelf[free]).model.digest() != digest:
+        count += 1
+        free = f"{name} {count}"
+    _shelf[free] = feeder
+    for chooser in list(_choosers):
+        chooser.offer()
+    return free
 
 
 class Chooser(widgets.Box):  # type: ignore[misc]
-    """`feeder` is the present choice, and `code` the Python that loads it."""
+    """`feeder` is the present choice, and `code` the Python that gives it.
+
+    `questions` asks for what a file leaves open.
+    """
 
     def __init__(self, source: Source) -> None:
         self.on_change: Callable[[], None] = lambda: None
         self.on_error: Callable[[Exception], None] = lambda error: None
-        self._own: dict[str, tuple[Feeder, str]] = {}
-        if isinstance(source, str) and source in feeders():
-            self._name = source
-        elif isinstance(source, Feeder):
-            self._name = self._keep(source, "feeder")
-        else:
-            self._name = self._keep(load(source), f"wb.load({str(source)!r})")
-        self.feeder, self.code = self._open(self._name)
-        labelled = {
-            "description": "Feeder",
-            "style": {"description_width": "175px"},
-            "layout": {"width": "430px"},
-        }
-        self.menu = widgets.Dropdown(options=[*self._own, *feeders()], value=self._name, **labelled)
-        hint = "or the path of your own, then Enter"
-        self.path = widgets.Text(
-            placeholder=hint, continuous_update=False, layout={"width": "290px"}
+        self.changed, self._silent, self._path = False, False, ""
+        if not (isinstance(source, str) and source in feeders()):
+            feeder = source if isinstance(source, Feeder) else load(source)
+            source = _shelved(feeder, f"{feeder.name} ({say('yours')})")
+        self.menu = widgets.Dropdown(
+            options=[*_shelf, *feeders()],
+            value=source,
+            description=say("Feeder"),
+            style={"description_width": "initial"},
+            layout={"width": "230px"},
         )
-        self.upload = widgets.FileUpload(multiple=True, layout={"width": "135px"})
+        hint = say("or a path, then Enter")
+        self.path = widgets.Text(
+            placeholder=hint, continuous_update=False, layout={"width": "190px"}
+        )
+        self.upload = Upload(self._open, lambda error: self.on_error(error))
+        self.master = widgets.Dropdown(
+            description=say("Master file"),
+            style={"description_width": "initial"},
+            layout={"width": "auto", "display": "none"},
+        )
+        self.questions = widgets.VBox([self.master])
         super().__init__([self.menu, self.path, self.upload], layout={"flex_flow": "row wrap"})
-        for control, act in (
-            (self.menu, self._chosen),
-            (self.path, self._typed),
-            (self.upload, self._uploaded),
-        ):
-            control.observe(self._guarded(act), "value")
+        self._take(source)
+        self.menu.observe(self._guarded(self._chosen), "value")
+        # Windows puts quotes round a path that is copied.
+        self.path.observe(self._guarded(lambda path: self._open(path.strip(' "'))), "value")
+        self.master.observe(self._guarded(lambda master: self._load(master=master)), "value")
+        _choosers.add(self)
 
     def _guarded(self, act: Callable[[Any], None]) -> Callable[[Any], None]:
         def observer(change: Any) -> None:
             try:
-                if change["new"]:
+                if change["new"] and not self._silent:
                     act(change["new"])
             except Exception as error:
                 self.on_error(error)
 
         return observer
 
-    def _keep(self, feeder: Feeder, code: str) -> str:
-        feeder.solve()  # a model that cannot be solved is refused here
-        self._own[name := f"{feeder.name} (yours)"] = feeder, code
-        return name
+    def offer(self, name: str | None = None) -> None:
+        self._silent, chosen = True, name or self.menu.value
+        self.menu.options, self.menu.value = [*_shelf, *feeders()], chosen
+        self._silent = False
 
-    def _open(self, name: str) -> tuple[Feeder, str]:
-        return self._own.get(name) or (_bundled(name), f"wb.load({name!r})")
+    def _take(self, name: str) -> None:
+        self.feeder = _shelf[name] if name in _shelf else _bundled(name)
+        given = loaded_by(self.feeder)
+        self.code = f"wb.load({given})" if given else f"wb.views.panel_feeder({name!r})"
 
     def _chosen(self, name: str) -> None:
-        if self._name:
-            self.feeder, self.code = self._open(name)
-            self.on_change()
+        self.master.layout.display = "none"
+        self.choose(name)
 
-    def _adopt(self, feeder: Feeder, source: str) -> None:
-        name, self._name = (
-            self._keep(feeder, f"wb.load({source!r})"),
-            "",
-        )  # silent while the menu changes
-        self.menu.options = [*self._own, *feeders()]
-        self.menu.value = name
-        self._name = name
-        self._chosen(name)
+    def choose(self, name: str) -> None:
+        self.offer(name)
+        self._take(name)
+        self.changed = True
+        self.on_change()
 
-    def _typed(self, path: str) -> None:
-        path = path.strip().strip('"')  # as Windows copies a path
-        self._adopt(load(path), path)
+    def improve(self, result: Result, study: str) -> None:
+        name = f"{self.menu.value} + {say(study).lower()}"
+        name = _shelved(self.feeder.apply(result), name)
+        _own_commands[name] = len(base_of(self.feeder).model.commands) - len(self.added(1))
+        self.choose(name)
 
-    def _uploaded(self, value: Any) -> None:
-        # ipywidgets 7 gives a dict by name, and 8 a tuple of records.
-        files = (
-            value.items() if isinstance(value, dict) else [(file["name"], file) for file in value]
-        )
-        with tempfile.TemporaryDirectory() as scratch:
-            folder = Path(scratch, "uploaded")
-            folder.mkdir()
-            for name, file in files:
-                (folder / PureWindowsPath(name).name).write_bytes(bytes(file["content"]))
-            only, *others = folder.iterdir()
-            source = folder if others else only
-            self._adopt(load(source), "folder of the uploaded files" if others else only.name)
+    def added(self, load_scale: float) -> tuple[str, ...]:
+        """The commands that earlier plans, and a load scale, have added to the user's model."""
+        own = _own_commands.get(self.menu.value, len(base_of(self.feeder).model.commands))
+        feeder = self.feeder if load_scale == 1 else self.feeder.scaled(load_scale)
+        return base_of(feeder).model.commands[own:]
+
+    def _open(self, path: str | Path) -> None:
+        self._path, self.master.layout.display = str(path), "none"
+        try:
+            self._load()
+        except SeveralMasters as several:
+            self._silent = True
+            self.master.options, self.master.value = several.masters, None
+            self._silent, self.master.layout.display = False, None
+            raise InputError(f"{Path(path).name} holds several masters. Choose one.") from None
+
+    def _load(self, **options: Any) -> None:
+        feeder = load(self._path, **options)
+        self.choose(_shelved(feeder, f"{feeder.name} ({say('yours')})"))

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from workbench.feeder import base_of
 from workbench.studies import Compensation, compensate
 from workbench.theses import printed_sizes
-from workbench.views._html import result_html, table
+from workbench.views._html import Table
 from workbench.views._panels import controls
+from workbench.views._panels.answer import Shown, Tool, shown
+from workbench.views._panels.calls import Call, study_call
 from workbench.views._panels.chooser import Chooser, Source
-from workbench.views._panels.frame import Call, Panel, study_call
-from workbench.views._style import Figure
+from workbench.views._panels.frame import Extras, Panel
 
 _LIVE_NODES = 400
 
@@ -30,14 +30,15 @@ def compensation_panel(feeder: Source = "pereyra17") -> Panel:
             [("a bus's voltage (pu)", "target_pu"), ("the source's power factor", "target_pf")],
         ),
         "target": controls.slider("Target (pu or p.f.)", 0.95, 0.85, 1.0, 0.001),
-        "target_bus": controls.choice("Voltage of bus"),
-        "at": controls.choice("Capacitor at bus"),
+        "target_bus": controls.bus("Voltage of bus", "the lowest"),
+        "at": controls.bus("Capacitor at bus", "each in turn"),
     }
 
     def refit() -> None:
-        sites = base_of(chooser.feeder).network.sites()
-        controls.offer(own["target_bus"], [("the lowest", ""), *((bus, bus) for bus in sites)])
-        controls.offer(own["at"], [("each in turn", ""), *((bus, bus) for bus in sites)])
+        own["target_bus"].value = own["at"].value = ""
+
+    def toggle(name: str, bus: str) -> None:
+        panel._set(**{name: "" if own[name].value == bus else bus})
 
     def plan(values: dict[str, Any]) -> Call:
         own["target_bus"].disabled = values["aim"] == "target_pf"
@@ -54,22 +55,22 @@ def compensation_panel(feeder: Source = "pereyra17") -> Panel:
     def live(_: Any) -> bool:
         return len(chooser.feeder.solve().nodes) < _LIVE_NODES
 
-    return Panel(
-        "Shunt and series compensation",
-        chooser,
-        own,
-        plan,
-        live=live,
-        refit=refit,
-        more=controls.limits(),
-    )
+    tools = [
+        Tool("Click: place the capacitor", "bus", lambda bus: toggle("at", bus)),
+        Tool("Click: aim at a bus", "bus", lambda bus: toggle("target_bus", bus)),
+    ]
+    extras = Extras(refit, controls.limits(), tools=tools)
+    panel = Panel("Shunt and series compensation", chooser, own, plan, live, extras)
+    return panel
 
 
-def _show(result: Compensation) -> tuple[Figure, str]:
+def _show(result: Compensation) -> Shown:
     rows = result.table[["bus", "kvar", "loss_kw", "degree_pct", "relief_kva", "viable", "reason"]]
     caption = "Each bus in turn"
     if printed := printed_sizes(result.before.name, result.settings):
         caption += f", beside Pereyra Zamora's {printed[0]}"
         for place, column in ((2, "kvar"), (4, "loss_kw")):
             rows.insert(place, f"published {column}", rows.bus.map(printed[1][column]))
-    return result.plot(), result_html(result) + table(rows, caption)  # type: ignore[return-value]
+    rows = rows.rename(columns=lambda name: name.replace("kvar", "total_kvar"))
+    winner = list(rows.bus).index(result.bus) if result.bus in set(rows.bus) else None
+    return shown(result, Table(rows, caption, winner))

@@ -1,20 +1,19 @@
-"""Labelled controls of one size, so that no label is clipped."""
+"""Labelled controls. A label or an option is shown in the user's language; values stay the same."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
 import ipywidgets as widgets
+import traitlets
 
 from workbench._errors import InputError
 from workbench.feeder import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.views._language import say
 
 
 def look(label: str) -> dict[str, Any]:
-    return {
-        "description": label,
-        "style": {"description_width": "175px"},
-        "layout": {"width": "430px"},
-    }
+    return {"description": say(label), "style": {"description_width": "initial"}}
 
 
 def slider(label: str, value: float, low: float, high: float, step: float) -> Any:
@@ -26,27 +25,46 @@ def slider(label: str, value: float, low: float, high: float, step: float) -> An
     )
 
 
+def _pairs(options: Iterable[Any]) -> list[tuple[str, Any]]:
+    pairs = (option if isinstance(option, tuple) else (option, option) for option in options)
+    return [(say(text), value) for text, value in pairs]
+
+
 def choice(label: str, options: Iterable[Any] = ()) -> Any:
     """`options` are values, or (text, value) pairs; the first is chosen."""
-    return widgets.Dropdown(options=list(options), **look(label))
+    return widgets.Dropdown(options=_pairs(options), **look(label))
 
 
 def tick(label: str, value: bool = False) -> Any:
-    return widgets.Checkbox(value, **look(label) | {"style": {"description_width": "20px"}})
+    return widgets.Checkbox(value, indent=False, **look(label))
 
 
 def text(label: str, value: str, hint: str = "") -> Any:
-    return widgets.Text(value, placeholder=hint, continuous_update=False, **look(label))
+    return widgets.Text(value, placeholder=say(hint), continuous_update=False, **look(label))
+
+
+def bus(label: str, hint: str = "click it on the map") -> Any:
+    return text(label, "", hint)
 
 
 def number(label: str, value: float) -> Any:
     return (widgets.IntText if isinstance(value, int) else widgets.FloatText)(value, **look(label))
 
 
+class Held(widgets.Box):  # type: ignore[misc]
+    """A control that is never shown: the map's clicks set its `value`."""
+
+    value: Any = traitlets.Any(())
+
+
+def flipped(names: Iterable[str], name: str) -> tuple[str, ...]:
+    return tuple(other for other in names if other != name) if name in names else (*names, name)
+
+
 def offer(control: Any, options: list[Any], preferred: Any = None) -> None:
     """Gives a dropdown new options."""
-    values = [option[1] if isinstance(option, tuple) else option for option in options]
-    control.options = options
+    values = [value for _, value in _pairs(options)]
+    control.options = _pairs(options)
     control.index = values.index(preferred) if preferred in values else 0 if values else None
 
 
@@ -63,12 +81,31 @@ def reveal(controls: dict[str, Any], names: Iterable[str], shown: bool) -> None:
         controls[name].layout.display = None if shown else "none"
 
 
-def numbers(control_text: str, what: str) -> list[float]:
-    """The numbers in a text box, parted by spaces or commas."""
+def words(typed: str) -> list[str]:
+    """A typed list. A comma is a decimal mark, as in 0,7 1,25, or parts items, as in 50,100,150."""
+    found = []
+    for word in filter(None, (word.strip(",") for word in re.split(r"[\s;]+", typed))):
+        parts = word.split(",")
+        if len(parts) == 1 or "." in word or not re.search(r"\d,\d", word):
+            found += parts
+        elif re.fullmatch(r"-?[1-9]\d{0,2},\d{3}|.*\b0.*,.*,.*|.*,.*,0.*|.*,0.*,.*", word):
+            raise InputError(
+                f"{word!r} can be read in two ways. Part the numbers by spaces, with no mark "
+                "between thousands."
+            )
+        elif len(parts) == 2 and not re.search(r"[x×*]", parts[0]):
+            found.append(".".join(parts))
+        else:
+            found += parts
+    return found
+
+
+def numbers(typed: str, what: str) -> list[float]:
+    listed = words(typed)
     try:
-        return [float(word) for word in control_text.replace(",", " ").split()]
+        return list(map(float, listed))
     except ValueError:
-        raise InputError(f"{what} is {control_text!r}. Write numbers, parted by spaces.") from None
+        raise InputError(f"{what} is {typed!r}. Write numbers, parted by spaces.") from None
 
 
 def genetic(individuals: int, generations: int) -> dict[str, Any]:

@@ -8,11 +8,12 @@ from workbench.search import GeneticSettings
 from workbench.studies import Allocation, allocate_capacitors
 from workbench.views import _economics
 from workbench.views._convergence import live as convergence
-from workbench.views._html import result_html, table
+from workbench.views._html import Table
 from workbench.views._panels import controls
+from workbench.views._panels.answer import Shown, shown
+from workbench.views._panels.calls import Call, study_call
 from workbench.views._panels.chooser import Chooser, Source
-from workbench.views._panels.frame import Call, Panel, study_call
-from workbench.views._style import Figure
+from workbench.views._panels.frame import Extras, Panel
 
 
 def economics_panel(feeder: Source = "economic123") -> Panel:
@@ -63,21 +64,25 @@ def economics_panel(feeder: Source = "economic123") -> Panel:
             )
         else:
             options |= controls.picked(values, "three_phase", "switched", "max_candidates")
-        shown = "Best value of this stage" if values["method"] == "thesis" else _economics.NET
+        title = _economics.title_of(values["method"] == "thesis", "R$")
         return study_call(
             allocate_capacitors,
             chooser,
             options,
             show=_show,
-            preview=lambda s: convergence(s, shown),
+            preview=lambda s: convergence(s, title),
         )
 
     def ten_runs_for_the_thesis(change: Any) -> None:
         own["runs"].value = 10 if change["new"] == "thesis" else 1
 
     own["method"].observe(ten_runs_for_the_thesis, "value")
-    return Panel("Capacitors for net savings", chooser, own, plan, live=False, more=more)
+    return Panel(
+        "Capacitors for net savings", chooser, own, plan, lambda _: False, Extras(more=more)
+    )
 
 
-def _show(result: Allocation) -> tuple[Figure, str]:
-    return _economics.plot(result), result_html(result) + table(result.levels, "At each level")
+def _show(result: Allocation) -> Shown:
+    return shown(
+        result, Table(result.levels, "At each level"), Table(result.cash_flow, "Cash flow")
+    )

@@ -1,11 +1,10 @@
-"""The frame of every panel: controls, Run, Stop, progress, the answer, and its line of Python."""
+"""The frame of every panel: its controls beside its answer, and the runs that join them."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from html import escape
-from threading import Event, RLock, Thread
+from dataclasses import dataclass, field
+from threading import Condition, Event, Thread
 from typing import Any
 
 import ipywidgets as widgets
@@ -13,51 +12,30 @@ import ipywidgets as widgets
 from workbench._errors import ConvergenceError, InputError
 from workbench.search import Step
 from workbench.views._html import paragraph
+from workbench.views._language import say
+from workbench.views._panels.advice import for_a_panel
+from workbench.views._panels.answer import Answer, Shown, Tool
+from workbench.views._panels.calls import Call
 from workbench.views._panels.chooser import Chooser
 from workbench.views._style import Figure, drawing
 
-_REDRAW_S = 0.7
-_CODE_STYLE = "white-space:pre-wrap;line-height:1.4;display:block"
+Values = dict[str, Any]
+_REDRAW_S, _REST_S = 0.7, 0.35
 
 
 @dataclass(frozen=True)
-class Call:
-    """One run: its Python, how to make it, and how to show what it returns."""
+class Extras:
+    """What only some panels have."""
 
-    code: str
-    run: Callable[[Callable[[Step], None]], Any]
-    show: Callable[[Any], tuple[Figure | None, str]]
-    preview: Callable[[Step], Figure] | None = None
-    frames: int = 0  # previews to draw even if the run is quick enough to need none
-    code_of: Callable[[Any], str] | None = None  # where the code depends on the answer
-
-
-def study_call(
-    study: Callable[..., Any],
-    chooser: Chooser,
-    options: Mapping[str, Any],
-    load_scale: float = 1,
-    **rest: Any,
-) -> Call:
-    """The code and the run are made from the same options, so that they cannot disagree."""
-    feeder = chooser.feeder
-    listed = "".join(f", {name}={_code(value)}" for name, value in options.items())
-    code = (
-        f"wb.{study.__name__}({chooser.code}{f'.scaled({load_scale})' * (load_scale != 1)}{listed})"
-    )
-
-    def run(progress: Callable[[Step], None]) -> Any:
-        return study(
-            feeder.scaled(load_scale) if load_scale != 1 else feeder, **options, progress=progress
-        )
-
-    return Call(code, run, **rest)
-
-
-def _code(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_code, value))}]"
-    return f"wb.{value!r}" if hasattr(value, "__dataclass_fields__") else repr(value)
+    refit: Callable[[], None] = lambda: None  # suits the controls to a new feeder
+    more: Mapping[str, Any] = field(default_factory=dict)  # controls that are folded away
+    buttons: Mapping[str, Callable[[], None]] = field(default_factory=dict)
+    tools: Sequence[Tool] = ()
+    switches: Callable[[], Iterable[str]] = tuple  # that a click may operate
+    view: str = "map"
+    # Draws a quick answer, if it can. The run then waits until the controls rest.
+    glance: Callable[[Values, Answer], bool] = lambda values, answer: False
+    prepare: Callable[[Values, Answer], None] | None = None  # for the next glance
 
 
 class Panel(widgets.VBox):  # type: ignore[misc]
@@ -71,97 +49,68 @@ class Panel(widgets.VBox):  # type: ignore[misc]
         title: str,
         chooser: Chooser,
         controls: Mapping[str, Any],
-        plan: Callable[[dict[str, Any]], Call],
-        *,
-        live: bool | Callable[[dict[str, Any]], bool],
-        refit: Callable[[], None] = lambda: None,
-        more: Mapping[str, Any] | None = None,
-        buttons: Mapping[str, Callable[[], None]] | None = None,
+        plan: Callable[[Values], Call],
+        live: Callable[[Values], bool],
+        extras: Extras,
     ) -> None:
-        """`refit` suits the controls to a new feeder; `more` are controls folded away."""
-        self._chooser, self.controls = chooser, {**controls, **(more or {})}
+        self._chooser, self.controls = chooser, {**controls, **extras.more}
         self.result: Any = None
         self.code = ""
-        self._title, self._plan, self._refit = title, plan, refit
-        self._is_live = live if callable(live) else lambda values: live
-        self._lock, self._idle, self._stop = RLock(), Event(), Event()
-        self._pending: Call | None = None
-        self._quiet = False
+        self._title, self._plan, self._is_live, self._extras = title, plan, live, extras
+        self._lock, self._idle, self._stop = Condition(), Event(), Event()
+        self._pending: tuple[Call, Values] | None = None
+        self._undo: Values = {}  # what the controls held before a click that is not yet accepted
+        self._due, self._feeders, self._quiet, self._seen = 0.0, 0, False, False
         self._idle.set()
 
-        self._run_button = widgets.Button(
-            description="Run", button_style="primary", layout={"width": "90px"}
-        )
-        self._stop_button = widgets.Button(
-            description="Stop", disabled=True, layout={"width": "90px"}
-        )
-        self._bar = widgets.FloatProgress(0, min=0, max=1, layout={"width": "160px"})
-        self._status, self._error, self._report, self._line = (widgets.HTML() for _ in range(4))
-        self._headline = widgets.HTML()
-        self._picture = widgets.Image(
-            format="png",
-            layout={
-                "max_width": "100%",
-                "align_self": "flex-start",
-                "display": "none",
-                "margin": "0",
-            },
-        )
-        self._status.add_class("wb-status")
-        rows = [
-            widgets.HTML(paragraph(title, "font-size:1.25em;font-weight:600")),
-            chooser,
-            _flowing(controls),
-        ]
-        if buttons:
-            rows.append(widgets.HBox([self._button(*pair) for pair in buttons.items()]))
-        if more:
-            folded = widgets.Accordion([_flowing(more)], selected_index=None)
-            folded.set_title(0, "More options")
-            rows.append(folded)
-        actions = widgets.HBox([self._run_button, self._stop_button, self._bar, self._status])
-        frame = {"border": "1px solid #ccc", "padding": "6px 10px", "max_width": "980px"}
-        super().__init__(
-            [*rows, actions, self._error, self._headline, self._picture, self._report, self._line],
-            layout=frame,
-        )
+        self._answer = Answer(self._plain, extras.tools, extras.view).add_class("wb-result")
+        self._stop_button = self._button("Stop", self.stop, disabled=True)
+        self._bar = widgets.FloatProgress(0, min=0, max=1, layout={"width": "auto", "flex": "1"})
+        self._status = widgets.HTML().add_class("wb-status")
+        self._error = widgets.HTML().add_class("wb-error")
+        super().__init__(self._parts(controls))
         self.add_class("wb-panel")
 
-        refit()
-        self._run_button.on_click(lambda _: self.run())
-        self._stop_button.on_click(lambda _: self.stop())
-        chooser.on_change, chooser.on_error = self._feeder_changed, self._fail
+        self._answer.on_msg(lambda _, message, buffers: self._guarded(self._heard, message))
+        chooser.on_change, chooser.on_error = self._feeder_changed, self._complain
         for control in self.controls.values():
             control.observe(self._moved, "value")
-        self._moved()
+        self._feeder_changed()
         self.wait()
 
-    def _button(self, text: str, act: Callable[[], None]) -> Any:
-        def clicked(_: Any) -> None:
-            try:
-                act()
-            except Exception as error:
-                self._fail(error)
+    def _parts(self, controls: Mapping[str, Any]) -> list[Any]:
+        rows = [*controls.values(), *(self._button(*pair) for pair in self._extras.buttons.items())]
+        if more := self._extras.more:
+            rows.append(widgets.Accordion([widgets.VBox([*more.values()])], selected_index=None))
+            rows[-1].set_title(0, say("More options"))
+        run = self._button("Run", self.run, button_style="primary")
+        side = [widgets.HBox([run, self._stop_button, self._bar]), self._status]
+        side.append(widgets.VBox(rows).add_class("wb-controls"))
+        title = widgets.HTML(paragraph(say(self._title), "font-weight:600;margin-right:12px"))
+        main = widgets.VBox([self._error, self._chooser.questions, self._answer])
+        body = [widgets.VBox(side).add_class("wb-side"), main.add_class("wb-main")]
+        return [
+            widgets.HBox([title, self._chooser]).add_class("wb-head"),
+            widgets.HBox(body).add_class("wb-body"),
+        ]
 
-        button = widgets.Button(description=text, layout={"width": "auto"})
-        button.on_click(clicked)
+    def _button(self, text: str, act: Callable[[], None], **look: Any) -> Any:
+        button = widgets.Button(description=say(text), layout={"width": "auto"}, **look)
+        button.on_click(lambda _: self._guarded(act))
         return button
+
+    def _guarded(self, act: Callable[..., None], *arguments: Any) -> None:
+        try:
+            act(*arguments)
+        except Exception as error:
+            self._complain(error)
 
     def __repr__(self) -> str:
         return f"[Panel: {self._title}. Run this cell in Jupyter to use it.]"
 
     def run(self) -> None:
         """Starts a run with the controls as they are, in place of any that is waiting."""
-        try:
-            call = self._plan(self._values())
-        except Exception as error:
-            self._fail(error)
-            return
-        with self._lock:
-            self._pending = call
-            if self._idle.is_set():
-                self._idle.clear()
-                Thread(target=self._work, daemon=True).start()
+        self._request(0)
 
     def stop(self) -> None:
         with self._lock:
@@ -172,6 +121,23 @@ class Panel(widgets.VBox):  # type: ignore[misc]
         """Blocks until the panel is idle."""
         return self._idle.wait(timeout_s)
 
+    def _still(self) -> Figure | None:
+        """The last answer's figure, for a page that runs no widgets."""
+        return self._answer.shown.figure()
+
+    def _request(self, delay_s: float) -> None:
+        try:
+            call = self._plan(values := self._values())
+        except Exception as error:
+            self.stop()
+            return self._fail(error)
+        with self._lock:
+            self._pending, self._due = (call, values), time.monotonic() + delay_s
+            self._lock.notify()
+            if self._idle.is_set():
+                self._idle.clear()
+                Thread(target=self._work, daemon=True).start()
+
     @contextmanager
     def _quietly(self) -> Iterator[None]:
         """Controls can be set here without starting a run for each."""
@@ -181,55 +147,110 @@ class Panel(widgets.VBox):  # type: ignore[misc]
         finally:
             self._quiet = was
 
-    def _values(self) -> dict[str, Any]:
+    def _set(self, **values: Any) -> None:
+        """Moves several controls as one. They go back if the run refuses them."""
+        self._undo = {name: self.controls[name].value for name in values} | self._undo
+        with self._quietly():
+            for name, value in values.items():
+                self.controls[name].value = value
+        self._moved()
+
+    def _values(self) -> Values:
         values = {name: control.value for name, control in self.controls.items()}
         return {name: round(v, 10) if isinstance(v, float) else v for name, v in values.items()}
 
+    def _plain(self, text: str) -> str:
+        labels = {name: getattr(one, "description", "") for name, one in self.controls.items()}
+        return for_a_panel(text, {name: label for name, label in labels.items() if label})
+
     def _moved(self, change: Any = None) -> None:
-        if self._quiet:
+        # A slider rounds its value when it is first drawn.
+        rounded = change and isinstance(change.new, float) and abs(change.new - change.old) < 1e-9
+        if self._quiet or rounded:
             return
-        if self._is_live(self._values()):
-            self.run()
+        if self._is_live(values := self._values()):
+            with self._lock:  # so that an older answer cannot be drawn over the glance
+                self._request(_REST_S * self._extras.glance(values, self._answer))
         elif self._idle.is_set():
-            self._status.value = (
-                "Press Run." if self.result is None else "Settings changed: press Run."
-            )
+            self._undo = {}
+            self._tell("Press Run." if self.result is None else "Settings changed: press Run.")
+
+    def _tell(self, status: str) -> None:
+        self._status.value = paragraph(say(status), "margin:0")
 
     def _feeder_changed(self) -> None:
-        self._error.value = ""
-        with self._quietly():
-            self._refit()
+        with self._lock:
+            self.stop()
+            self._feeders, self._undo, self._error.value = self._feeders + 1, {}, ""
+            with self._quietly():
+                self._extras.refit()
+            self._answer.switches = list(self._extras.switches())
+            self._blank("Press Run.")
         self._moved()
+
+    def _blank(self, status: str) -> None:
+        """The feeder alone: an old answer must not pass for the new one."""
+        self.result, self.code, self._bar.value = None, "", 0
+        self._answer.show(Shown("", {"Base case": (self._chooser.feeder.solve(), None)}))
+        self._tell(status)
+
+    def _heard(self, message: dict[str, Any]) -> None:
+        answer, order = self._answer, message["do"]
+        if order == "click":
+            answer.tools[message["tool"]].act(message["name"])
+        elif order == "download":
+            name, content = self._file(message["kind"])
+            answer.send({"do": "save", "name": name, "view": message["view"]}, [content])
+        elif order == "carry" and answer.shown.result:
+            self._chooser.improve(answer.shown.result(), self._title)
+        elif order == "seen":
+            self._seen = True
+            self._prepare(self._values())
+        elif order in ("pin", "unpin"):
+            with self._lock:
+                answer.pin(order == "pin")
+
+    def _file(self, kind: str) -> tuple[str, bytes]:
+        return self._answer.file(kind, self._chooser.added(self._answer.shown.load_scale))
+
+    def _prepare(self, values: Values) -> None:
+        if self._seen and self._extras.prepare:
+            Thread(target=self._extras.prepare, args=(values, self._answer), daemon=True).start()
 
     def _work(self) -> None:
         while True:
             with self._lock:
-                call, self._pending = self._pending, None
+                while self._pending and (left_s := self._due - time.monotonic()) > 0:
+                    self._lock.wait(left_s)
+                pending, self._pending, feeders = self._pending, None, self._feeders
                 self._stop.clear()
-                self._stop_button.disabled = call is None
-                if call is None:
-                    self._idle.set()
-                    return
-            self._bar.value, self._status.value = (
-                0,
-                "Running… (a first run compiles, for up to half a minute)"
-                if self.result is None
-                else "Running…",
-            )
+                self._stop_button.disabled = pending is None
+                if pending is None:
+                    return self._idle.set()
+                first = " (a first run compiles, for up to half a minute)" * (self.result is None)
+                self._bar.value = 0
+                self._tell(f"Running…{first}")
             try:
-                self._make(call)
-            except KeyboardInterrupt:
-                self._bar.value, self._status.value = 0, "Stopped before there was an answer."
-            except Exception as error:
-                self._fail(error)
+                self._make(*pending, feeders)
+            except (KeyboardInterrupt, Exception) as error:
+                with self._lock:
+                    if self._is_stale(feeders):
+                        continue
+                    if isinstance(error, Exception):
+                        self._fail(error)
+                    else:
+                        self._blank("Stopped before there was an answer.")
 
-    def _make(self, call: Call) -> None:
+    def _is_stale(self, feeders: int) -> bool:
+        return feeders != self._feeders or self._pending is not None
+
+    def _make(self, call: Call, values: Values, feeders: int) -> None:
         started = drawn = time.monotonic()
         frame = 0
 
         def progress(step: Step) -> None:
             nonlocal drawn, frame
-            if self._stop.is_set() or self._pending is not None:
+            if self._stop.is_set() or self._is_stale(feeders):
                 raise KeyboardInterrupt
             share = step.done / step.total
             if share - self._bar.value > 0.02:
@@ -237,52 +258,48 @@ class Panel(widgets.VBox):  # type: ignore[misc]
             due = time.monotonic() - drawn > _REDRAW_S or int(share * call.frames) > frame
             if call.preview and len(step.history) and due:
                 with drawing:
-                    self._draw(call.preview(step))
+                    made = call.preview(step)
+                with self._lock:
+                    if not self._is_stale(feeders):
+                        self._answer.progress(made)
                 drawn, frame = time.monotonic(), int(share * call.frames)
 
         result = call.run(progress)
         stopped = getattr(result, "attrs", vars(result)).get("stopped", False)
-        if stopped and self._pending is not None:
-            return
-        with drawing:
-            made, report = call.show(result)
-            self._draw(made)
-        # The opening sentence is the answer, so it goes above the picture.
-        end = report.find("</p>") + len("</p>") if report.startswith("<p") else 0
-        self._headline.value, self._report.value = report[:end], report[end:]
-        code = call.code_of(result) if call.code_of else call.code
-        self.result, self.code, self._error.value = result, code, ""
-        self._line.value = f'<code style="{_CODE_STYLE}">{escape(code)}</code>'
-        self._bar.value = self._bar.value if stopped else 1
-        self._status.value = (
-            "Stopped: this is the best so far."
-            if stopped
-            else f"Done in {time.monotonic() - started:.1f} s."
-        )
+        now = None if self._is_stale(feeders) else call.show(result)
+        with self._lock:
+            if now is None or self._is_stale(feeders):
+                return
+            code = call.code_of(result) if call.code_of else call.code
+            self._answer.show(now, code)
+            self.result, self.code, self._error.value, self._undo = result, code, "", {}
+            self._bar.value = self._bar.value if stopped else 1
+            status = f"Done in {time.monotonic() - started:.1f} s."
+            if not self._is_live(values) and self._plan_has_changed(call):
+                status = "Settings changed: press Run."
+            self._tell("Stopped: this is the best so far." if stopped else status)
+        self._prepare(values)
 
-    def _draw(self, made: Figure | None) -> None:
-        if made is not None:
-            self._picture.value = made._repr_png_()
-        self._picture.layout.display = "none" if made is None else None
+    def _plan_has_changed(self, call: Call) -> bool:
+        try:
+            return self._plan(self._values()).code != call.code
+        except InputError:
+            return True
+
+    def _complain(self, error: Exception) -> None:
+        known = isinstance(error, InputError | ConvergenceError | OSError)
+        failed = f"The workbench failed ({type(error).__name__}: {error}). Please report it."
+        sentence = self._plain(str(error) if known else failed)
+        self._error.value = paragraph(f"⚠ {sentence}", "font-weight:600")
 
     def _fail(self, error: Exception) -> None:
-        known = isinstance(error, InputError | ConvergenceError | OSError)
-        sentence = (
-            str(error)
-            if known
-            else f"The workbench failed ({type(error).__name__}: {error}). Please report it."
-        )
-        self._error.value = paragraph(f"⚠ {sentence}", "color:#b3261e;font-weight:600")
-        self.result, self.code = None, ""  # an old answer must not pass for the new one
-        self._bar.value, self._status.value, self._report.value, self._line.value = (
-            0,
-            "No answer.",
-            "",
-            "",
-        )
-        self._headline.value = ""
-        self._draw(None)
-
-
-def _flowing(controls: Mapping[str, Any]) -> Any:
-    return widgets.Box(list(controls.values()), layout={"flex_flow": "row wrap"})
+        self._complain(error)
+        undo, self._undo = self._undo, {}
+        with self._quietly():
+            for name, value in undo.items():
+                self.controls[name].value = value
+        if undo and self.result is not None:
+            self._answer.show(self._answer.shown, self.code)
+            self._tell("Refused: the plan is as it was.")
+        else:
+            self._blank("No answer.")

@@ -8,11 +8,12 @@ from workbench.search import SwarmSettings
 from workbench.studies import Hosting, hosting_capacity
 from workbench.theses import printed_totals
 from workbench.views import _hosting
-from workbench.views._html import result_html, table
+from workbench.views._html import Table
 from workbench.views._panels import controls
+from workbench.views._panels.answer import Shown, Tool, shown
+from workbench.views._panels.calls import Call, study_call
 from workbench.views._panels.chooser import Chooser, Source
-from workbench.views._panels.frame import Call, Panel, study_call
-from workbench.views._style import Figure
+from workbench.views._panels.frame import Extras, Panel
 
 _LIVE_NODES = 400
 _EXPORT = {
@@ -34,8 +35,8 @@ def hosting_panel(feeder: Source = "magalhaes13") -> Panel:
         ("thesis: swarm", "swarm"),
     ]
     own = {
-        "first": controls.choice("First plant at bus"),
-        "second": controls.choice("Second plant at bus"),
+        "first": controls.bus("First plant at bus"),
+        "second": controls.bus("Second plant at bus"),
         "method": controls.choice("Method", methods),
         "export": controls.choice("Reverse flow", _EXPORT),
         **controls.limits(vmax_pu=1.10),
@@ -51,6 +52,7 @@ def hosting_panel(feeder: Source = "magalhaes13") -> Panel:
     }
     more = {
         "ampacity_a": controls.slider("Line rating (A; 0: none)", 0, 0, 1000, 10),
+        "max_kw": controls.number("The search's cap (kW; 0: usual)", 0),
         "particles": controls.slider("Particles", 50, 5, 200, 5),
         "generations": controls.slider("Generations", 50, 10, 500, 10),
         "c1": controls.slider("Own pull, c1", 2.0, 0.0, 4.0, 0.1),
@@ -62,8 +64,8 @@ def hosting_panel(feeder: Source = "magalhaes13") -> Panel:
         network = base_of(chooser.feeder).network
         sites = network.sites()
         trunk = [bus for bus in sites if bus in network.three_phase] or sites or [""]
-        controls.offer(own["first"], sites, "632" if "632" in sites else trunk[len(trunk) // 2])
-        controls.offer(own["second"], sites, "675" if "675" in sites else trunk[-1])
+        own["first"].value = "632" if "632" in sites else trunk[len(trunk) // 2]
+        own["second"].value = "675" if "675" in sites else trunk[-1]
 
     def small() -> bool:
         return len(chooser.feeder.solve().nodes) < _LIVE_NODES
@@ -78,6 +80,7 @@ def hosting_panel(feeder: Source = "magalhaes13") -> Panel:
             "ampacity_a": values["ampacity_a"] or None,
             "region_points": 45 if small() else 15,
         }
+        shared |= {"max_kw": values["max_kw"]} if values["max_kw"] else {}
         options, chosen = {**shared, "method": values["method"]}, chooser.feeder
         if values["method"] != "swarm":
             return study_call(hosting_capacity, chooser, options, show=_show)
@@ -96,12 +99,15 @@ def hosting_panel(feeder: Source = "magalhaes13") -> Panel:
     def live(values: dict[str, Any]) -> bool:
         return values["method"] != "swarm" and small()
 
-    return Panel("PV hosting capacity", chooser, own, plan, live=live, refit=refit, more=more)
+    tools = [
+        Tool("Click: the first plant", "bus", lambda bus: panel._set(first=bus)),
+        Tool("Click: the second plant", "bus", lambda bus: panel._set(second=bus)),
+    ]
+    panel = Panel("PV hosting capacity", chooser, own, plan, live, Extras(refit, more, tools=tools))
+    return panel
 
 
-def _show(result: Hosting) -> tuple[Figure, str]:
+def _show(result: Hosting) -> Shown:
     printed = printed_totals(result.before.name, list(result.plan.bus))
     caption = "Magalhães's Tables 4.4 and 4.5 (0.93 to 1.10 pu, no export in total)"
-    return _hosting.plot(result), result_html(result) + (
-        "" if printed is None else table(printed, caption)
-    )
+    return shown(result) if printed is None else shown(result, Table(printed, caption))

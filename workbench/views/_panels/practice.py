@@ -5,11 +5,12 @@ from typing import Any
 from workbench._errors import InputError
 from workbench.feeder import base_of
 from workbench.studies import furthest, hosting_map, hosting_monte_carlo, hosting_over_time
-from workbench.views._html import result_html, table
+from workbench.views._html import Table
 from workbench.views._panels import controls
+from workbench.views._panels.answer import Shown, Tool, shown
+from workbench.views._panels.calls import Call, study_call
 from workbench.views._panels.chooser import Chooser, Source
-from workbench.views._panels.frame import Call, Panel, study_call
-from workbench.views._style import Figure
+from workbench.views._panels.frame import Extras, Panel
 
 _LIVE_NODES = 400
 _STUDIES = {
@@ -39,7 +40,7 @@ def hosting_practice_panel(feeder: Source = "ieee123") -> Panel:
         "load_scale": controls.slider("Load (× nominal)", 1.0, 0.1, 1.5, 0.05),
         "change": controls.slider("Most change (%; 0: any)", 0.0, 0.0, 10.0, 0.5),
         "scenarios": controls.slider("Placements", 50, 10, 500, 10),
-        "bus": controls.choice("Plant at bus"),
+        "bus": controls.bus("Plant at bus"),
         "profile": controls.text("Profile (.csv or .xlsx)", "", "empty: the model's own shapes"),
     }
     more = {
@@ -52,7 +53,7 @@ def hosting_practice_panel(feeder: Source = "ieee123") -> Panel:
 
     def refit() -> None:
         sites = base_of(chooser.feeder).network.sites()
-        controls.offer(own["bus"], sites, furthest(chooser.feeder)[0] if sites else None)
+        own["bus"].value = furthest(chooser.feeder)[0] if sites else ""
 
     def plan(values: dict[str, Any]) -> Call:
         study, inverter = _STUDIES[values["study"]], _INVERTERS[values["inverter"]]
@@ -76,15 +77,20 @@ def hosting_practice_panel(feeder: Source = "ieee123") -> Panel:
         quick = "control" not in _INVERTERS[values["inverter"]]
         return quick and len(chooser.feeder.solve().nodes) < _LIVE_NODES
 
-    return Panel(
-        "Hosting capacity in practice", chooser, own, plan, live=live, refit=refit, more=more
-    )
+    def place(bus: str) -> None:
+        panel._set(bus=bus, study="one plant, through a day")
+
+    extras = Extras(refit, more, tools=[Tool("Click: a plant, through a day", "bus", place)])
+    panel = Panel("Hosting capacity in practice", chooser, own, plan, live, extras)
+    panel._answer.color = "capacity"
+    return panel
 
 
-def _show(result: Any) -> tuple[Figure, str]:
-    rows = ""
+def _show(result: Any) -> Shown:
     if hasattr(result, "table"):
-        rows = table(result.table.sort_values("capacity_kw"), "The weakest buses", 6)
-    elif hasattr(result, "percentiles"):
-        rows = table(result.percentiles.reset_index())
-    return result.plot(), result_html(result, plan=False) + rows
+        return shown(
+            result, Table(result.table, "Each bus alone", result.table.capacity_kw.argmin())
+        )
+    if hasattr(result, "percentiles"):
+        return shown(result, Table(result.percentiles.reset_index(), "Capacity, with percentiles"))
+    return shown(result, Table(result.hours, "Hour by hour"))

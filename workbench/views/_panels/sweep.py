@@ -2,12 +2,14 @@
 
 import ast
 import inspect
+from functools import cache
 from typing import Any
 
 import pandas as pd
 
 from workbench._errors import InputError
-from workbench.planning import sweep
+from workbench.feeder import Feeder
+from workbench.planning import Result, sweep
 from workbench.studies import (
     allocate_capacitors,
     balance_voltages,
@@ -19,10 +21,13 @@ from workbench.studies import (
     reconfigure,
 )
 from workbench.views import _sweep
-from workbench.views._html import paragraph, table
+from workbench.views._html import Table
+from workbench.views._language import heading
 from workbench.views._panels import controls
+from workbench.views._panels.answer import Shown
+from workbench.views._panels.calls import Call
 from workbench.views._panels.chooser import Chooser, Source
-from workbench.views._panels.frame import Call, Panel
+from workbench.views._panels.frame import Extras, Panel
 from workbench.views._style import Figure
 
 # For each study: an option to vary, its values, the figure to plot, and options to hold.
@@ -36,7 +41,26 @@ _STARTS: dict[Any, tuple[str, str, str, str]] = {
     hosting_monte_carlo: ("vmax_pu", "1.05 1.07 1.1", "median_kw", "scenarios=20"),
     hosting_over_time: ("power_factor", "-0.9 -0.95 1", "total_kw", ""),
 }
-_HIDDEN = ("feeder", "seed", "workers", "progress", "toolbox")
+_TITLES = {
+    compensate: "Shunt and series compensation",
+    balance_voltages: "Capacitors against unbalance",
+    allocate_capacitors: "Capacitors for net savings",
+    reconfigure: "Reconfiguration",
+    hosting_capacity: "PV hosting capacity",
+    hosting_map: "Hosting: each bus alone",
+    hosting_monte_carlo: "Hosting: random rooftops",
+    hosting_over_time: "Hosting: through a day",
+}
+_MORE_IS_BETTER = (
+    "net_value",
+    "savings",
+    "saved_kw",
+    "total_kw",
+    "median_kw",
+    "least_kw",
+    "lowest_pu",
+)
+_HIDDEN = ("limits", "feeder", "seed", "workers", "progress", "toolbox")
 
 
 def sweep_panel(feeder: Source = "baranwu33") -> Panel:
@@ -47,7 +71,7 @@ def sweep_panel(feeder: Source = "baranwu33") -> Panel:
     chooser = Chooser(feeder)
     studies = {study.__name__: study for study in _STARTS}
     own = {
-        "study": controls.choice("Study", studies),
+        "study": controls.choice("Study", [(_TITLES[one], name) for name, one in studies.items()]),
         "held": controls.text("Options to hold", "", "as in kind='series', at='3'"),
         "first": controls.choice("Vary"),
         "first_values": controls.text("over", ""),
@@ -66,18 +90,16 @@ def sweep_panel(feeder: Source = "baranwu33") -> Panel:
             "load_scale",
             *(n for n in inspect.signature(study).parameters if n not in _HIDDEN),
         ]
-        controls.offer(own["first"], names, option)
-        controls.offer(own["second"], ["nothing", *names], "load_scale")
-        controls.offer(own["figure"], [shown])
+        controls.offer(own["first"], _headed(names), option)
+        controls.offer(own["second"], ["nothing", *_headed(names)], "load_scale")
+        controls.offer(own["figure"], _headed([shown]))
         own["first_values"].value, own["held"].value = values, held
 
     def sweeping(values: dict[str, Any]) -> tuple[str, dict[str, Any]]:
         options = _held(values["held"])
         for axis in ("first", "second"):
             if values[axis] != "nothing":
-                options[values[axis]] = list(
-                    map(_word, values[f"{axis}_values"].replace(",", " ").split())
-                )
+                options[values[axis]] = list(map(_word, controls.words(values[f"{axis}_values"])))
         if values["seeds"] > 1 and "seed" in inspect.signature(studies[values["study"]]).parameters:
             options["seed"] = list(range(1, values["seeds"] + 1))
         listed = "".join(f", {name}={value!r}" for name, value in options.items())
@@ -107,19 +129,28 @@ def sweep_panel(feeder: Source = "baranwu33") -> Panel:
                 )
                 with panel._quietly():
                     controls.offer(
-                        own["figure"], list(figures) or [values["figure"]], values["figure"]
+                        own["figure"],
+                        _headed(list(figures) or [values["figure"]]),
+                        values["figure"],
                     )
             return last["table"]
 
-        return Call(code, run, lambda rows: _show(rows, values | {"figure": own["figure"].value}))
+        def show(rows: pd.DataFrame) -> Shown:
+            return _show(rows, values | {"figure": own["figure"].value}, chosen, options)
+
+        return Call(code, run, show)
 
     def study_changed(change: Any) -> None:
         with panel._quietly():
             refit()
 
     own["study"].observe(study_changed, "value")
-    panel = Panel("Sensitivity", chooser, own, plan, live=known, refit=refit)
+    panel = Panel("Sensitivity", chooser, own, plan, known, Extras(refit, view="figures"))
     return panel
+
+
+def _headed(names: list[str]) -> list[tuple[str, str]]:
+    return [(heading(name), name) for name in names]
 
 
 def _word(text: str) -> Any:
@@ -139,16 +170,39 @@ def _held(text: str) -> dict[str, Any]:
     raise InputError(f"Cannot read {text!r}. Write options as in kind='series', vmin_pu=0.9.")
 
 
-def _show(rows: pd.DataFrame, values: dict[str, Any]) -> tuple[Figure | None, str]:
+def _show(rows: pd.DataFrame, values: dict[str, Any], feeder: Feeder, options: Any) -> Shown:
     x, y, varied = values["first"], values["figure"], rows.attrs["varied"]
     by = None if values["second"] in ("nothing", x) else values["second"]
     columns = [name for name in dict.fromkeys([*varied, y, "feasible", "error"]) if name in rows]
-    failed = int((rows.error != "").sum())
-    text = paragraph(f"{len(rows)} cases, of which {failed} failed.") + table(rows[columns])
-    if failed == len(rows):
-        return None, text
-    if values["plot"] == "tornado":
-        return _sweep.sweep_tornado(rows, y), text
-    if values["plot"] == "heat map" and by:
-        return _sweep.sweep_heatmap(rows, x, by, y), text
-    return _sweep.sweep_lines(rows, x, y, by=by), text
+    if (failed := int((rows.error != "").sum())) == len(rows):
+        raise InputError(rows.error.iloc[0].partition(": ")[2])
+    scores = rows[y] * (-1 if y in _MORE_IS_BETTER else 1)
+    best = int(rows.assign(no=~rows.feasible.eq(True), y=scores).sort_values(["no", "y"]).index[0])
+
+    case = options | {name: rows[name].tolist()[best] for name in varied}
+    load_scale = case.pop("load_scale", 1)
+
+    @cache
+    def result() -> Result:
+        """The best case again, since a sweep keeps figures and no plans."""
+        study = next(one for one in _STARTS if one.__name__ == values["study"])
+        own = {"seed": 1} if "seed" in inspect.signature(study).parameters else {}
+        return study(feeder.scaled(load_scale), **own | case, progress=False)
+
+    def figure() -> Figure:
+        if values["plot"] == "tornado":
+            return _sweep.sweep_tornado(rows, y)
+        if values["plot"] == "heat map" and by:
+            return _sweep.sweep_heatmap(rows, x, by, y)
+        return _sweep.sweep_lines(rows, x, y, by=by)
+
+    return Shown(
+        f"{len(rows)} cases, of which {failed} failed. The plan to download is the marked row's.",
+        {"Base case": (feeder.solve(), None)},
+        [Table(rows[columns], "Cases", best)],
+        figure,
+        result,
+        facts=options | {y: rows[y].tolist()[best]},
+        sheets={"cases": rows},
+        load_scale=load_scale,
+    )

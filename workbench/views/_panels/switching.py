@@ -1,23 +1,21 @@
 """The reconfiguration panels: the searches, and the switches in the user's own hands."""
 
-from functools import cache
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
-
-import ipywidgets as widgets
-import traitlets
 
 from workbench.feeder import Feeder, Limits
 from workbench.planning import Ties
 from workbench.studies import Reconfiguration, reconfigure
-from workbench.views import _switching
 from workbench.views._convergence import live as convergence
-from workbench.views._html import figures, paragraph, result_html, table
+from workbench.views._html import Table
 from workbench.views._panels import controls
+from workbench.views._panels.answer import Shown, Tool, shown
+from workbench.views._panels.calls import Call, study_call
 from workbench.views._panels.chooser import Chooser, Source
-from workbench.views._panels.frame import Call, Panel, study_call
-from workbench.views._style import Figure
+from workbench.views._panels.frame import Extras, Panel
 
-_LIVE_NODES, _MOST_BUTTONS = 420, 200
+_LIVE_NODES = 420
 _METHODS = [
     ("default search", "default"),
     ("genetic search", "genetic"),
@@ -66,46 +64,21 @@ def reconfiguration_panel(feeder: Source = "baranwu33") -> Panel:
         quick = values["method"] in ("default", "depth_first_a") and not values["prove_s"]
         return quick and len(chooser.feeder.solve().nodes) < _LIVE_NODES
 
-    return Panel("Reconfiguration", chooser, own, plan, live=live, more=more)
+    return Panel("Reconfiguration", chooser, own, plan, live, Extras(more=more))
 
 
-def _show(result: Reconfiguration) -> tuple[Figure, str]:
-    model = result.model_loss_kw
-    own = "" if model is None else paragraph(f"The formulation's own loss is {model:.3f} kW.")
-    order = table(result.sequence, "Close, then open")
-    return _switching.plot(result), own + result_html(result, plan=False) + order
+def _show(result: Reconfiguration) -> Shown:
+    model_kw = result.model_loss_kw
+    own = [] if model_kw is None else [f"The formulation's own loss is {model_kw:.3f} kW."]
+    return shown(result, Table(result.sequence, "Close, then open"), *own)
 
 
-class _Switches(widgets.Box):  # type: ignore[misc]
-    """A button for each switch; `value` names those that are open."""
-
-    value: Any = traitlets.Tuple()
-
-    def __init__(self) -> None:
-        super().__init__(layout={"flex_flow": "row wrap", "width": "100%"})
-        self._buttons: dict[str, Any] = {}
-        self.observe(self._paint, "value")
-
-    def offer(self, names: list[str], opened: list[str]) -> None:
-        self._buttons = {
-            name: widgets.Button(layout={"width": "auto", "min_width": "66px", "padding": "0 4px"})
-            for name in names
-        }
-        for name, button in self._buttons.items():
-            button.on_click(lambda _, name=name: self.flip(name))
-        hint = widgets.HTML("Click a switch to open or close it:", layout={"width": "100%"})
-        self.children, self.value = [hint, *self._buttons.values()], tuple(opened)
-        self._paint()
-
-    def flip(self, name: str) -> None:
-        others = tuple(other for other in self.value if other != name)
-        self.value = others if name in self.value else (*others, name)
-
-    def _paint(self, change: Any = None) -> None:
-        for name, button in self._buttons.items():
-            is_open = name in self.value
-            button.description = f"{name} open" if is_open else name
-            button.button_style = "warning" if is_open else ""
+@lru_cache(maxsize=8)
+def switches_of(feeder: Feeder) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Those that can be operated, and the branches that are open."""
+    ties = Ties(feeder, None, Limits())
+    names = ties.branches.branch
+    return tuple(names[ties.operable]), tuple(names[~ties.was_closed])
 
 
 def switching_panel(feeder: Source = "baranwu33") -> Panel:
@@ -113,20 +86,17 @@ def switching_panel(feeder: Source = "baranwu33") -> Panel:
 
     feeder: the one that it starts with, or its name or path.
     """
-    chooser, switches = Chooser(feeder), _Switches()
-    best = cache(lambda chosen: reconfigure(chosen, seed=1, progress=False))
+    chooser, switches = Chooser(feeder), controls.Held()
+    best = lru_cache(4)(lambda chosen: reconfigure(chosen, seed=1, progress=False))
 
     def refit() -> None:
-        ties = Ties(chooser.feeder, None, Limits())
-        branches, operable = ties.branches, ties.branches[ties.operable]
-        shown = operable.sort_values("closed", kind="stable").head(_MOST_BUTTONS).sort_index()
-        switches.offer(list(shown.branch), list(branches.branch[~branches.closed]))
+        switches.value = switches_of(chooser.feeder)[1]
 
     def plan(values: dict[str, Any]) -> Call:
         chosen: Feeder = chooser.feeder
 
-        def show(mine: Reconfiguration) -> tuple[Figure, str]:
-            rival = best(chosen)
+        def show(mine: Reconfiguration) -> Shown:
+            rival, usual = best(chosen), shown(mine)
             short_kw = mine.after.loss_kw - rival.after.loss_kw
             verdict = f"Yours loses {short_kw:.2f} kW more than the best found."
             if not mine.feasible or short_kw < 0.005:
@@ -134,16 +104,23 @@ def switching_panel(feeder: Source = "baranwu33") -> Panel:
                     "You have matched the best." if mine.feasible else "Yours is not feasible."
                 )
             state = f"Loops: {mine.loops}. Unfed buses: {len(mine.unfed_buses)}. {verdict}"
-            rows = figures({"Before": mine.before, "Yours": mine.after, "Best found": rival.after})
-            return _switching.plot(mine), paragraph(state, "font-weight:600") + paragraph(
-                mine.summary
-            ) + rows
+            states = {"Before": (mine.before, None), "Best found": (rival.after, rival.plan)}
+            states["Yours"] = mine.after, mine.plan
+            return replace(usual, headline=f"{state} {mine.summary}", states=states)
 
         return study_call(reconfigure, chooser, {"open_branches": list(values["open"])}, show=show)
+
+    def flip(name: str) -> None:
+        panel._set(open=controls.flipped(switches.value, name))
 
     def reveal() -> None:
         switches.value = best(chooser.feeder).open_branches
 
-    buttons = {"Back to the start": refit, "Show me the best": reveal}
-    own = {"open": switches}
-    return Panel("Your own switching", chooser, own, plan, live=True, refit=refit, buttons=buttons)
+    extras = Extras(
+        refit,
+        buttons={"Back to the start": refit, "Show me the best": reveal},
+        tools=[Tool("Click: work a switch", "switch", flip)],
+        switches=lambda: switches_of(chooser.feeder)[0],
+    )
+    panel = Panel("Your own switching", chooser, {"open": switches}, plan, lambda _: True, extras)
+    return panel

@@ -6,15 +6,16 @@ from typing import Any
 
 from workbench._errors import InputError
 from workbench.feeder import base_of
+from workbench.planning import BankCosts, money
 from workbench.search import GeneticSettings
 from workbench.studies import Balance, balance_voltages
 from workbench.views import _unbalance
 from workbench.views._convergence import live as convergence
-from workbench.views._html import paragraph, result_html
 from workbench.views._panels import controls
+from workbench.views._panels.answer import Shown, Tool, shown
+from workbench.views._panels.calls import Call, study_call
 from workbench.views._panels.chooser import Chooser, Source
-from workbench.views._panels.frame import Call, Panel, study_call
-from workbench.views._style import Figure
+from workbench.views._panels.frame import Extras, Panel
 
 _METHODS = [
     ("default search", "default"),
@@ -37,10 +38,11 @@ def unbalance_panel(feeder: Source = "santos13") -> Panel:
         "row": controls.slider("Row of the front", 0, 0, 39, 1),
         "single": controls.text("1-phase stock (kvar×count)", "25x3 50x2 100x2 300x2 350x2"),
         "three": controls.text("3-phase stock (kvar×count)", "25x1 50x1 250x1"),
-        "bus": controls.choice("My bank: bus"),
+        "bus": controls.bus("My bank: bus"),
         "phases": controls.choice("My bank: phases", ["A", "B", "C", "ABC", "AB", "BC", "CA"]),
         "kvar": controls.slider("My bank: kvar a phase", 300, 25, 500, 25),
         "source_pu": controls.slider("My source voltage (pu)", 1.04, 0.93, 1.05, 0.01),
+        "banks": controls.Held(),
     }
     more = {
         **controls.limits(),
@@ -53,24 +55,23 @@ def unbalance_panel(feeder: Source = "santos13") -> Panel:
         "runs": controls.slider("Runs", 1, 1, 10, 1),
         "seed": controls.number("Seed", 1),
     }
-    mine: list[tuple[str, str, float]] = []
     searched: dict[str, Balance] = {}  # the last search on this feeder, under its code
 
     def refit() -> None:
-        mine.clear()
         searched.clear()
-        controls.offer(own["bus"], base_of(chooser.feeder).network.sites(), "675")
+        sites = base_of(chooser.feeder).network.sites() or [""]
+        own["banks"].value, own["bus"].value = (), "675" if "675" in sites else sites[-1]
 
-    def show(result: Balance) -> tuple[Figure, str]:
-        rival = next(iter(searched.values()), None)
+    def show(result: Balance) -> Shown:
+        rival, usual = next(iter(searched.values()), None), shown(result)
         versus = _versus(result, rival) if result.settings["banks"] is not None else ""
-        return _unbalance.plot(result), versus + result_html(result)
+        return replace(usual, headline=versus + usual.headline)
 
     def search(values: dict[str, Any]) -> Call:
-        options = _options(values, chooser, mine)
-        shown = _unbalance.shown_by(values["method"])
+        options = _options(values, chooser)
+        title = _unbalance.shown_by(values["method"])
         return study_call(
-            balance_voltages, chooser, options, show=show, preview=lambda s: convergence(s, shown)
+            balance_voltages, chooser, options, show=show, preview=lambda s: convergence(s, title)
         )
 
     def plan(values: dict[str, Any]) -> Call:
@@ -105,29 +106,30 @@ def unbalance_panel(feeder: Source = "santos13") -> Panel:
         except InputError:
             return False
 
-    def place(banks: list[tuple[str, str, float]]) -> None:
-        mine[:] = banks
-        with panel._quietly():
-            own["method"].value = "hand"
-        panel._moved()
+    def add(bus: str) -> None:
+        bank = bus, own["phases"].value, own["kvar"].value
+        others = tuple(other for other in own["banks"].value if other[:2] != bank[:2])
+        # A second click on the same phases takes the bank away.
+        banks = others if bank in own["banks"].value else (*others, bank)
+        panel._set(banks=banks, method="hand", bus=bus)
 
-    def add() -> None:
-        place([*mine, (own["bus"].value, own["phases"].value, own["kvar"].value)])
-
-    buttons = {"Place my bank": add, "Take my last bank away": lambda: place(mine[:-1])}
-    title = "Capacitors against unbalance"
-    panel = Panel(title, chooser, own, plan, live=live, refit=refit, more=more, buttons=buttons)
+    buttons = {
+        "Place my bank": lambda: add(own["bus"].value),
+        "Take my last bank away": lambda: panel._set(banks=own["banks"].value[:-1], method="hand"),
+    }
+    extras = Extras(refit, more, buttons, [Tool("Click: place my bank", "bus", add)])
+    panel = Panel("Capacitors against unbalance", chooser, own, plan, live, extras)
     return panel
 
 
-def _options(values: dict[str, Any], chooser: Chooser, mine: list[Any]) -> dict[str, Any]:
+def _options(values: dict[str, Any], chooser: Chooser) -> dict[str, Any]:
     options = controls.picked(values, *controls.LIMITS, "bank_model", "tolerate_existing")
     if values["supply"] == "stock":
         options["stock"] = {kind: _stock(values[kind]) for kind in ("single", "three")}
     if values["method"] == "hand":
         sources = base_of(chooser.feeder).network.sources.bus
         setpoints = dict.fromkeys(sources, values["source_pu"])
-        return options | {"banks": list(mine), "setpoints_pu": setpoints}
+        return options | {"banks": list(values["banks"]), "setpoints_pu": setpoints}
     if values["supply"] == "a budget":
         options["budget"] = values["budget"]
     options["weights"] = (values["for_unbalance"], values["for_cost"], 1500, 1000)
@@ -140,7 +142,7 @@ def _options(values: dict[str, Any], chooser: Chooser, mine: list[Any]) -> dict[
 
 def _stock(text: str) -> dict[float, int]:
     stock: dict[float, int] = {}
-    for word in text.replace(",", " ").split():
+    for word in controls.words(text):
         if not (pair := re.fullmatch(r"(\d+(?:\.\d+)?)(?:[x×*](\d+))?", word.lower())):
             raise InputError(f"{word!r} in the stock is not a size and a count. Write as 50x2.")
         stock[float(pair[1])] = stock.get(float(pair[1]), 0) + int(pair[2] or 1)
@@ -149,8 +151,8 @@ def _stock(text: str) -> dict[float, int]:
 
 def _versus(mine: Balance, rival: Balance | None) -> str:
     if rival is None:
-        return paragraph("Run a search too, and your banks will be set against its plan.")
-    theirs = f"The search reached {rival.unbalance_pct:.2f} % for {rival.cost:,.0f}"
+        return "Run a search too, and your banks will be set against its plan. "
+    theirs = f"The search reached {rival.unbalance_pct:.2f} % for {money(BankCosts(), rival.cost)}"
     better = mine.unbalance_pct < rival.unbalance_pct - 0.005 and mine.cost <= rival.cost
     verdict = "you beat it" if mine.feasible and better else "you have not beaten it yet"
-    return paragraph(f"{theirs}: {verdict}.", "font-weight:600")
+    return f"{theirs}: {verdict}. "

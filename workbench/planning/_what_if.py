@@ -1,0 +1,101 @@
+"""A plan made by hand: solved by OpenDSS, or previewed while a slider moves."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from threading import Lock
+
+import numpy as np
+
+from workbench._errors import InputError, within
+from workbench.batch import Evaluator
+from workbench.feeder import Bank, Feeder, Figures, Network, Plan, Plant, all_phases, base_of
+from workbench.planning._options import Options, study
+from workbench.planning._problem import sized
+from workbench.planning._result import Result
+from workbench.planning._solution import summary
+from workbench.planning._ties import Ties
+
+Amounts = Mapping[str, float] | None
+_AT_ONCE = 16  # plans that the batch solver takes in the time of one
+_PREVIEW_PU = 1e-5
+
+
+@dataclass(frozen=True, kw_only=True)
+class WhatIfOptions(Options):
+    """kvar_per_phase: by bus, a capacitor bank on all its phases.
+    pv_kw: by bus, a PV plant in full sun.
+    open_branches: all that are open, the others being closed; by default as in the model.
+    load_scale: a factor on every load, both before the plan and after.
+    """
+
+    kvar_per_phase: Amounts = None
+    pv_kw: Amounts = None
+    open_branches: Sequence[str] | None = None
+    load_scale: float = 1.0
+
+
+@study(WhatIfOptions)
+def what_if(feeder: Feeder, options: WhatIfOptions) -> Result:
+    """A plan of your own, solved by OpenDSS and judged against the limits."""
+    ready, plan, scale = feeder, Plan(), within("load_scale", options.load_scale, 0)
+    if options.open_branches is not None:
+        ties = Ties(feeder, None, options.only_limits())
+        ready, plan = ties.ready, ties.plan(ties.all_but(options.open_branches))
+    plan += _placed(base_of(ready).network, options)
+    load: Plan = [(base_of(ready).load_scale, scale)] if scale != 1 else []
+    checked = sized(ready, [], options).of_users(feeder).at(load).confirm(plan)
+    return Result(
+        **checked.fields(),
+        summary=summary(checked, {}) + checked.what_blocks(),
+        feasible=not checked.blocking,
+        settings=options.settings(),
+    )
+
+
+def _placed(network: Network, options: WhatIfOptions) -> Plan:
+    plan = Plan()
+    for kind, option in ((Bank, "kvar_per_phase"), (Plant, "pv_kw")):
+        if not isinstance(sizes := getattr(options, option), Mapping | None):
+            raise InputError(f'{option}={sizes!r} cannot be used. Give it by bus: {{"675": 100}}.')
+        for bus, size in (sizes or {}).items():
+            plan.append((kind(*all_phases(network, network.bus(bus))), within(option, size, 0)))
+    return plan
+
+
+class Preview:
+    """Figures for other sizes of a plan's banks and plants, and other loads, with no compile.
+
+    A point is those sizes, and then the load scale. `rated` are the branches in `current_a`.
+    """
+
+    def __init__(self, feeder: Feeder, banks: Sequence[str], plants: Sequence[str]) -> None:
+        base = base_of(feeder)
+        sizes = WhatIfOptions(
+            kvar_per_phase=dict.fromkeys(banks, 0), pv_kw=dict.fromkeys(plants, 0)
+        )
+        equipment = [*(piece for piece, _ in _placed(base.network, sizes)), base.load_scale]
+        self.rated = np.flatnonzero(base.network.branches.rating_a.notna())
+        want = ("voltage_pu", "unbalance_pct", "current_a", "loss_kva")
+        self._solve = Evaluator(feeder, equipment, want, self.rated, tolerance_pu=_PREVIEW_PU)
+        self._known, self._lock = dict[tuple[float, ...], Figures](), Lock()
+
+    def __call__(self, point: Sequence[float], steps: Mapping[int, float]) -> Figures:
+        """One row. `steps` say where the next points may lie, by variable: they are solved too."""
+        with self._lock:
+            if (key := _key(point)) not in self._known:
+                ways = np.eye(len(key))[list(steps)] * np.array(list(steps.values()))[:, None]
+                near = (_key(key + n * s * way) for n in range(16) for way in ways for s in (1, -1))
+                new = [p for p in dict.fromkeys(near) if min(p) >= 0 and p not in self._known]
+                points = new[: _AT_ONCE if self._solve.is_batch else 1]
+                found = self._solve(np.array(points))
+                self._known = dict(list(self._known.items())[-3 * _AT_ONCE :])
+                self._known |= {own: found.rows([row]) for row, own in enumerate(points)}
+            return self._known[key]
+
+    def close(self) -> None:
+        with self._lock:
+            self._solve.__exit__()
+
+
+def _key(point: Sequence[float] | np.ndarray) -> tuple[float, ...]:
+    return tuple(np.round(point, 9).tolist())

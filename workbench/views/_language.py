@@ -1,0 +1,67 @@
+"""Labels in the user's language, which `workbench lab --lang` puts in WORKBENCH_LANG.
+
+A line of pt.tsv is an English text, a tab, and its translation. `{}` stands for any text.
+"""
+
+import os
+import re
+from functools import cache
+from pathlib import Path
+
+from workbench._notebooks import LANGUAGE_VARIABLE
+
+_UNITS = {"kw": "kW", "kwh": "kWh", "kvar": "kvar", "kva": "kVA", "pu": "pu", "pct": "%"}
+_UNITS |= {"a": "A", "ohm": "Ω", "km": "km", "s": "s"}
+_MONEY = ("cost", "savings", "net_value", "present_value", "cumulative")
+_SENTENCES = re.compile(r"(?<=[^\s.]{2}[.?])\s+(?=\S)|(?<=[ \d][\d%A-Z]\.)\s+(?=[A-Z])")
+
+
+def language() -> str:
+    return "pt" if os.environ.get(LANGUAGE_VARIABLE, "").lower().startswith("pt") else "en"
+
+
+@cache
+def catalogue() -> dict[str, str]:
+    lines = Path(__file__).with_name("pt.tsv").read_text(encoding="utf-8").splitlines()
+    return dict(line.split("\t") for line in lines if "\t" in line)
+
+
+@cache
+def _patterns() -> list[tuple[re.Pattern[str], str]]:
+    """The longest first, since it says the most."""
+    texts = sorted((text for text in catalogue() if "{}" in text), key=len, reverse=True)
+    return [
+        (re.compile(re.escape(t).replace(r"\{\}", r"(.*?[^.])")), catalogue()[t]) for t in texts
+    ]
+
+
+def sentences(text: str) -> list[str]:
+    return _SENTENCES.split(text)
+
+
+def say(text: str) -> str:
+    """Sentence by sentence. One that has no translation stays as it is."""
+    if language() == "en":
+        return text
+    # To a Brazilian, 1,200 is 1.2.
+    text = re.sub(r"(?<=\d),(?=\d{3}\b)", "\u202f", text)
+    return catalogue().get(text) or " ".join(map(_translated, sentences(text)))
+
+
+def _translated(text: str) -> str:
+    if text in catalogue():
+        return catalogue()[text]
+    for pattern, own in _patterns():
+        if found := pattern.fullmatch(text):
+            return own.format(*map(_translated, found.groups()))
+    return text
+
+
+def heading(column: str, currency: str = "R$") -> str:
+    """A column's name for a reader who sees no code: loss_kw is 'Loss (kW)'."""
+    name, _, last = column.rpartition("_")
+    name, unit = (name, _UNITS[last]) if name and last in _UNITS else (column, "")
+    unit = currency if column in _MONEY else unit
+    words = name.replace("_", " ")
+    words = _UNITS[words] if words in _UNITS else words[:1].upper() + words[1:]
+    return say(words.replace("Kvar", "kvar")) + f" ({unit})" * bool(unit)

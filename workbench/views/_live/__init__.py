@@ -1,0 +1,1 @@
+"""The live map, and the other widgets that have JavaScript of their own."""

@@ -1,0 +1,98 @@
+// A panel's answer: its sentence, the map, figures or tables, its code, and what can be kept.
+
+function renderAnswer({ model, el }) {
+  const explorer = new Explorer(model);
+  const { t } = explorer.look;
+  const [headline, strip, code] = [make("p", { className: "wb-headline" }), make("div", { className: "wb-strip" }), make("code")];
+  const [image, title] = [make("img", { alt: "" }), make("span")];
+  const sorts = new Map();
+  let [at, previewing] = [0, false];
+  const pager = make("div", { className: "wb-row" }, button("‹", () => picture(at - 1), t("Previous figure")), button("›", () => picture(at + 1), t("Next figure")), title);
+  const pages = {
+    map: explorer.node,
+    figures: make("div", { className: "wb-figures" }, pager, image),
+    tables: make("div", { className: "wb-tables" }),
+  };
+  const show = (view) => (model.set("view", view), model.save_changes());
+  const tabs = { map: t("Map"), figures: t("Figures"), tables: t("Tables") };
+  for (const [view, text] of Object.entries(tabs)) tabs[view] = button(text, () => show(view));
+
+  const download = make("select", { "aria-label": t("Download") });
+  const kinds = [["", t("Download")], ["html", t("Report (.html)")], ["xlsx", t("Workbook (.xlsx)")], ["dss", t("Plan (.dss)")], ["json", t("Saved result (.json)")]];
+  offer(download, kinds);
+  download.onchange = () => {
+    model.send({ do: "download", kind: download.value, view: el.id });
+    download.value = "";
+  };
+  el.id = `wb-${Math.random().toString(36).slice(2)}`; // of two views of one panel, one saves the file
+  const pin = button(t("Pin"), () => model.send({ do: "pin" }));
+  const unpin = button(t("Unpin"), () => model.send({ do: "unpin" }));
+  const carry = button(t("Go on with this plan"), () => model.send({ do: "carry" }));
+  pin.title = t("Keep this run, to set it beside the next");
+  carry.title = t("Make the feeder with this plan the one that every panel offers");
+
+  function picture(to) {
+    const pictures = model.get("_pictures");
+    at = pictures.length ? (to + pictures.length) % pictures.length : 0;
+    URL.revokeObjectURL(image.src);
+    image.hidden = !pictures.length;
+    pager.hidden = pictures.length < 2;
+    title.textContent = `${at + 1} / ${pictures.length}`;
+    if (!pictures.length) return image.removeAttribute("src");
+    image.alt = pictures[at].title;
+    image.src = URL.createObjectURL(new Blob([bytesOf(pictures[at].png)], { type: "image/png" }));
+  }
+
+  function arrange() {
+    const page = model.get("_page");
+    const view = model.get("_searching") ? "figures" : model.get("view");
+    for (const name in pages) {
+      pages[name].hidden = name !== view;
+      tabs[name].setAttribute("aria-pressed", name === view);
+    }
+    for (const control of [download, pin, carry]) control.disabled = previewing || !page.code;
+    unpin.hidden = !page.pins;
+    for (const part of [strip, code]) part.style.opacity = previewing ? 0.35 : 1;
+  }
+
+  function write() {
+    const { blocks = [], strip: figures, headline: text = "", code: line = "" } = model.get("_page");
+    previewing = false;
+    headline.textContent = headline.title = text;
+    code.textContent = code.title = line;
+    strip.replaceChildren(...(figures ? [pagedTable(figures, t)] : []));
+    pages.tables.replaceChildren(...blocks.map((block) => (block.rows ? pagedTable(block, t, sorts) : make("p", {}, block.text))));
+    arrange();
+  }
+
+  model.on("change:_page", write);
+  model.on("change:_pictures", () => picture(Math.min(at, model.get("_pictures").length - 1)));
+  model.on("change:view", arrange);
+  model.on("change:_searching", arrange);
+  model.on("msg:custom", (message, buffers) => {
+    if (message.do === "glance") {
+      headline.textContent = message.headline;
+      if (!previewing) (previewing = true), arrange();
+      explorer.glance(message, buffers);
+    } else if (message.do === "save" && message.view === el.id) {
+      const href = URL.createObjectURL(new Blob([bytesOf(buffers[0])]));
+      make("a", { href, download: message.name }).click();
+      setTimeout(() => URL.revokeObjectURL(href), 60_000);
+    }
+  });
+  el.append(
+    make(
+      "div",
+      { className: "wb-answer wb-own", "data-lm-suppress-shortcuts": "true" },
+      headline,
+      make("div", { className: "wb-row wb-tabs" }, ...Object.values(tabs), make("span", { className: "wb-gap" }), unpin, pin, carry, download),
+      make("div", { className: "wb-pages" }, ...Object.values(pages)),
+      strip,
+      code,
+    ),
+  );
+  write();
+  picture(0);
+  model.send({ do: "seen" });
+  return () => explorer.close();
+}

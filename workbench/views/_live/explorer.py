@@ -1,0 +1,43 @@
+"""The live map as a widget."""
+
+from typing import Any
+
+import traitlets
+from anywidget import AnyWidget
+
+from workbench._errors import InputError, one_of
+from workbench.feeder import Flow
+from workbench.planning import Result
+from workbench.views._live.scene import Scene, of_result
+from workbench.views._live.sources import EXPLORER, module, style, words
+
+COLOURINGS = ("voltage", "highest", "unbalance", "loading", "current", "loss", "capacity")
+
+
+class LiveMap(AnyWidget):
+    """`picked` is the name of the bus or branch that is lit, and `color` what the colours show."""
+
+    _esm, _css = module(EXPLORER), style()
+    _picture = traitlets.Dict().tag(sync=True)
+    _words = traitlets.Dict().tag(sync=True)
+    color = traitlets.Unicode("voltage").tag(sync=True)
+    picked = traitlets.Unicode().tag(sync=True)
+
+    def __init__(self, **traits: Any) -> None:
+        super().__init__(_words=words(), **traits)
+
+    def __repr__(self) -> str:
+        return "[A live map. Run this cell in Jupyter to use it.]"
+
+
+def explore(record: Flow | Result, color: str | None) -> LiveMap:
+    one_of("color", color, (None, *COLOURINGS))
+    if isinstance(record, Flow):
+        picture, usual = Scene([record]).picture({record.name: (record, None)}, {}), "voltage"
+    else:
+        picture, usual = of_result(record)
+    if color == "capacity" != usual:
+        raise InputError("There are no capacities to show. Explore what wb.hosting_map gives.")
+    made = LiveMap(_picture=picture, color=color or usual)
+    made._still = record.plot  # for a page that runs no widgets
+    return made
