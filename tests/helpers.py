@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import workbench as wb
@@ -64,6 +65,16 @@ def assert_replays(feeder, result):
     dss = plain(feeder.to_dss(), result.to_dss())
     assert dss.Circuit.Losses()[0] / 1000 == pytest.approx(result.after.loss_kw, rel=1e-6)
     assert -dss.Circuit.TotalPower()[0] == pytest.approx(result.after.source_kw, abs=0.01)
+
+
+def twelve_months():
+    """576 made-up hours: a light and a heavy day of each month."""
+    month, heavy, hour = np.indices((12, 2, 24)).reshape(3, -1)
+    season = np.cos(np.pi * month / 6.1)
+    day = np.interp(hour, [0, 4, 8, 13, 16, 19, 24], [0.45, 0.35, 0.65, 0.5, 0.6, 1.0, 0.45])
+    sun = np.maximum(np.sin(np.pi * (hour - 6) / 12), 0).round(6) * (0.85 + 0.15 * season)
+    load = day * (0.7 + 0.25 * heavy) * (1 + 0.1 * season)
+    return pd.DataFrame({"load": load, "irradiance": sun})
 
 
 def rows_of(path):

@@ -94,26 +94,40 @@ def test_only_what_is_asked_is_computed():
 
 
 def test_what_is_not_covered_goes_to_opendss_and_the_result_says_so(tmp_path):
-    feeder = model(tmp_path, SMALL + "New Storage.battery bus1=end kv=12.47 kwrated=100")
+    feeder = model(tmp_path, SMALL + "New Generator.hydro bus1=end kv=12.47 kw=100 model=4")
     result = wb.compensate(feeder, target_pu=0.98)
     assert result.solver == "OpenDSS"
-    assert "does not cover storage.battery" in result.notes[0]
+    assert "does not cover generator.hydro" in result.notes[0]
     assert wb.compensate(model(tmp_path), target_pu=0.98).solver == "batch"
-    with pytest.raises(wb.InputError, match=r"storage\.battery"):
+    with pytest.raises(wb.InputError, match=r"generator\.hydro"):
         wb.compensate(feeder, solver="batch")
 
 
-def test_a_plan_that_sets_off_a_capacitor_control_goes_to_opendss(tmp_path):
-    control = (
-        "New Capacitor.c bus1=end kv=12.47 kvar=600\n"
-        "New CapControl.c capacitor=c element=Line.two type=kvar on=500 off=-200"
-    )
-    feeder, plans = model(tmp_path, SMALL + control), np.array([[10.0], [250.0]])
+@pytest.mark.parametrize(
+    "guard", ["Recloser.r phasetrip=120", "Relay.r phasecurve=a phasetrip=120"]
+)
+def test_a_plan_that_sets_off_protection_goes_to_opendss(tmp_path, guard):
+    feeder = model(tmp_path, f"{SMALL}New {guard} monitoredobj=Line.two")
     with Evaluator(feeder, [Bank("end", "ABC")], ["loss_kva"], solver="batch") as solve:
-        ours = solve(plans).loss_kva
+        assert solve(np.array([[10.0], [1500.0]])).converged[0]
     assert "OpenDSS solved 1 candidates" in solve.report(solve.counts)["notes"][0]
-    _, theirs = both_ways(feeder, [Bank("end", "ABC")], plans)
-    assert ours == pytest.approx(theirs.loss_kva, abs=1e-3)
+
+
+@pytest.mark.parametrize("more", ["", "leadlag=lead", "conns=[wye delta]"])
+@pytest.mark.parametrize("rule", ["ptphase=2 r=2 x=3 ctprim=200", "reversible=yes revvreg=121"])
+def test_a_regulator_on_a_delta_winding(tmp_path, more, rule):
+    added = (
+        f"New Transformer.t buses=[end far] conns=[delta delta] kvs=[12.47 12.47] xhl=1 {more}\n"
+        f"New RegControl.t transformer=t winding=2 vreg=122 band=1.5 ptratio=103.9 {rule}\n"
+        "New Load.far bus1=far conn=delta kv=12.47 kw=400\n"
+        "New Load.far2 bus1=far.1.2 phases=1 conn=delta kv=12.47 kw=150\nCalcVoltageBases"
+    )
+    feeder, rng = model(tmp_path, SMALL + added), np.random.default_rng(1)
+    equipment = [Plant("far", "ABC", "delta"), base_of(feeder).load_scale]
+    ours, theirs = both_ways(feeder, equipment, rng.uniform([0, 0.2], [1200, 1.5], (20, 2)))
+    assert (ours.taps == theirs.taps).all()
+    assert len(np.unique(ours.taps)) > 3
+    assert np.abs(ours.voltage_pu - theirs.voltage_pu).max() < 1e-5
 
 
 def test_compiled_code_is_cached_when_the_package_cannot_be_written(tmp_path):

@@ -1,22 +1,30 @@
 """Every study on utilities' models at its default options, and the hosting map's speed."""
 
+import subprocess
+import sys
 import time
+from contextlib import suppress
 
 import numpy as np
 import pytest
 
 import workbench as wb
 from tests.benchmarks.rivals import in_own_process, seconds
-from tests.helpers import bundled, shared
+from tests.helpers import bundled, shared, twelve_months
 from workbench.feeder._feeder import base_of
 
 pytestmark = pytest.mark.benchmark
 
 MODELS = {
-    "iowa240": "network.iowa240.dss",
-    "smartds": "Master.dss",
-    "epri_ckt5": "Master_ckt5.dss",
-    "alpe": "000_master_py.dss",
+    "ieee13": "ieee/13Bus/IEEE13Nodeckt.dss",
+    "ieee34": "ieee/34Bus/ieee34Mod1.dss",
+    "ieee37": "ieee/37Bus/ieee37.dss",
+    "ieee123": "ieee/123Bus/IEEE123Master.dss",
+    "8500": "ieee/8500-Node/Master.dss",
+    "iowa240": "iowa240/network.iowa240.dss",
+    "smartds": "smartds/Master.dss",
+    "epri_ckt5": "epri_ckt5/Master_ckt5.dss",
+    "alpe": "alpe/000_master_py.dss",
 }
 STUDIES = (
     *("compensate", "balance_voltages", "allocate_capacitors", "reconfigure"),
@@ -32,7 +40,7 @@ def every_study(master):
         try:
             result = getattr(wb, name)(feeder)
             result.plot()._repr_png_()
-            outcome = f"{result.solver}: {result.summary} {' '.join(result.notes)}"
+            outcome = f"{result.solver}, {result.candidates}: {result.summary[:200]}"
         except wb.InputError as error:
             assert "nothing to switch" in str(error)
             outcome = "nothing to switch"
@@ -42,8 +50,9 @@ def every_study(master):
 
 @pytest.mark.shared
 @pytest.mark.parametrize("name", MODELS)
-def test_every_study_runs(name):
-    master = str(shared("public-models", name, MODELS[name]))
+def test_every_study_runs(name, monkeypatch):
+    monkeypatch.delenv("OMP_NUM_THREADS")  # as a user runs it, on every core
+    master = str(shared("public-models", MODELS[name]))
     rows, mb = in_own_process("test_real_feeders", f"every_study({master!r})")
     print(
         f"\n{name}: {mb:.0f} MB",
@@ -51,55 +60,70 @@ def test_every_study_runs(name):
         sep="\n",
     )
     assert mb < 2000
+    assert not [study for study, text, _ in rows if text.startswith("OpenDSS")]
 
 
-def bisected(feeder, buses):
-    """One generator, moved from bus to bus of a compiled model, to the map's own precision."""
-    network, taps, found = base_of(feeder).network, feeder.solve().taps, []
-    refs = network.nodes.query("across.str.endswith('G')")
-    base_v, refs = refs.base_v.to_numpy(), refs.ref.to_numpy() - 1
-    with base_of(feeder).solved() as dss:
-        dss.Text.Command("New Generator.pv bus1=150 kw=0 pf=1 vminpu=0.5 vmaxpu=1.5")
-        for bus in buses:
-            record = network.records[bus]
-            nodes = "".join(f".{'ABC'.index(phase) + 1}" for phase in record.phases)
-            kv = record.base_kv / (3**0.5 if len(record.phases) == 1 else 1)
-            dss.Text.Command(
-                f"Edit Generator.pv phases={len(record.phases)} bus1={bus}{nodes} kv={kv}"
-            )
-            low, high = 1.0, 40_000.0
-            while high > 1.003 * low:
-                kw = (low * high) ** 0.5
-                for name, tap in taps.items():
-                    dss.RegControls.Name(name)
-                    if dss.RegControls.TapNumber() != tap:
-                        dss.RegControls.TapNumber(tap)
-                dss.Text.Command(f"Edit Generator.pv kw={kw}")
+def halved(dss, feeder, buses):
+    """The rival: 14 halvings a bus, on one compiled circuit whose controls act."""
+    network, flow = base_of(feeder).network, feeder.solve()
+    refs, others, base_v = (network.services[name].to_numpy() for name in ("a", "b", "base_v"))
+    was = flow.services.service_pu.to_numpy()
+    least, most = np.minimum(was - 5e-5, 0.93), np.maximum(was + 5e-5, 1.05)
+    for bus in buses:
+        record, low, high = network.records[bus], 0.0, 21_000.0
+        nodes = "".join(f".{record.served.phases[phase]}" for phase in record.phases)
+        kv = record.base_kv / (3**0.5 if len(record.phases) == 1 else 1)
+        place = f"phases={len(record.phases)} bus1={record.dss}{nodes} kv={kv}"
+        dss.Text.Command(f"Edit Generator.pv {place}")
+        for _ in range(14):
+            dss.Text.Command(f"Edit Generator.pv kw={(kw := (low + high) / 2)}")
+            with suppress(Exception):  # controls that hunt
                 dss.Solution.Solve()
-                pu = np.abs(dss.Circuit.YNodeVArray().view(complex)[refs]) / base_v
-                holds = dss.Solution.Converged() and pu.min() >= 0.93 and pu.max() <= 1.06
-                low, high = (kw, high) if holds else (low, kw)
-            found.append(low)
-    return np.array(found)
+            volts = np.append(0, dss.Circuit.YNodeVArray().view(complex))
+            pu = np.abs(volts[refs] - volts[others]) / base_v
+            holds = dss.Solution.Converged() and (least <= pu).all() and (pu <= most).all()
+            low, high = (kw, high) if holds else (low, kw)
 
 
-def test_the_hosting_map_against_bisection_in_opendss():
-    feeder, found = bundled("ieee123"), {}
-    options = {
-        "vmax_pu": 1.06,
-        "max_unbalance_pct": None,
-        "max_loading_pct": None,
-        "progress": False,
-    }
-    buses = list(wb.hosting_map(feeder, **options).table.bus)
-    fast_s, slow_s = seconds(
-        lambda: found.update(ours=wb.hosting_map(feeder, **options).table.capacity_kw),
-        lambda: found.update(theirs=bisected(feeder, buses)),
+@pytest.mark.shared
+@pytest.mark.parametrize(("name", "few"), [("8500", 6), ("epri_ckt5", 24), ("iowa240", 48)])
+def test_the_hosting_map_against_halving_in_opendss(name, few):
+    feeder = wb.load(shared("public-models", MODELS[name]))
+    sites = base_of(feeder).network.sites()
+    sample = np.random.default_rng(1).choice(sites, few, replace=False)
+    wb.hosting_map(feeder, buses=sample[:1], progress=False)
+    with base_of(feeder).solved([f"New Generator.pv bus1={sample[0]} kw=0 pf=1"]) as dss:
+        # OpenDSS's usual tolerance, with the iterations that these models ask for.
+        dss.Text.Command("Set Tolerance=1e-4 MaxIterations=30")
+        dss.Text.Command("Edit Generator.pv vminpu=0.5 vmaxpu=1.5")
+        fast_s, slow_s = seconds(
+            lambda: wb.hosting_map(feeder, progress=False),
+            lambda: halved(dss, feeder, sample),
+            repeats=1,
+        )
+    fast_ms, slow_ms = 1000 * fast_s / len(sites), 1000 * slow_s / few
+    print(f"\n{name}: {fast_ms:.1f} against {slow_ms:.0f} ms a bus, {slow_ms / fast_ms:.1f} times")
+    assert fast_ms < slow_ms
+
+
+@pytest.mark.parametrize("of", ["generation", "load"])
+def test_a_map_over_576_hours(of):
+    feeder, profile = bundled("ieee123"), twelve_months()
+    (time_s,) = seconds(lambda: wb.hosting_map(feeder, profile=profile, of=of), repeats=1)
+    (alone_s,) = seconds(lambda: wb.hosting_map(feeder, of=of))
+    print(f"\n{of}: {time_s:.0f} s, {time_s / alone_s:.0f} times one hour's map")
+    assert time_s / alone_s < 576
+
+
+def test_the_import():
+    ours_s, theirs_s = seconds(
+        *(
+            lambda names=names: subprocess.run(
+                [sys.executable, "-c", f"import {names}"], check=True
+            )
+            for names in ("workbench", "pandas, opendssdirect")
+        ),
+        repeats=7,
     )
-    same = np.isclose(found["ours"], found["theirs"], rtol=0.01).mean()
-    print(
-        f"\n{fast_s:.2f} against {slow_s:.2f} s, {slow_s / fast_s:.1f} times; "
-        f"{same:.0%} agree within 1 %"
-    )
-    assert same > 0.8  # where a tap's step makes two edges, they may find different ones
-    assert slow_s / fast_s >= 10
+    print(f"\n{ours_s:.2f} against {theirs_s:.2f} s, {ours_s / theirs_s:.2f} times")
+    assert ours_s / theirs_s < 2

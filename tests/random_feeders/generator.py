@@ -95,6 +95,10 @@ class _Builder:
             self.tie()
         for bus in [bus for bus in self.trunk if bus not in ("s", "s2")]:
             self.customers(bus)
+        state = self.rng.bit_generator.state  # so that these change nothing else of a seed's feeder
+        for bus in [bus for bus, (nodes, _) in self.trunk.items() if len(nodes) == 3][2:]:
+            self.modern(bus)
+        self.rng.bit_generator.state = state
         self.add(f"set voltagebases={sorted(self.bases)}", "calcv", *self.last)
         if self.odd(0.1):
             self.add(self.pick("set controlmode=off", "set loadmult=0.8", "set year=3"))
@@ -193,6 +197,11 @@ class _Builder:
         else:
             ends = [[f"{parent}.{node}", f"{bus}.{at}"] for at, node in enumerate(nodes, 1)]
             units = [(buses, [volts / 1000] * 2, [2e3] * 2, 1) for buses in ends]
+        kind = self.count % 4  # which draws no random number
+        if kind == 0 and len(units) == 1 and "rev" not in rule:  # it senses a bus by name
+            rule += f" bus={bus}.2 vlimit=128"
+        elif kind in (1, 2) and "rev" in rule:
+            rule += " revthreshold=30 " + ("revneutral=yes" if kind == 1 else "cogen=yes")
         for unit in units:
             name = self.transformer(*unit, more=more)
             self.add(f"new regcontrol.{name} transformer={name} {rule}")
@@ -255,6 +264,61 @@ class _Builder:
                 f"new pvsystem.{self.name('p')} bus1={_at(bus, nodes)}.{neutral} kv={self.kv} "
                 "pmpp=400 kva=450"
             )
+
+    def modern(self, bus):
+        """What the feeders of today have, beside loads."""
+        (nodes, neutral), name, volts = self.trunk[bus], self.name("e"), 1000 * self.kv / ROOT_3
+        place = f"bus1={_at(bus, nodes)}{f'.{neutral}' * bool(neutral)} kv={self.kv}"
+        feeding = [line.split()[1] for line in self.it.lines if f"bus2={bus}." in line][:1]
+        kind = self.pick("zip", "storage", "pv", "inverter", "bank", "guard", "shaped")
+        if not self.odd(0.6) or not feeding:
+            return
+        conn = "" if neutral else self.pick("", "", "conn=delta")
+        if kind == "zip":
+            shares = "zipv=[0.2 0.3 0.5 0.6 -0.1 0.5 0.7] vminpu=0.97"
+            self.add(f"new load.{name} {place} {conn} kw=200 kvar=90 model=8 {shares}")
+        elif kind == "shaped":
+            self.add(
+                f"new loadshape.{name} npts=4 interval=6 mult=[0.2 1.3 0 0.7] qmult=[1 0.5 0.1 0.9]",
+                f"new load.{name} {place} {conn} kw=250 kvar=100 daily={name}",
+                f"new load.{name}b {place} kw=50 kvar=70 model=5 daily={name}",
+                f"new pvsystem.{name} {place} pmpp=200 kva=220 daily={name}",
+            )
+        elif kind == "storage":
+            state = self.pick("charging", "discharging", "idling")
+            self.add(f"new storage.{name} {place} {conn} kwrated=150 %stored=50 state={state}")
+        elif kind == "pv":
+            way = self.pick("balanced=yes", "limitcurrent=yes", "balanced=yes limitcurrent=yes")
+            self.add(
+                f"new pvsystem.{name} {place} {conn} pmpp=300 kva=330 pf=0.97 vminpu=0.99 {way}"
+            )
+        elif kind == "inverter":
+            mode = self.pick("mode=voltvar", "mode=voltwatt", "combimode=vv_vw")
+            self.add(
+                f"new pvsystem.{name} {place} pmpp=300 kva=330",
+                f"new xycurve.{name}q npts=4 xarray=[0.5 0.95 1.05 1.5] yarray=[1 1 -1 -1]",
+                f"new xycurve.{name}p npts=4 xarray=[0.5 1 1.1 1.5] yarray=[1 1 0 0]",
+                f"new invcontrol.{name} derlist=[pvsystem.{name}] {mode} vvc_curve1={name}q "
+                f"voltwatt_curve={name}p refreactivepower={self.pick('varaval', 'varmax')} "
+                "deltaq_factor=0.5 deltap_factor=0.5 varchangetolerance=1e-5 "
+                "activepchangetolerance=1e-5 voltagechangetolerance=1e-6",
+            )
+        elif kind == "bank":
+            rule = self.pick(
+                f"type=kvar on=150 off=-100 voltoverride=y vmin={0.9 * volts} vmax={1.04 * volts}",
+                f"type=current on={1500 / self.kv:.1f} off={300 / self.kv:.1f} ctphase=max",
+                f"type=voltage on={0.99 * volts} off={1.035 * volts} ptphase=avg",
+            )
+            return self.add(
+                f"new capacitor.{name} bus1={_at(bus, nodes)} kv={self.kv} kvar=200 {conn}",
+                f"new capcontrol.{name} capacitor={name} element={feeding[0]} ptratio=1 ctratio=1 "
+                f"delay={self.pick(5, 15, 60)} {rule}",
+            )
+        else:
+            guard = self.pick("recloser.{} groundfast=a", "relay.{} phasecurve=a groundcurve=a")
+            trips = "phasetrip=900 groundtrip=400"
+            return self.add(f"new {guard.format(name)} monitoredobj={feeding[0]} {trips}")
+        self.it.loaded.add(bus)
 
     def drop(self, head, nodes):
         """A low-voltage line to a bus like `head`, with the loads at its end."""

@@ -7,6 +7,9 @@ import workbench as wb
 from tests.random_feeders import oracle
 from tests.random_feeders.generator import random_feeder
 from tests.random_feeders.oracle import Solved
+from workbench.batch import Evaluator
+from workbench.feeder import Clock, Plant, all_phases, base_of, commands_for
+from workbench.planning import Ties, fed_by_lines, series_at
 
 QUICK = {*range(36), 796, 1618, 1662}  # with close bases, and a high leg beside a tie
 SEEDS = [pytest.param(n, marks=[] if n in QUICK else pytest.mark.slow) for n in range(2036)]
@@ -24,6 +27,7 @@ def test_every_answer(seed):
     assert not feeder.check().what.str.contains("does not fit|nothing feeds").any()
     buses = rng.choice(sorted(before.pu.keys() - truth.sources.values()), 2, replace=False).tolist()
     check_plans(truth, feeder, buses, rng)
+    check_batch(truth, feeder, rng)
     check_hosting(truth, feeder, before, buses, export=bool(seed % 3))
     check_switching(truth, feeder, before)
 
@@ -52,6 +56,53 @@ def check_plans(truth, feeder, buses, rng):
             assert ours.loss_kw == pytest.approx(plain.loss_kw, rel=2e-4, abs=2e-3)
             assert ours.vmin_pu == pytest.approx(min(map(min, plain.pu.values())), abs=BASE_PU)
             assert ours.source_kw == pytest.approx(sum(plain.source_kw.values()), abs=0.05)
+
+
+def check_batch(truth, feeder, rng):
+    """The batch solver covers the feeder with each kind of equipment, and agrees with OpenDSS."""
+    base = base_of(feeder)
+    network, controls = base.network, base.network.of_kind("invcontrol")
+    bus = rng.choice([bus for bus in network.sites() if bus[0] == "b"])
+    plant, control = all_phases(network, bus), rng.choice(["volt-var", "volt-watt", "both"])
+    cases = [
+        ([Plant(*plant), base.load_scale], rng.uniform([0, 0.2], [3000, 1.3], (3, 2))),
+        ([Plant(*plant, control=str(control))], [[rng.uniform(300, 3000)]]),
+    ]
+    if not controls:
+        cases.append(([Clock("daily")], [[6.0], [12.0], [18.0]]))
+    for piece in series_at(feeder, sorted(fed_by_lines(network))[:1]):
+        cases.append(([piece], [[0.8 * piece.line_ohm.imag]]))
+    for equipment, plans in cases:
+        with Evaluator(feeder, equipment, ["voltage_pu", "loss_kva"], solver="batch") as solve:
+            found = solve(np.array(plans))
+        for row, values in enumerate(plans):
+            commands = commands_for(network, list(zip(equipment, values, strict=True)))
+            inverting = controls or "InvControl" in str(commands)
+            assert_same(network, found.rows([row]), Solved(truth, commands), inverting)
+
+    ties = Ties(feeder, list(truth.switches), wb.Limits())
+    names = [switch.element.partition(".")[2] for switch in ties.switches()]
+    states = list(oracle.radial_states(truth))[:6]
+    if names and not ties.spare:
+        with Evaluator(
+            ties.widest, ties.switches(), ["voltage_pu", "loss_kva"], (), "batch"
+        ) as solve:
+            found = solve(np.array([[name not in opened for name in names] for opened in states]))
+        for row, opened in enumerate(states):
+            plain = Solved(truth, oracle.switching(truth, opened))
+            assert_same(base_of(ties.widest).network, found.rows([row]), plain, controls)
+
+
+def assert_same(network, found, plain, inverting):
+    if plain.converged and found.converged[0]:
+        lowest = network.services.assign(pu=found.voltage_pu[0]).groupby("bus").pu.min()
+        assert dict(lowest[list(plain.pu)]) == pytest.approx(
+            {bus: min(pu) for bus, pu in plain.pu.items()}, abs=BASE_PU
+        )
+        near = {"rel": 3e-3, "abs": 0.02} if inverting else {"rel": 2e-4, "abs": 2e-3}
+        assert found.loss_kva[0].real == pytest.approx(plain.loss_kw, **near)
+    else:
+        assert not plain.converged
 
 
 def check_hosting(truth, feeder, before, buses, export):

@@ -1,9 +1,13 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import workbench as wb
-from tests.helpers import SMALL, assert_replays, bundled, model, plain, stop_after
+from tests.helpers import SMALL, assert_replays, bundled, model, plain, stop_after, twelve_months
+from workbench.studies._hosting import capacities
+from workbench.studies._hosting import map as hosting_map
 
 SHAPED = SMALL + (
     "New Loadshape.day npts=24 interval=1 mult=[1 1 1 1 1 1 1 "
@@ -68,6 +72,116 @@ def test_the_map_names_the_limit_that_binds(tmp_path, options, limit, figure, bo
     inside, outside = (with_pv(feeder, "end", k * row.capacity_kw) for k in (1, 1.01))
     assert row.limit == limit
     assert figure(feeder.solve(), inside) < bound < figure(feeder.solve(), outside)
+
+
+def test_each_criterion_alone_is_the_map_with_the_others_lifted(tmp_path):
+    feeder = model(tmp_path)
+    on = {"vmax_pu": 1.05, "max_loading_pct": 100, "allow_export": False}
+    on |= {"max_voltage_change_pct": 3}
+    off = dict(zip(on, (1.5, None, True, None), strict=True))
+    table = wb.hosting_map(feeder, ampacity_a=130, **on).table
+    for option, name in zip(
+        on, ("overvoltage", "overload", "reverse_flow", "voltage_change"), strict=True
+    ):
+        alone = wb.hosting_map(feeder, ampacity_a=130, **off | {option: on[option]}).table
+        assert list(table[f"by_{name}_kw"]) == pytest.approx(list(alone.capacity_kw), rel=0.006)
+    assert list(table.filter(like="by_").min(axis=1)) == pytest.approx(
+        list(table.capacity_kw), rel=0.006
+    )
+
+
+def test_old_violations_are_named_first_and_set_aside(tmp_path):
+    hot = "New Transformer.t buses=[mid lv] kvs=[12.47 0.48] taps=[1 1.09] kvas=[500 500]\n"
+    feeder = model(
+        tmp_path, SMALL.replace("[12.47]", "[12.47 0.48]").replace("Set Volt", hot + "Set Volt")
+    )
+    mended, noon = model(tmp_path), pd.DataFrame({"load": [1.0], "irradiance": [1.0]})
+    result, without = wb.hosting_map(feeder), wb.hosting_map(mended)
+    assert result.table.already_broken.all()
+    assert list(result.table.once_mended_kw) == pytest.approx(
+        list(without.table.capacity_kw), rel=0.006
+    )
+    timed = wb.hosting_over_time(feeder, profile=noon)
+    assert timed.once_mended_kw == pytest.approx(
+        wb.hosting_over_time(mended, profile=noon).total_kw, rel=1e-3
+    )
+    options = {"scenarios": 10, "seed": 1, "max_penetration_pct": 900}
+    roofs = wb.hosting_monte_carlo(feeder, **options)
+    assert roofs.once_mended_kw == pytest.approx(
+        wb.hosting_monte_carlo(mended, **options).median_kw, rel=0.01
+    )
+    for one in (result, timed, roofs):
+        assert one.summary.startswith("Violations that are there already")
+        assert "the worst is overvoltage at lv." in one.summary
+    assert max(result.median_kw, timed.total_kw, roofs.median_kw) < 50
+
+
+@pytest.mark.parametrize("power_factor", [1, 0.9])
+def test_the_map_of_new_load_holds_in_opendss(power_factor):
+    feeder = bundled("baranwu33").scaled(0.5)
+    result = wb.hosting_map(feeder, of="load", power_factor=power_factor)
+    for row in result.table[1::10].itertuples():
+        load = f"New Load.new bus1={row.bus} kv=12.66 pf={power_factor} status=fixed vminpu=0.5 kw="
+        inside, outside = (feeder.edit(f"{load}{k * row.capacity_kw}").solve() for k in (1, 1.01))
+        assert inside.vmin_pu > 0.93 > outside.vmin_pu
+    assert list(result.plan.action) == ["load"]
+    assert_replays(feeder, result)
+
+
+def test_both_studies_give_both_edges_where_a_regulator_makes_two():
+    feeder = bundled("ieee34")
+    row, best = (
+        wb.hosting_map(feeder, buses=["848"]).table.iloc[0],
+        wb.hosting_capacity(feeder, buses="848"),
+    )
+    assert best.first_violation_kw == pytest.approx(row.first_violation_kw, rel=0.005)
+    assert best.greatest_feasible_kw == pytest.approx(row.greatest_feasible_kw, rel=0.005)
+    assert row.greatest_feasible_kw > 2 * row.first_violation_kw
+    assert not holds(feeder.solve(), with_pv(feeder, "848", 1.002 * row.first_violation_kw))
+    assert holds(feeder.solve(), with_pv(feeder, "848", row.greatest_feasible_kw))
+    assert "the first violation comes at" in best.summary
+
+
+@pytest.mark.parametrize("profile", [None, "day"])
+def test_a_bus_has_the_same_answer_in_any_company(profile):
+    whole = wb.hosting_map(bundled("ieee34"), profile=profile).table.set_index("bus")
+    few = wb.hosting_map(
+        bundled("ieee34"), profile=profile, buses=["860", "812", "824"]
+    ).table.set_index("bus")
+    assert whole.confirmed.sum() == 5
+    pd.testing.assert_frame_equal(
+        few.drop(columns="confirmed"), whole.loc[few.index].drop(columns="confirmed")
+    )
+
+
+@pytest.mark.parametrize("of", ["generation", "load"])
+def test_screening_the_hours_changes_no_answer(of, monkeypatch):
+    options = {"profile": twelve_months()[::7], "of": of, "buses": ["13", "49", "65", "83", "114"]}
+    screened = wb.hosting_map(bundled("ieee123"), **options)
+    monkeypatch.setattr(hosting_map, "least_edges", partial(capacities.least_edges, screen=False))
+    whole = wb.hosting_map(bundled("ieee123"), **options)
+    assert screened.candidates < 0.7 * whole.candidates
+    same = ["capacity_kw", "limit", "where", "critical_hour"]
+    pd.testing.assert_frame_equal(screened.table[same], whole.table[same])
+    pd.testing.assert_frame_equal(
+        *(one.table.filter(like="overload") for one in (screened, whole)), rtol=0.01
+    )
+
+
+def test_a_map_over_a_profile_is_the_least_of_its_hours(tmp_path):
+    feeder, rng = model(tmp_path), np.random.default_rng(2)
+    profile = pd.DataFrame({"load": rng.uniform(0.1, 1, 9), "irradiance": rng.uniform(0.5, 1, 9)})
+    by_hour = np.array(
+        [
+            wb.hosting_map(feeder.scaled(row.load), allow_export=False).table.capacity_kw
+            / row.irradiance
+            for row in profile.itertuples()
+        ]
+    )
+    result = wb.hosting_map(feeder, profile=profile, allow_export=False)
+    assert list(result.table.critical_hour) == list(by_hour.argmin(axis=0))
+    assert list(result.table.capacity_kw) == pytest.approx(list(by_hour.min(axis=0)), rel=0.006)
+    assert_replays(feeder, result)
 
 
 def test_a_plant_that_absorbs_much_is_bound_by_undervoltage(tmp_path):

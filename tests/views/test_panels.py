@@ -266,7 +266,8 @@ def test_an_improved_feeder_carries_to_the_next_panel():
     menu.value = "Reconfiguration"
     page.children[1]._heard({"do": "carry"})
     menu.value = "Power flow"
-    assert (panel := page.children[1]).wait(60)
+    panel = page.children[1]
+    assert panel.wait(60)
     assert panel.result.loss_kw == pytest.approx(139.55, abs=0.005)
     assert eval(panel.code, {"wb": wb}).loss_kw == panel.result.loss_kw
     script = panel._file("dss")[1].decode()

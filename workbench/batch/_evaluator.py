@@ -19,8 +19,8 @@ class Evaluator:
 
     `watched` are the branches whose currents are wanted; `fixed` is set for every plan.
     solver: "auto" is the batch solver wherever it applies; or insist on "batch" or "opendss".
-    final: the figures are reported as they are, rather than ranked and then confirmed.
-    tolerance_pu: for a rough answer, in place of the base case's tighter one.
+    precision: "final" figures are reported as they are, and "ranking" ones are confirmed later.
+        "rough" ones are right to 1e-4 of what a plan changes, and give up early near a collapse.
     """
 
     def __init__(
@@ -31,8 +31,7 @@ class Evaluator:
         watched: Sequence[int] | np.ndarray = (),
         solver: str = "auto",
         fixed: Sequence[tuple[Equipment, float]] = (),
-        final: bool = False,
-        tolerance_pu: float = 0.0,
+        precision: str = "ranking",
     ) -> None:
         one_of("solver", solver, ("auto", "batch", "opendss"))
         self.feeder, self.width = feeder, len(equipment)
@@ -45,19 +44,17 @@ class Evaluator:
         self._gap = ""
         if solver != "opendss":
             try:
-                small = len(self.meter.refs) <= _ALWAYS_EXACT and not tolerance_pu
-                self._batch = self._make_batch(final or small)
-                if tolerance_pu:
-                    self._batch.tolerance = max(self._batch.tolerance, tolerance_pu)
+                self._batch = self._make_batch(precision)
             except NotCovered as cause:
                 self._gap = f"the batch solver does not cover {cause}"
                 if solver == "batch":
                     raise InputError(f'Use solver="auto": {self._gap}.') from None
 
-    def _make_batch(self, exact: bool) -> Any:
+    def _make_batch(self, precision: str) -> Any:
         from workbench.batch._solver import Solver  # numba takes a while to import
 
-        return Solver(self.feeder, self.equipment, self.meter, exact)
+        exact = precision == "final" or len(self.meter.refs) <= _ALWAYS_EXACT
+        return Solver(self.feeder, self.equipment, self.meter, precision, exact)
 
     @property
     def is_batch(self) -> bool:
@@ -81,6 +78,11 @@ class Evaluator:
                         getattr(figures, name)[referred] = rows
         self.counts += len(values), len(values) - np.count_nonzero(figures.converged), len(referred)
         return figures
+
+    def foresee(self, values: np.ndarray) -> None:
+        """Reads the model's own powers at all these plans' times, in one circuit."""
+        if getattr(self._batch, "schedule", None):
+            self._batch.schedule(values[:, self._batch.timed])
 
     def _in_opendss(self, values: np.ndarray) -> Figures:
         if self._session is None:
@@ -109,14 +111,10 @@ class Evaluator:
             notes += (f"OpenDSS solved every candidate, because {self._gap}.",)
         if referred:
             notes += (
-                f"OpenDSS solved {referred} candidates that set off a fuse or a capacitor control, "
-                "or that take a load to the edge of its voltage range.",
+                f"OpenDSS solved {referred} candidates that set off protection, take a load to "
+                "the edge of its voltage range, or are beyond the batch solver in another way.",
             )
-        if self._batch and self._batch.overlooks_jumps:
-            notes += (
-                "Loads of model 3 or 4 jump at their vminpu. In ranking the candidates, the "
-                "voltage at a load on that edge may differ from OpenDSS's by about 0.002 pu.",
-            )
+        notes += tuple(self._batch.caveats if self._batch else ())
         solver = "batch" if self.is_batch else "OpenDSS"
         return {"solver": solver, "candidates": solved, "diverged": diverged, "notes": notes}
 

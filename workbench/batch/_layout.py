@@ -1,17 +1,18 @@
 """The arrays that the kernel works on.
 
 A candidate's state is a complex vector: the nodes in elimination order, then ground, the constant
-1, each source's set-point, and a series voltage and a shunt current for each regulated winding.
+1, each source's set-point, and what stands for taps, series capacitors and switches' currents.
 Every current in the network is linear in it, so matrix rows describe all that is measured.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 SOLVED, DIVERGED, UNFINISHED, TRIPPED = range(4)
 AMPERES, VOLTS, KVAR = range(3)
+SUM, MOST, LEAST, MEAN = range(4)
 
 
 class Rows(NamedTuple):
@@ -28,6 +29,10 @@ class Rows(NamedTuple):
         return cls(rows.indptr.astype(np.uint32), rows.indices.astype(np.uint32), rows.data)
 
 
+def integers(rows: object, width: int) -> np.ndarray:
+    return np.ascontiguousarray(np.array(rows, dtype=np.int64).reshape(-1, width))
+
+
 class Grid(NamedTuple):
     lower: Rows  # Y = (1 + lower) · diagonal · (1 + upper)
     upper: Rows
@@ -35,37 +40,37 @@ class Grid(NamedTuple):
     driven: np.ndarray  # the nodes into which sources and regulators inject
     drive: Rows  # what each of them receives
     start: np.ndarray  # the state in the base case
+    switched: Rows  # the currents in switches, which are the last entries of the state
 
 
-PORT = np.dtype(
-    [
-        *((name, np.int64) for name in ("a", "b", "size", "scale")),  # two states, two settings
-        *((name, float) for name in ("g", "s", "g0", "s0", "per_v2")),
-        *((name, float) for name in ("p_exponent", "q_exponent", "vlow", "vmin", "vmax")),
-        *((name, float) for name in ("slope", "above")),
-    ],
-    align=True,
+def _record(integers: str, reals: str) -> np.dtype[Any]:
+    fields = [
+        *((name, np.int64) for name in integers.split()),
+        *((n, float) for n in reals.split()),
+    ]
+    return np.dtype(fields, align=True)
+
+
+# a and b are states. P is multiplied by the settings p_size and scale, and Q by q_size and scale.
+# It is idle while the setting `always` is 0.
+PORT = _record(
+    "a b p_size q_size scale senses always",
+    "g s g0 s0 per_v2 p_exponent q_exponent vlow vmin vmax floor slope above cutoff",
 )
-WINDING = np.dtype(
-    [*((name, np.int64) for name in ("regulator", "a", "b", "series", "shunt")), ("per_v2", float)],
-    align=True,
+# With no regulator it is a series capacitor, whose ohms are a setting.
+WINDING = _record("regulator setting a b series shunt row", "per_v2")
+REGULATOR = _record(
+    "first last winding setting max_steps local_a local_b sensed_a sensed_b reversed",
+    "sensed_ratio tap_number tap_pu min_pu max_pu step_pu reverses_kw vlimit_v pt_ratio base_v "
+    "delay_s neutral_delay_s reverse_delay_s",
 )
-REGULATOR = np.dtype(
-    [
-        *((name, np.int64) for name in ("winding", "setting", "max_steps")),
-        *((name, float) for name in ("tap_number", "tap_pu", "min_pu", "max_pu", "step_pu")),
-        *((name, float) for name in ("vreg_v", "band_v", "vlimit_v", "pt_ratio", "base_v")),
-        *((name, float) for name in ("r_ohm", "x_ohm", "delay_s")),
-    ],
-    align=True,
-)
-TRIP = np.dtype(
-    [
-        *((name, np.int64) for name in ("quantity", "first", "last")),
-        ("low", float),
-        ("high", float),
-    ],
-    align=True,
+AIM = _record("", "vreg_v band_v r_ohm x_ohm side")  # two for each regulator
+# Its setting is 1 if it has closed since the base case, and -1 if it has opened.
+BANK = _record("first last setting closed", "on_delay_s off_delay_s dead_s")
+TRIP = _record("quantity joined first last", "open_low open_high closed_low closed_high")
+INVERTER = _record(
+    "first last rating sun p_size q_size var_first var_last watt_last",
+    "kva offered_kw kvar_per_kw most_kvar full_kw pu_per_kva base_kw base_kvar",
 )
 
 
@@ -74,10 +79,21 @@ class Devices(NamedTuple):
 
     ports: np.ndarray
     windings: np.ndarray
-    winding_current: Rows  # before the tap's ratio
-    regulators: np.ndarray
+    rows: Rows  # the windings' currents before their taps, and the voltages that ports sense
     setpoints: np.ndarray  # [source, (state, setting)]
     constants: np.ndarray
+
+
+class Controls(NamedTuple):
+    regulators: np.ndarray
+    aims: np.ndarray
+    banks: np.ndarray
+    inverters: np.ndarray
+    curves: np.ndarray  # [point, 2]
+    trips: np.ndarray  # the banks', and from `protection` on those that call for OpenDSS
+    protection: int
+    tripping: Rows  # currents, beside the voltages between the pairs of `tripping_at`
+    tripping_at: np.ndarray
 
 
 class Probes(NamedTuple):
@@ -89,9 +105,15 @@ class Probes(NamedTuple):
     power: Rows  # currents, each multiplied by the voltage between its pair of `power_at`
     power_at: np.ndarray
     sum_starts: np.ndarray
-    trips: np.ndarray
-    tripping: Rows  # currents, at the voltages of tripping_at
-    tripping_at: np.ndarray
+
+
+class Effort(NamedTuple):
+    """Changes are of the ports' voltages, from one sweep to the next."""
+
+    tolerance_pu: float
+    relative: float  # or this share of a plan's first change, if that is more
+    most_sweeps: int  # between two moves of the controls
+    patience: int  # a plan that needs more sweeps in all is UNFINISHED
 
 
 class Readings(NamedTuple):
@@ -101,4 +123,4 @@ class Readings(NamedTuple):
     negative_pct: np.ndarray
     current_a: np.ndarray
     kva: np.ndarray  # [plan, sum]: absorbed
-    taps: np.ndarray
+    controls: np.ndarray  # the taps, then the banks that have closed, and the inverters' kW

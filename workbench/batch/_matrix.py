@@ -1,6 +1,6 @@
 """A feeder's admittance matrix, factored once, and each element's currents as rows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,32 +9,55 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from workbench.batch._layout import Grid, Rows
+from workbench.batch._layout import Grid, Probes, Rows
 from workbench.feeder import WOUND, Delivery, Electrical, NotCovered, Port
 
 Conductor = tuple[str, int]  # an element, and a place in its list of conductors
+Winding = tuple[int | str, list[int], tuple[np.ndarray, np.ndarray]]
 _SAME_AT_BOTH_ENDS = 1e-5  # of a rating: with less charging current, one end stands for both
 
 
 class Matrix:
     """`state[ref]` is a node's place in the kernel's state; see _layout.py for the rest."""
 
-    def __init__(self, circuit: Electrical, sources: dict[str, float], whole_loads: bool) -> None:
-        self.circuit, self.whole_loads = circuit, whole_loads
+    def __init__(
+        self,
+        circuit: Electrical,
+        sources: dict[str, float],
+        whole_loads: bool,
+        series: Sequence[str] = (),
+        switches: Mapping[str, np.ndarray] | None = None,
+    ) -> None:
+        """series: lines that may get a capacitor. switches: their admittances, open and closed."""
+        self.circuit, self.sources, self.whole_loads = circuit, sources, whole_loads
+        self.switches, self.probes = switches or {}, dict[Any, Probes]()
+        if self.switches.keys() - circuit.linear.keys() or self.switches.keys() & {*series}:
+            raise NotCovered("a switch that is out of service, or has a series capacitor")
         nodes = len(circuit.volts)  # with ground, which is ref 0
         self._one = nodes
         self._sources = {name: nodes + 1 + index for index, name in enumerate(sources)}
         self._size = nodes + 1 + len(sources)
         self._blocks = {name: self._block(name) for name in circuit.linear}
-        self._windings = [
+        # For each: its regulator's number or its line, four entries of the state, and its current.
+        self.windings: list[Winding] = [
             self._tap(index, phase)
             for index, regulator in enumerate(circuit.regulators)
             for phase in range(regulator.phases)
         ]
-        whole = self._whole()
-        order, factors = self._factor(whole[:nodes, :nodes])
+        self.windings += [one for line in series for one in self._series(line)]
+        if any(len(self._blocks[n][0]) > len(circuit.linear[n].refs) for n in self.switches):
+            raise NotCovered("a switch that is a regulator")
+        today = [(refs := circuit.linear[n].refs, refs, circuit.linear[n].y) for n in self.switches]
+        meshed = [(*own[:2], y[1]) for own, y in zip(today, self.switches.values(), strict=True)]
+        rest = self._whole()
+        for name in self.switches:  # its currents are entries of their own
+            count = len(circuit.linear[name].refs)
+            self._blocks[name] = self._size + np.arange(count), np.eye(count)
+            self._size += count
+        whole = rest + _added_up(today, rest.shape)
+        order = self._order((whole + _added_up(meshed, rest.shape))[:nodes, :nodes], whole)
         count, self.y = len(order), whole[order][:, order].tocsc()
-        self.ground = count
+        self.ground, self.unswitched = count, rest[order][:, order].tocsc()
         self.state = np.full(self._size, count)  # a node with no supply stands for ground
         self.state[order] = np.arange(count)
         self.state[nodes:] = count + 1 + np.arange(self._size - nodes)
@@ -44,16 +67,23 @@ class Matrix:
         start = np.zeros(self._renumber.shape[1], dtype=complex)
         start[:count] = circuit.volts[order]
         start[count + 1 : count + 2 + len(sources)] = [1, *sources.values()]
-        drive = sparse.csr_array(whole[order][:, nodes:] @ self._renumber[nodes:])
+        drive = sparse.csr_array(whole[order][:, nodes:] @ self._renumber[nodes : rest.shape[0]])
         driven = np.flatnonzero(np.diff(drive.indptr))
-        diagonal = factors.U.diagonal()
-        upper = sparse.diags_array(1 / diagonal) @ sparse.triu(factors.U, 1)
-        lower = Rows.of(sparse.tril(factors.L, -1))
-        self.grid = Grid(lower, Rows.of(upper), 1 / diagonal, driven, Rows.of(drive[driven]), start)
+        fed = self.state[np.concatenate([circuit.linear[name].refs for name in sources])]
+        self.fed, none = fed[fed < count], Rows.of(self.rows([]))
+        self.grid = Grid(
+            **factored(self.y),
+            driven=driven,
+            drive=Rows.of(drive[driven]),
+            start=start,
+            switched=none,
+        )
 
     def held_siemens(self, port: Port) -> complex:
         """The part of a port that goes in Y: its slope in V, which converges fastest."""
         siemens = port.va.conjugate() / port.base_v**2
+        if port.senses:
+            return 0j
         if self.whole_loads:
             return siemens if port.va.real > 0 else 0j
         return complex(siemens.real * port.law.p_exponent, siemens.imag * port.law.q_exponent) / 2
@@ -66,11 +96,6 @@ class Matrix:
 
     def source_state(self, name: str) -> int:
         return int(self.state[self._sources[name]])
-
-    def windings(self) -> tuple[list[tuple[int, ...]], Rows]:
-        """For each regulated winding: its regulator and four states; and its current."""
-        places = [(index, *self.state[entries]) for index, entries, _ in self._windings]
-        return places, Rows.of(self.rows([row for *_, row in self._windings]))
 
     def currents(self, conductors: Sequence[Conductor]) -> sparse.csr_array:
         """The current into each conductor."""
@@ -86,7 +111,9 @@ class Matrix:
             block[size : size + size // 2] += block[size // 2 : size]
         wanted = np.array(element.weights) > 0
         if element.kind not in WOUND:
-            leak_a = np.abs(block[:size] + block[size:]) @ np.abs(self.circuit.volts[columns])
+            own = self.circuit.linear[element.dss]
+            y = self.switches[element.dss][1] if element.dss in self.switches else own.y
+            leak_a = np.abs(y[:size] + y[size:]) @ np.abs(self.circuit.volts[own.refs])
             wanted[size:] = leak_a > _SAME_AT_BOTH_ENDS * max(element.rating_a, 100)
         elif element.phase_count == 1:
             wanted[1::2] = False
@@ -137,49 +164,91 @@ class Matrix:
         columns = np.append(element.refs, self._sources.get(name, self._one))
         return columns, np.column_stack([element.y, element.driven])
 
-    def _tap(self, index: int, phase: int) -> tuple[int, list[int], tuple[np.ndarray, np.ndarray]]:
+    def _tap(self, index: int, phase: int) -> Winding:
         """Gives a winding the series voltage and shunt current that stand for a change of tap."""
         regulator = self.circuit.regulators[index]
         if (unit := self.circuit.linear.get(regulator.transformer)) is None:
             raise NotCovered(f"regcontrol.{regulator.name}, whose transformer is disabled")
         first = regulator.winding * unit.conductors
         live, neutral = first + phase, first + regulator.phases
-        row = unit.y[live].copy()
-        row[live] = -row[neutral]  # without the small shunt that keeps a winding from floating
-        ends = np.zeros(len(row))
-        ends[[live, neutral]] = 1, -1
+        # A delta feels no zero sequence, so its tap may as well scale its voltages to ground.
+        returns = (
+            [at for at in range(first, neutral) if at != live] if regulator.delta else [neutral]
+        )
+        row, ends = unit.y[live].copy(), np.zeros(len(unit.refs))
+        row[live] = -row[returns].sum()  # without the small shunt that keeps it from floating
+        ends[[live, neutral]] = 1, regulator.delta - 1
         series, shunt, self._size = self._size, self._size + 1, self._size + 2
         columns, block = self._blocks[regulator.transformer]
         self._blocks[regulator.transformer] = (
             np.append(columns, [series, shunt]),
             np.column_stack([block, -row, -ends]),
         )
-        entries = [unit.refs[live], unit.refs[neutral], series, shunt]
-        return index, entries, (np.append(unit.refs, series), np.append(row, -row[live]))
+        entries = [unit.refs[live], unit.refs[neutral] * (not regulator.delta), series, shunt]
+        # A delta's current feels the series voltages of the other phases too.
+        each = np.arange(regulator.phases)
+        columns = np.append(unit.refs, series + 2 * (each - phase))
+        return index, entries, (columns, np.append(row, -row[first + each]))
+
+    def _series(self, line: str) -> list[Winding]:
+        """Gives each phase of a line the voltage across its capacitor."""
+        if (element := self.circuit.linear.get(line)) is None:
+            raise NotCovered(f"a series capacitor in {line}, which is out of service")
+        size, phases = element.conductors, range(min(element.phases, 3))
+        through = -element.y[:size, size:]
+        entries = self._size + np.arange(len(phases))
+        columns, drop = np.append(element.refs, entries), through[:, : len(phases)]
+        self._blocks[line] = columns, np.hstack([element.y, np.vstack([-drop, drop])])
+        self._size += len(phases)
+        currents = np.hstack([through, -through, -drop])
+        return [(line, [element.refs[p], 0, entries[p], 0], (columns, currents[p])) for p in phases]
 
     def _whole(self) -> sparse.csr_array:
-        pattern = np.array([[1, -1], [-1, 1]])
-        parts = [(self.circuit.linear[name].refs, *block) for name, block in self._blocks.items()]
+        """Of all but the switches."""
+        blocks, pattern = self._blocks.items(), np.array([[1, -1], [-1, 1]])
+        parts = [(self.circuit.linear[n].refs, *own) for n, own in blocks if n not in self.switches]
         for port in self.circuit.ports:
-            parts.append(
-                (np.array(port.refs), np.array(port.refs), self.held_siemens(port) * pattern)
-            )
-        rows = np.concatenate([np.repeat(refs, len(columns)) for refs, columns, _ in parts])
-        columns = np.concatenate([np.tile(columns, len(refs)) for refs, columns, _ in parts])
-        values = np.concatenate([block.ravel() for *_, block in parts])
-        whole = sparse.csr_array((values, (rows, columns)), shape=(self._size, self._size))
-        whole.eliminate_zeros()
-        return whole
+            if siemens := self.held_siemens(port):
+                parts.append((np.array(port.refs), np.array(port.refs), siemens * pattern))
+        return _added_up(parts, (self._size, self._size))
 
-    def _factor(self, y: sparse.csr_array) -> tuple[np.ndarray, sparse.linalg.SuperLU]:
-        """The refs of the nodes that have a supply, in elimination order, and the factors."""
-        part = connected_components(abs(y[1:, 1:]), directed=False)[1]
+    def _order(self, meshed: sparse.csr_array, whole: sparse.csr_array) -> np.ndarray:
+        """The refs of the nodes that have a supply, in an order that keeps the factors sparse."""
+        nodes = slice(1, meshed.shape[0])
+        part = connected_components(abs(whole[nodes, nodes]) > 1e-10, directed=False)[1]
         fed = np.flatnonzero(np.isin(part, part[np.abs(self.circuit.volts[1:]) > 1e-6])) + 1
-        symmetric = {"SymmetricMode": True, "Equil": False}
-        try:
-            factors = splu(y[fed][:, fed].tocsc(), "MMD_AT_PLUS_A", 0.0, options=symmetric)
-        except RuntimeError:
-            raise NotCovered("a part of the network that floats") from None
-        if (factors.perm_r != factors.perm_c).any():
-            raise NotCovered("a matrix that needs pivoting")
-        return fed[np.argsort(factors.perm_c)], factors
+        return fed[np.argsort(_lu(meshed[fed][:, fed], "MMD_AT_PLUS_A").perm_c)]
+
+
+def _added_up(parts: Sequence[tuple[Any, Any, Any]], shape: tuple[int, ...]) -> sparse.csr_array:
+    """Each part is a block, after its rows and its columns."""
+    if not parts:
+        return sparse.csr_array(shape, dtype=complex)
+    heights, widths = np.array([block.shape for *_, block in parts]).T
+    rows = np.repeat(np.concatenate([part[0] for part in parts]), np.repeat(widths, heights))
+    columns = np.concatenate([own for refs, own, _ in parts for _ in range(len(refs))])
+    values = np.concatenate([block.ravel() for *_, block in parts])
+    whole = sparse.csr_array((values, (rows, columns)), shape=shape)
+    whole.eliminate_zeros()
+    return whole
+
+
+def _lu(y: sparse.sparray, ordering: str) -> Any:
+    try:
+        factors = splu(y.tocsc(), ordering, 0.0, options={"SymmetricMode": True, "Equil": False})
+    except RuntimeError:
+        raise NotCovered("a part of the network that floats") from None
+    if (factors.perm_r != factors.perm_c).any():
+        raise NotCovered("a matrix that needs pivoting")
+    return factors
+
+
+def factored(y: sparse.sparray) -> dict[str, Any]:
+    """A Grid's factors, of a matrix that is in elimination order."""
+    factors = _lu(y, "NATURAL")
+    if (np.diff(factors.perm_c) != 1).any():
+        raise NotCovered("a matrix that needs pivoting")
+    lower, upper, diagonal = factors.L.tocsr(), factors.U.tocsr(), factors.U.diagonal()
+    upper.data /= np.repeat(diagonal, np.diff(upper.indptr))
+    lower.data[lower.indptr[1:] - 1] = upper.data[upper.indptr[:-1]] = 0  # their diagonals
+    return {"lower": Rows.of(lower), "upper": Rows.of(upper), "inverse_diagonal": 1 / diagonal}

@@ -23,7 +23,7 @@ from workbench.feeder import (
 class RadialSolver:
     """For a feeder that its equivalent stands for. Raises NotCovered for other equipment."""
 
-    overlooks_jumps = False
+    caveats = ()
 
     def __init__(self, graph: Graph, equipment: Sequence[Equipment], meter: Meter) -> None:
         network, net, self.holds_pu = meter.network, graph.net, graph.holds_pu

@@ -1,73 +1,115 @@
 """The batch solver for some equipment, offered once it has matched OpenDSS on the feeder."""
 
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 
-from workbench.batch import _kernel, _layout, _wiring
+from workbench.batch import _kernel, _layout
 from workbench.batch._jumps import Jumps
+from workbench.batch._lanes import LANES
 from workbench.batch._matrix import Matrix
-from workbench.feeder import Equipment, Feeder, Figures, Meter, NotCovered, base_of, read_electrical
+from workbench.batch._probes import probes
+from workbench.batch._topologies import Topologies
+from workbench.batch._wiring import Wiring
+from workbench.feeder import (
+    Base,
+    Clock,
+    Equipment,
+    Feeder,
+    Figures,
+    Meter,
+    NotCovered,
+    Schedule,
+    SeriesCapacitor,
+    Sun,
+    Switch,
+    base_of,
+    read_electrical,
+    read_switched,
+)
 
 _AGREEMENT_PU = 5e-6
-_PATIENCE, _PATIENCE_PER_REGULATOR, _ENDLESS = 30, 15, 10**6
+_PATIENCE, _PATIENCE_PER_CONTROL, _ENDLESS = 30, 15, 10**6
+_MOST_SWEEPS, _ROUGH_SWEEPS, _ROUGH_SHARE = 200, 40, 1e-4
+_RANKING_PU = 1e-7
+_A_THREAD = 100_000  # nodes times plans: a few milliseconds
 
 
 class Solver:
-    """Raises NotCovered, naming the cause, if the feeder or a piece needs OpenDSS."""
+    """Raises NotCovered, naming the cause, if the feeder or a piece needs OpenDSS.
+
+    See Evaluator for `precision`. exact: a plan that has two solutions goes to OpenDSS too.
+    """
 
     def __init__(
         self,
         feeder: Feeder,
         equipment: Sequence[Equipment],
         meter: Meter,
+        precision: str,
         exact: bool,
         trial: Matrix | None = None,
     ) -> None:
-        """exact: a plan that has two solutions goes to OpenDSS too."""
-        matrix, jumps = (trial, None) if trial else _matrix(feeder)
-        jumps = jumps if jumps and len(jumps.ports) else None
-        self.jumps: Jumps | None = jumps if exact else None
-        self.overlooks_jumps = bool(jumps) and not exact
-        self.want, self.grid, self.tolerance = (
-            meter.want,
-            matrix.grid,
-            base_of(feeder).setup.tolerance,
-        )
-        self.devices = _wiring.devices(feeder, matrix, equipment, regulating=trial is None)
-        self.probes = _wiring.probes(matrix, meter, self.jumps, guarded=trial is None)
+        base, self.want, self.caveats = base_of(feeder), meter.want, list[str]()
+        matrix, jumps = (trial, None) if trial else _matrix(feeder, equipment)
+        self.jumps: Jumps | None = jumps if jumps and len(jumps.ports) and exact else None
+        if jumps and len(jumps.ports) and not exact:
+            self.caveats.append(
+                "Loads of model 3 or 4 jump at their vminpu. In ranking the candidates, the "
+                "voltage at a load on that edge may differ from OpenDSS's by about 0.002 pu."
+            )
+        if matrix.circuit.inverters and not trial:
+            if precision == "final":
+                raise NotCovered("the model's own inverter controls to the last digit")
+            self.caveats.append(
+                "OpenDSS stops the model's inverter controls short of their curves. In ranking "
+                "the candidates, voltages may differ from its own by about 0.001 pu."
+            )
+        self.timed, self.schedule = _schedule(base, equipment)
+        wiring = Wiring(base.network, matrix, equipment, self.schedule, acting=not trial)
+        self.grid, self.devices, self.controls = matrix.grid, wiring.devices, wiring.controls
+        key = self.want, bool(self.jumps), tuple(one.dss for one in meter.watched)
+        if key not in matrix.probes:
+            matrix.probes[key] = probes(matrix, meter, self.jumps)
+        self.probes = matrix.probes[key]
+        self.switches = [at for at, piece in enumerate(equipment) if isinstance(piece, Switch)]
+        self.topologies = Topologies(matrix) if self.switches else None
+        # Where our iteration fails with these, OpenDSS's may not.
+        self.unsure = any(isinstance(piece, SeriesCapacitor) for piece in equipment)
         self.sources = len(meter.network.source_buses)
         self.services = len(meter.refs) * ("voltage_pu" in meter.want)
-        moving = np.count_nonzero(self.devices.regulators["max_steps"])
-        self.patience = _PATIENCE + _PATIENCE_PER_REGULATOR * moving
+        moving = np.count_nonzero(self.controls.regulators["max_steps"]) + len(self.controls.banks)
+        rough, inverting = precision == "rough", bool(len(self.controls.inverters))
+        self.effort = _layout.Effort(
+            max(base.setup.tolerance, _RANKING_PU * (precision == "ranking")),
+            _ROUGH_SHARE * rough,
+            (_ROUGH_SWEEPS if rough else _MOST_SWEEPS) * (1 + 2 * inverting),
+            _PATIENCE * (1 + 2 * inverting) + _PATIENCE_PER_CONTROL * int(moving),
+        )
 
     def __call__(self, values: np.ndarray) -> tuple[Figures, np.ndarray]:
         """The figures, and the plans that only OpenDSS can solve."""
-        count, probes, want = len(values), self.probes, self.want
-        sums, trios = len(probes.sum_starts) - 1, len(probes.trios)
-        currents = len(probes.branch_starts) - 1
-        widths = (
-            len(probes.pairs),
-            trios,
-            2 * trios * ("negative_pct" in want),
-            currents,
-            2 * sums,
-        )
-        taps = np.empty((count, len(self.devices.regulators) * ("taps" in want)))
-        tables: list[np.ndarray] = [
-            np.empty(count, np.int8),
-            *(np.empty((count, n)) for n in widths),
-            taps,
-        ]
-        out = _layout.Readings(*tables)
-        plans, problem = np.arange(count), (self.grid, self.devices, probes, values)
-        for patience in (self.patience, _ENDLESS):  # the slow ones wait, and then go together
-            _kernel.solve(*problem, plans, self.tolerance, patience, out)
-            plans = np.flatnonzero(out.status == _layout.UNFINISHED)
-            if not len(plans):
-                break
-        solved = out.status == _layout.SOLVED
-        if not solved.all():
+        count, own, want = len(values), self.probes, self.want
+        if self.schedule:
+            values = np.hstack([values, self.schedule(values[:, self.timed])])
+        trios, sums = len(own.trios), len(own.sum_starts) - 1
+        widths = len(own.pairs), trios, 2 * trios * ("negative_pct" in want)
+        widths += len(own.branch_starts) - 1, 2 * sums, len(self.controls.regulators) + 2  # type: ignore[assignment]
+        statuses = np.full(count, _layout.TRIPPED, np.int8)
+        out = _layout.Readings(statuses, *(np.empty((count, width)) for width in widths))
+        if self.topologies is None:
+            self._solve(self.grid, values, np.arange(count), out)
+        else:
+            states, rows = np.unique(values[:, self.switches] > 0, axis=0, return_inverse=True)
+            for number, closed in enumerate(states):
+                with suppress(NotCovered):
+                    self._solve(
+                        self.topologies(closed), values, np.flatnonzero(rows == number), out
+                    )
+        if not (solved := out.status == _layout.SOLVED).all():
             for table in out[1:]:
                 table[~solved] = np.nan
         kva, first = out.kva.view(complex), int("loss_kva" in want)
@@ -81,31 +123,89 @@ class Solver:
             "source_kva": lambda: sources.sum(axis=1),
             "each_source_kw": lambda: sources.real,
             "phase_kw": lambda: -kva[:, -3 * self.sources :].real,
-            "taps": lambda: np.rint(out.taps),
+            "taps": lambda: np.rint(out.controls[:, :-2]),
+            "closed_banks": lambda: out.controls[:, -2],
+            "plant_kw": lambda: out.controls[:, -1],
         }
-        figures = Figures(solved, **{name: readers[name]() for name in want})
-        referred = out.status == _layout.TRIPPED
+        referred = ~solved if self.unsure else out.status == _layout.TRIPPED
+        if self.schedule:
+            referred |= np.isnan(values).any(axis=1)
         if self.jumps and count:
-            ports = self.devices.ports[self.jumps.ports]
-            settings = np.column_stack([values, np.ones(count)])  # the first constant is 1
-            sizes = np.ones((1, 1))
-            for column in (ports["size"], ports["scale"]):
-                if (column != values.shape[1]).any():
-                    sizes = sizes * settings[:, column]
-            referred |= self.jumps.doubtful(out.voltage_pu[:, self.services :], sizes)
-        return figures, np.flatnonzero(referred)
+            referred |= self.jumps.doubtful(out.voltage_pu[:, self.services :], self._sizes(values))
+        return Figures(solved, **{name: readers[name]() for name in want}), np.flatnonzero(referred)
+
+    def _sizes(self, values: np.ndarray) -> np.ndarray:
+        """[plan, jumping port], or one number: its power, over that in the base case."""
+        ports, sizes = self.devices.ports[self.jumps.ports], np.ones((1, 1))  # type: ignore[union-attr]
+        for column in (ports["p_size"], ports["scale"]):
+            if (column < values.shape[1]).any():
+                sizes = sizes * np.column_stack([values, np.ones(len(values))]).take(
+                    column, 1, mode="clip"
+                )
+        return sizes
+
+    def _solve(
+        self, grid: _layout.Grid, values: np.ndarray, plans: np.ndarray, out: _layout.Readings
+    ) -> None:
+        def solve(own: np.ndarray) -> None:
+            work = _kernel.scratch(grid, self.devices, self.controls, values.shape[1])
+            problem = grid, self.devices, self.controls, self.probes, values
+            # The slow ones wait, and then go together.
+            for effort in (self.effort, self.effort._replace(patience=_ENDLESS)):
+                if len(own):
+                    _kernel.solve(*problem, own, effort, work, out)
+                own = own[out.status[own] == _layout.UNFINISHED]
+
+        count = min(len(plans) * len(grid.start) // _A_THREAD, len(plans) // LANES)
+        if count < 2 or (count := min(count, _cores())) < 2:
+            return solve(plans)
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(solve, np.array_split(plans, count)))
 
 
-def _matrix(feeder: Feeder) -> tuple[Matrix, Jumps]:
-    if "matrix" not in base_of(feeder).memo:
+def _cores() -> int:
+    """joblib sets OMP_NUM_THREADS in its workers to each one's share."""
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return int(asked) if asked.isdigit() else usable or 1
+
+
+def _schedule(base: Base, equipment: Sequence[Equipment]) -> tuple[list[int], Schedule | None]:
+    """The pieces that change the model's own powers in ways that only OpenDSS knows."""
+    timed = [
+        at
+        for at, piece in enumerate(equipment)
+        if isinstance(piece, Clock) or (isinstance(piece, Sun) and piece.others)
+    ]
+    if not timed:
+        return [], None
+    pieces = tuple(
+        Sun("", p.others) if isinstance(p, Sun) else p for p in map(equipment.__getitem__, timed)
+    )
+    if (key := f"schedule {pieces}") not in base.memo:
+        base.memo[key] = Schedule(base, pieces, any(isinstance(piece, Clock) for piece in pieces))
+    return timed, base.memo[key]
+
+
+def _matrix(feeder: Feeder, equipment: Sequence[Equipment]) -> tuple[Matrix, Jumps]:
+    memo = base_of(feeder).memo
+    if "matrix" not in memo:
         try:
-            matrix = _proven_matrix(feeder)
-            base_of(feeder).memo["matrix"] = matrix, Jumps(matrix)
+            memo["matrix"] = (matrix := _proven_matrix(feeder)), Jumps(matrix)
         except NotCovered as cause:
-            base_of(feeder).memo["matrix"] = str(cause)
-    if isinstance(found := base_of(feeder).memo["matrix"], str):
-        raise NotCovered(found)
-    return found
+            memo["matrix"] = str(cause)
+    if isinstance(memo["matrix"], str):
+        raise NotCovered(memo["matrix"])
+    series = tuple(piece.element for piece in equipment if isinstance(piece, SeriesCapacitor))
+    switches = [piece for piece in equipment if isinstance(piece, Switch)]
+    if not (series or switches):
+        return memo["matrix"]  # type: ignore[no-any-return]
+    if memo.get("changed", [None])[0] != (series, switches):
+        plain = memo["matrix"][0]
+        states = read_switched(feeder, switches) if switches else {}
+        matrix = Matrix(plain.circuit, plain.sources, plain.whole_loads, series, states)
+        memo["changed"] = (series, switches), matrix, Jumps(matrix)
+    return memo["changed"][1:]  # type: ignore[no-any-return]
 
 
 def _proven_matrix(feeder: Feeder) -> Matrix:
@@ -120,7 +220,7 @@ def _proven_matrix(feeder: Feeder) -> Matrix:
         except NotCovered as error:
             cause = str(error)
             continue
-        solver, gaps = Solver(feeder, [base.load_scale], meter, False, matrix), []
+        solver, gaps = Solver(feeder, [base.load_scale], meter, "final", False, matrix), []
         for scale, volts in ((1.0, circuit.volts), circuit.lighter):
             # From OpenDSS's own solution, since loads that jump at their vminpu allow others.
             solver.grid = matrix.starting_from(volts)

@@ -1,5 +1,6 @@
 """The evaluator for plans that operate switches."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -26,20 +27,23 @@ class Switched(Evaluator):
         self.trio_of = pd.Index(network.three_phase).get_indexer(network.services.bus)
         self.source = int(network.services.bus.isin(network.source_buses).argmax())
 
-    def _make_batch(self, exact: bool) -> Any:
-        if self.graph is None:
-            raise NotCovered(
-                "switching on any but balanced lines with no charging and constant-power loads"
-            )
-        return RadialSolver(self.graph, self.equipment, self.meter)
+    def _make_batch(self, precision: str) -> Any:
+        if self.graph is not None:
+            with suppress(NotCovered):
+                return RadialSolver(self.graph, self.equipment, self.meter)
+        return super()._make_batch(precision)
+
+    def __call__(self, values: np.ndarray) -> Figures:
+        """A bus that has no load may be left without a supply: it then reads as the source."""
+        found = super().__call__(values)
+        if self.idle.any() and found.voltage_pu.size:
+            plans, dead = np.nonzero(self.idle & (found.voltage_pu < _DEAD_PU))
+            found.voltage_pu[plans, dead] = found.voltage_pu[plans, self.source]
+            if found.unbalance_pct.size:
+                whole = self.trio_of[dead] >= 0
+                found.unbalance_pct[plans[whole], self.trio_of[dead[whole]]] = 0
+        return found
 
     def _in_opendss(self, values: np.ndarray) -> Figures:
-        """A bus that has no load may be left without a supply: it then reads as the source."""
         distinct, rows = np.unique(values, axis=0, return_inverse=True)
-        found = super()._in_opendss(distinct)
-        plans, dead = np.nonzero(self.idle & (found.voltage_pu < _DEAD_PU))
-        found.voltage_pu[plans, dead] = found.voltage_pu[plans, self.source]
-        if found.unbalance_pct.size:
-            whole = self.trio_of[dead] >= 0
-            found.unbalance_pct[plans[whole], self.trio_of[dead[whole]]] = 0
-        return found.rows(rows.ravel())
+        return super()._in_opendss(distinct).rows(rows.ravel())

@@ -1,169 +1,236 @@
-"""Connects a study's equipment and wanted figures to a feeder's matrix, as the kernel's arrays."""
+"""Connects a study's equipment and a feeder's controls to its matrix, as the kernel's arrays."""
 
 from collections import defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from workbench.batch import _layout
-from workbench.batch._jumps import Jumps
-from workbench.batch._layout import Devices, Probes, Rows
-from workbench.batch._matrix import Conductor, Matrix
+from workbench.batch import _controls, _layout
+from workbench.batch._layout import Controls, Devices, Rows, integers
+from workbench.batch._matrix import Matrix
 from workbench.feeder import (
+    Clock,
     Equipment,
-    Feeder,
+    Inverter,
     LoadScale,
     LoadSize,
-    Meter,
+    Network,
     NotCovered,
+    Plant,
     Port,
+    Schedule,
+    SeriesCapacitor,
     Setpoint,
+    Sun,
     Tap,
-    base_of,
+    Trip,
 )
 
-_QUANTITIES = {"amperes": _layout.AMPERES, "volts": _layout.VOLTS, "kvar": _layout.KVAR}
+_QUANTITIES = {"amperes": _layout.AMPERES, "residual": _layout.AMPERES, "kvar": _layout.KVAR}
+_JOINED = {"max": _layout.MOST, "min": _layout.LEAST, "avg": _layout.MEAN}
 
 
-def devices(
-    feeder: Feeder, matrix: Matrix, equipment: Sequence[Equipment], regulating: bool = True
-) -> Devices:
-    circuit, network = matrix.circuit, base_of(feeder).network
-    constants = [1.0]
-    set_by = {
-        k.element: i for i, k in enumerate(equipment) if isinstance(k, Setpoint | Tap | LoadSize)
-    }
-    one = len(equipment)
-    scale = next((i for i, piece in enumerate(equipment) if isinstance(piece, LoadScale)), one)
+class Wiring:
+    """A plan's settings are its pieces' values, then the schedule's factors, then constants.
 
-    def setting(element: str, constant: float) -> int:
-        if element in set_by:
-            return set_by[element]
-        constants.append(constant)
-        return one + len(constants) - 1
+    acting: whether the model's controls are.
+    """
 
-    ports = [
-        _port(
-            matrix,
-            port,
-            set_by.get(port.element, one),
-            scale if port.scales else one,
-            matrix.held_siemens(port),
+    def __init__(
+        self,
+        network: Network,
+        matrix: Matrix,
+        equipment: Sequence[Equipment],
+        schedule: Schedule | None,
+        acting: bool,
+    ) -> None:
+        self.network, self.matrix, self.equipment, self.acting = network, matrix, equipment, acting
+        self.one = len(equipment) + 2 * len({*schedule.group.values()} if schedule else ())
+        self.constants, self.scale = [1.0], self._index(LoadScale)
+        self.set_by = {
+            piece.element: at
+            for at, piece in enumerate(equipment)
+            if isinstance(piece, Setpoint | Tap | LoadSize | SeriesCapacitor)
+        }
+        self.ports, self.rows, self.inverters, self.curves = (list[Any]() for _ in range(4))
+        self.trips, self.tripping, self.tripping_at = (list[Any]() for _ in range(3))
+        self._own_ports(schedule)
+        self._added_ports()
+        windings, regulators = self._windings(), self._regulators()
+        banks, protection = self._banks()
+        sources = [
+            (matrix.source_state(s.dss), self._setting(s.pu, s.dss))
+            for s in network.sources.itertuples()
+        ]
+        self.devices = Devices(
+            np.array(self.ports, dtype=_layout.PORT),
+            np.array(windings, dtype=_layout.WINDING),
+            Rows.of(matrix.rows(self.rows)),
+            integers(sources, 2),
+            np.array(self.constants, dtype=float),
         )
-        for port in circuit.ports
-    ]
-    existing = defaultdict(list)
-    for port in circuit.ports:
-        existing[port.element].append(port)
-    for index, piece in enumerate(equipment):
-        for port in piece.ports(network, existing):
-            ports.append(_port(matrix, port, index, scale if port.scales else one, 0j))
+        self.controls = Controls(
+            np.array(regulators, dtype=_layout.REGULATOR),
+            np.array([tuple(a) for r in matrix.circuit.regulators for a in r.aims], _layout.AIM),
+            np.array(banks, dtype=_layout.BANK),
+            np.array(self.inverters, dtype=_layout.INVERTER),
+            np.array(self.curves, dtype=float).reshape(-1, 2),
+            np.array(self.trips, dtype=_layout.TRIP),
+            protection,
+            Rows.of(sparse.vstack([matrix.rows([]), *self.tripping])),
+            integers(self.tripping_at, 2),
+        )
 
-    places, winding_current = matrix.windings()
-    held = {piece.element for piece in equipment if isinstance(piece, Tap) and piece.held}
-    regulators, first = [], 0
-    for unit in circuit.regulators:
-        element = f"regcontrol.{unit.name}"
-        if element in set_by and not unit.phases:
-            raise NotCovered(f"a change of tap on {element}")
-        steps = unit.max_steps * (regulating and element not in held)
-        regulators.append(
+    def _index(self, kind: type) -> int:
+        return next(
+            (at for at, one in enumerate(self.equipment) if isinstance(one, kind)), self.one
+        )
+
+    def _setting(self, constant: float, element: str = "") -> int:
+        if element in self.set_by:
+            return self.set_by[element]
+        self.constants.append(constant)
+        return self.one + len(self.constants) - 1
+
+    def _port(self, port: Port, p_size: int, q_size: int, always: int, held: complex = 0j) -> None:
+        siemens, law, senses = port.va.conjugate() / port.base_v**2, port.law, -1
+        if port.senses:
+            senses = len(self.rows)
+            self.rows.append(tuple(map(np.array, zip(*port.senses, strict=True))))
+        self.ports.append(
             (
-                *(first + unit.sensed_phase, setting(element, unit.tap_number), steps),
-                *(unit.tap_number, unit.tap_pu, unit.min_pu, unit.max_pu, unit.step_pu),
-                *(unit.vreg_v, unit.band_v, unit.vlimit_v, unit.pt_ratio, unit.base_v),
-                *(unit.drop_ohm.real, unit.drop_ohm.imag, unit.delay_s),
+                *(self.matrix.state[port.refs[0]], self.matrix.state[port.refs[1]], p_size, q_size),
+                *(self.scale if port.scales else self.one, senses, always),
+                *(siemens.real, siemens.imag, held.real, held.imag, port.base_v**-2),
+                *(law.p_exponent, law.q_exponent, law.vlow, max(law.vmin, law.vlow), law.vmax),
+                *(*law.below(), law.vmax ** (law.edge_exponent - 2), law.cutoff),
             )
         )
-        first += unit.phases
-    windings = [(*place, circuit.regulators[place[0]].base_v ** -2) for place in places]
-    sources = [
-        (matrix.source_state(s.dss), setting(s.dss, s.pu)) for s in network.sources.itertuples()
-    ]
-    return Devices(
-        np.array(ports, dtype=_layout.PORT),
-        np.array(windings, dtype=_layout.WINDING),
-        winding_current,
-        np.array(regulators, dtype=_layout.REGULATOR),
-        _integers(sources, 2),
-        np.array(constants, dtype=float),
-    )
 
+    def _own_ports(self, schedule: Schedule | None) -> None:
+        """In the circuit's order, by which `Jumps` knows them."""
+        circuit, count = self.matrix.circuit, defaultdict[str, int](int)
+        controlled = circuit.inverters if self.acting else {}
+        if controlled and schedule:
+            raise NotCovered("the model's own inverter controls, through time")
+        for port in circuit.ports:
+            name, held = port.element, self.matrix.held_siemens(port)
+            p_size = q_size = self.set_by.get(name, self.one)
+            if name in controlled:
+                p_size = q_size = self._setting(0)
+            elif schedule and name in schedule.group:
+                p_size = len(self.equipment) + 2 * schedule.group[name]
+                port, q_size = schedule.ports[name][count[name]], p_size + 1
+                count[name] += 1
+            self._port(port, p_size, q_size, self.one, held)
+        for name, (inverter, ports) in controlled.items():
+            given = -sum(port.va for port in circuit.ports if port.element == name) / 1000
+            self._inverter(inverter, [port.times(-1 - 1j) for port in ports], self.one, given)
 
-def _port(matrix: Matrix, port: Port, size: int, scale: int, held: complex) -> tuple[float, ...]:
-    siemens, law = port.va.conjugate() / port.base_v**2, port.law
-    vmin = max(law.vmin, law.vlow)
-    slope = (
-        (vmin ** (law.edge_exponent - 1) - law.vlow) / (vmin - law.vlow) if vmin > law.vlow else 1
-    )
-    return (
-        *(matrix.state[port.refs[0]], matrix.state[port.refs[1]], size, scale),
-        *(siemens.real, siemens.imag, held.real, held.imag, port.base_v**-2),
-        *(law.p_exponent, law.q_exponent, law.vlow, vmin, law.vmax),
-        *(slope, law.vmax ** (law.edge_exponent - 2)),
-    )
+    def _added_ports(self) -> None:
+        existing = defaultdict(list)
+        for port in self.matrix.circuit.ports:
+            existing[port.element].append(port)
+        for index, piece in enumerate(self.equipment):
+            ports = piece.ports(self.network, existing)
+            if isinstance(piece, Plant) and piece.control:
+                self._inverter(piece.inverter(self.network), ports, index)
+            else:
+                for port in ports:
+                    self._port(port, index, index, index)
 
+    def _inverter(self, own: Inverter, ports: list[Port], rating: int, given: complex = 0j) -> None:
+        """`ports` supply 1 kW and 1 kvar. One of the model's starts from the kVA `given`."""
+        sizes, first = (self._setting(given.real), self._setting(given.imag)), len(self.ports)
+        for port in ports:
+            self._port(port, *sizes, rating)
+        marks = np.cumsum([len(self.curves), len(own.volt_var), len(own.volt_watt)])
+        self.curves += [*own.volt_var, *own.volt_watt]
+        # Between phases, the current passes through two of them.
+        per_kva = (
+            1000 * own.ohm * (2 if ports[0].refs[1] else 1) / len(ports) / ports[0].base_v ** 2
+        )
+        sun = self.one if rating == self.one else self._index(Sun)
+        row = (first, len(self.ports), rating, sun, *sizes, *marks, own.kva, own.offered_kw)
+        row += (own.kvar_per_kw, own.most_kvar, own.full_kw, per_kva)
+        off = [0.0, 0.0]
+        if rating == self.one:  # OpenDSS stops a little short of the curves: start where it did
+            volts = self.matrix.circuit.volts
+            pu = np.mean([abs(port.sensed_v(volts)) / port.base_v for port in ports])
+            record = np.array([(*row, 0, 0)], _layout.INVERTER)[0]
+            kw, kvar = _controls.output(record, np.array(self.curves), 1.0, pu)
+            off = [given.real - kw, given.imag - kvar]
+        self.inverters.append((*row, *off))
 
-def probes(matrix: Matrix, meter: Meter, jumps: Jumps | None, guarded: bool) -> Probes:
-    """The voltages are the services', then the jumping loads'. For the powers, see `_sums`."""
-    circuit, network, want = matrix.circuit, meter.network, meter.want
-    judged = slice(None if "voltage_pu" in want else 0)
-    pairs = [matrix.state[np.column_stack([meter.refs, meter.others])[judged]]]
-    base_v = [meter.base_v[judged]]
-    if jumps:
-        pairs, base_v = [*pairs, jumps.pairs], [*base_v, jumps.base_v]
-    watched = [matrix.loadings(one) for one in meter.watched] if "current_a" in want else []
-    powers = _sums(matrix, meter)
+    def _windings(self) -> list[tuple[Any, ...]]:
+        found, regulators = [], self.matrix.circuit.regulators
+        for owner, entries, current in self.matrix.windings:
+            if isinstance(owner, int):
+                head, base_v = (owner, self.one), regulators[owner].base_v
+            else:
+                head, base_v = (-1, self.set_by[owner]), abs(self.matrix.circuit.volts[entries[0]])
+            found.append((*head, *self.matrix.state[entries], len(self.rows), (base_v or 1) ** -2))
+            self.rows.append(current)
+        return found
 
-    trips, tripping = [], list[Conductor]()
-    for trip in circuit.trips if guarded else ():
-        if (monitored := circuit.linear.get(trip.element)) is None:
-            continue
-        whole = trip.quantity == "kvar"
-        for phases in [range(monitored.conductors)] if whole else [[p] for p in trip.phases]:
-            first = len(tripping)
-            tripping += [(trip.element, trip.terminal * monitored.conductors + p) for p in phases]
-            trips.append((_QUANTITIES[trip.quantity], first, len(tripping), trip.low, trip.high))
-    return Probes(
-        _integers(np.vstack(pairs), 2),
-        1 / np.concatenate(base_v),
-        _integers(
-            matrix.state[network.trios] if {"unbalance_pct", "negative_pct"} & set(want) else [], 3
-        ),
-        Rows.of(matrix.rows([row for rows in watched for row in rows])),
-        np.cumsum([0, *map(len, watched)]),
-        Rows.of(sparse.vstack([matrix.rows([]), *(currents for currents, _ in powers)])),
-        _integers(np.vstack([np.empty((0, 2)), *(ends for _, ends in powers)]), 2),
-        np.cumsum([0, *(len(ends) for _, ends in powers)]),
-        np.array(trips, dtype=_layout.TRIP),
-        Rows.of(matrix.currents(tripping)),
-        np.array([matrix.at(conductor) for conductor in tripping], dtype=np.int64),
-    )
+    def _regulators(self) -> list[tuple[Any, ...]]:
+        held = {piece.element for piece in self.equipment if isinstance(piece, Tap) and piece.held}
+        found, first, names = [], 0, _layout.REGULATOR.names or ()
+        for unit in self.matrix.circuit.regulators:
+            element = f"regcontrol.{unit.name}"
+            if element in self.set_by and not unit.phases:
+                raise NotCovered(f"a change of tap on {element}")
+            place = first, first + unit.phases, first + unit.sensed_phase
+            setting = self._setting(unit.tap_number, element)
+            steps = unit.max_steps * (self.acting and element not in held)
+            states = self.matrix.state[[*unit.local, *unit.sensed]]
+            found.append((*place, setting, steps, *states, *(getattr(unit, n) for n in names[9:])))
+            first += unit.phases
+        return found
 
+    def _banks(self) -> tuple[list[tuple[Any, ...]], int]:
+        """And the first of the trips that call for OpenDSS."""
+        circuit, found, clocked = self.matrix.circuit, [], self._index(Clock) != self.one
+        others = list(circuit.trips * self.acting)
+        for bank in circuit.banks * self.acting:
+            closed = bank.closed_at_reset if clocked else bank.closed
+            if (bank.timed and clocked) or (closed != bank.closed and not bank.ports):
+                raise NotCovered("this model's capacitor controls, through time")
+            first, setting = len(self.trips), self._setting(closed - bank.closed)
+            for port in bank.ports:
+                self._port(port, setting, setting, self.one)
+            for trip in bank.trips:
+                if bank.ports:
+                    self._trip(trip)
+                else:
+                    others.append(trip.held(closed))
+            delays_s = bank.on_delay_s, bank.off_delay_s, bank.dead_s * bank.closed_at_reset
+            found.append((first, len(self.trips), setting, bank.closed, *delays_s))
+        protection = len(self.trips)
+        for trip in others:
+            self._trip(trip)
+        return found, protection
 
-def _sums(matrix: Matrix, meter: Meter) -> list[tuple[sparse.csr_array, np.ndarray]]:
-    """As far as they are wanted: the loss, each source's power, and then each of its phases'."""
-    network, want, linear = meter.network, set(meter.want), matrix.circuit.linear
-    count = len(network.source_buses)
-    groups: list[list[Conductor]] = []
-    if want & {"source_kva", "each_source_kw"}:
-        groups += [[] for _ in range(count)]
-        for name, owner in zip(network.sources.dss, meter.owners, strict=True):
-            groups[owner] += [(name, int(at)) for at in np.flatnonzero(linear[name].refs)]
-    if "phase_kw" in want:
-        groups += (phases := [list[Conductor]() for _ in range(3 * count)])
-        for (name, end), owner in dict(zip(network.head, meter.owners, strict=True)).items():
-            size, refs = linear[name].conductors, linear[name].refs
-            for at in range(end * size, (end + 1) * size):
-                if refs[at] in meter.phase_of:
-                    phases[3 * owner + meter.phase_of[refs[at]]].append((name, at))
-    sums = [matrix.losses] if "loss_kva" in want else []
-    return sums + [
-        (matrix.currents(group), _integers([(matrix.at(one), matrix.ground) for one in group], 2))
-        for group in groups
-    ]
-
-
-def _integers(rows: object, width: int) -> np.ndarray:
-    return np.ascontiguousarray(np.array(rows, dtype=np.int64).reshape(-1, width))
+    def _trip(self, trip: Trip) -> None:
+        matrix = self.matrix
+        if (element := matrix.circuit.linear.get(trip.element)) is None:
+            if trip.element in self.network.elements or trip.element.startswith("load."):
+                raise NotCovered(f"a control that watches {trip.element}")
+            return
+        start = trip.terminal * element.conductors
+        count = element.conductors if trip.quantity == "kvar" else element.phases
+        phases = [int(trip.phases) - 1] if trip.phases.isdigit() else list(range(count))
+        currents = matrix.currents([(trip.element, start + phase) for phase in phases])
+        if trip.quantity == "residual":
+            currents, phases = sparse.csr_array(np.ones((1, count))) @ currents, phases[:1]
+        first = len(self.tripping_at)
+        self.tripping.append(currents)
+        for phase in phases:
+            other = (
+                element.refs[start + (phase + 1) % count] if trip.quantity == "line volts" else 0
+            )
+            self.tripping_at.append(matrix.state[[element.refs[start + phase], other]])
+        how = _QUANTITIES.get(trip.quantity, _layout.VOLTS), _JOINED.get(trip.phases, _layout.SUM)
+        self.trips.append((*how, first, len(self.tripping_at), *trip.spans[0], *trip.spans[1]))

@@ -9,7 +9,7 @@ from workbench.feeder._equipment.branches import (
     Switching,
     series_capacitor,
 )
-from workbench.feeder._equipment.pv import CONTROLS, Curve, Plant, Sun
+from workbench.feeder._equipment.pv import CONTROLS, Plant, Sun
 from workbench.feeder._equipment.settings import Clock, LoadScale, LoadSize, Setpoint, Tap
 from workbench.feeder._equipment.shunts import Bank, Machine, Shunt, all_phases
 from workbench.feeder._feeder import Changes, Feeder, base_of
@@ -28,10 +28,12 @@ from workbench.feeder._limits.standards import (
 from workbench.feeder._load import feeders, from_dss, from_tables, load, loaded_by
 from workbench.feeder._network import Network
 from workbench.feeder._notes import some, unscaled
-from workbench.feeder._ports import CONSTANT_POWER, NotCovered, Port
+from workbench.feeder._ports import CONSTANT_POWER, Curve, Inverter, NotCovered, Port
 from workbench.feeder._session import Session
-from workbench.feeder._survey.electrical import Electrical, read_electrical
+from workbench.feeder._survey.controls import Trip
+from workbench.feeder._survey.electrical import Electrical, read_electrical, read_switched
 from workbench.feeder._survey.elements import WOUND, Delivery
+from workbench.feeder._survey.injections import Schedule
 from workbench.feeder._survey.shapes import MODES, own_shapes
 
 __all__ = [
@@ -58,6 +60,7 @@ __all__ = [
     "Feeder",
     "Figures",
     "Flow",
+    "Inverter",
     "Library",
     "Limits",
     "LoadScale",
@@ -70,6 +73,7 @@ __all__ = [
     "Plan",
     "Plant",
     "Port",
+    "Schedule",
     "SeriesCapacitor",
     "Session",
     "Setpoint",
@@ -78,6 +82,7 @@ __all__ = [
     "Switch",
     "Switching",
     "Tap",
+    "Trip",
     "all_phases",
     "base_of",
     "blank_workbook",
@@ -95,6 +100,7 @@ __all__ = [
     "own_shapes",
     "prodist_class",
     "read_electrical",
+    "read_switched",
     "series_capacitor",
     "some",
     "unscaled",

@@ -35,7 +35,8 @@ class Figures:
     # [plan, source bus × 3]: what each substation delivers
     phase_kw: np.ndarray = field(default_factory=_unasked)
     taps: np.ndarray = field(default_factory=_unasked)  # [plan, regulator]
-    plant_kw: np.ndarray = field(default_factory=_unasked)  # [plan]: of added PV; OpenDSS alone
+    closed_banks: np.ndarray = field(default_factory=_unasked)  # [plan]: of those with a control
+    plant_kw: np.ndarray = field(default_factory=_unasked)  # [plan]: of added, controlled PV
 
     def rows(self, plans: Any) -> "Figures":
         return Figures(**{name: all_[plans] for name, all_ in vars(self).items() if len(all_)})
@@ -122,6 +123,15 @@ class Meter:
     def plant_kw(self, dss: Any, node_v: np.ndarray) -> float:
         added = (pv for pv in each(dss.PVsystems) if pv.Name().startswith(self.network.prefix))
         return float(sum(-dss.CktElement.Powers()[::2].sum() for _ in added))
+
+    def closed_banks(self, dss: Any, node_v: np.ndarray) -> float:
+        count = 0.0
+        for name in (
+            [] if self.network.controls_off else [c.Capacitor() for c in each(dss.CapControls)]
+        ):
+            dss.Capacitors.Name(name)
+            count += sum(dss.Capacitors.States()) * (not dss.CktElement.IsOpen(1, 0))
+        return count
 
     def taps(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
         return np.array([control.TapNumber() for control in each(dss.RegControls)], dtype=float)

@@ -1,5 +1,6 @@
 """What a solved circuit is made of: its buses, live phase nodes, branches and sources."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,7 @@ import pandas as pd
 from workbench._errors import InputError, nearest
 
 PHASES = "ABC"
+_SOURCE_MVA, _TRANSFORMER_PU = 200, 0.08
 
 
 class Place(NamedTuple):
@@ -103,6 +105,16 @@ class Network:
         while parent := self.records[path[-1]].parent:
             path.append(parent)
         return path[::-1]
+
+    def source_ohm(self, bus: str) -> float:
+        """A generous guess at the impedance from a phase of a bus to its source."""
+        path, per_kv2 = [self.records[one] for one in self.path_to(bus)], 1 / _SOURCE_MVA
+        for near, far in itertools.pairwise(path):
+            per_kv2 += 1.5 * (far.distance_ohm - near.distance_ohm) / far.base_kv**2
+            if not math.isclose(near.base_kv, far.base_kv, rel_tol=0.1):
+                rated_mva = math.sqrt(3) * near.base_kv * self.branches.rating_a[far.feeding] / 1000
+                per_kv2 += _TRANSFORMER_PU / rated_mva if rated_mva > 0 else 0
+        return float(per_kv2 * path[-1].base_kv ** 2)
 
     def sites(self) -> list[str]:
         """Where equipment goes by default: live medium-voltage buses, other than the sources."""

@@ -1,10 +1,12 @@
 """Loads and generators as a solver other than OpenDSS sees them: a power between two nodes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+
+Curve = tuple[tuple[float, float], ...]
 
 
 class NotCovered(Exception):
@@ -20,6 +22,17 @@ class Law(NamedTuple):
     vmin: float
     vmax: float
     edge_exponent: float  # the one that sets the impedance at vmin and vmax
+    limited: bool = False  # below vmin it holds its current instead
+    cutoff: float = 0.0  # below this voltage only OpenDSS knows it
+
+    def below(self) -> tuple[float, float]:
+        """From vlow to vmin the current is a line: its value at vlow, and its slope."""
+        at_vmin = max(self.vmin, self.vlow, 1e-9) ** (self.edge_exponent - 1)
+        if self.limited:
+            return at_vmin, 0
+        return self.vlow, (at_vmin - self.vlow) / (
+            self.vmin - self.vlow
+        ) if self.vmin > self.vlow else 1
 
     def factors(self, u: float) -> tuple[float, float]:
         if self.vmin < u <= self.vmax and u > self.vlow:
@@ -29,8 +42,8 @@ class Law(NamedTuple):
         elif u > self.vmax:
             current = u * self.vmax ** (self.edge_exponent - 2)
         else:
-            share = (u - self.vlow) / (self.vmin - self.vlow)
-            current = self.vlow + share * (self.vmin ** (self.edge_exponent - 1) - self.vlow)
+            start, slope = self.below()
+            current = start + slope * (u - self.vlow)
         return u * current, u * current
 
     def jumps(self) -> list[tuple[float, ...]]:
@@ -53,6 +66,29 @@ class Port:
     va: complex  # drawn at the base voltage
     law: Law
     scales: bool  # with the load multiplier
+    # Refs and their weights, where its current follows another voltage than its own.
+    senses: tuple[tuple[int, complex], ...] = ()
+
+    def sensed_v(self, volts: np.ndarray) -> complex:
+        terms = self.senses or ((self.refs[0], 1), (self.refs[1], -1))
+        return sum(volts[ref] * weight for ref, weight in terms)
+
+    def times(self, factors: complex) -> "Port":
+        """With its P and its Q each multiplied by a part of `factors`."""
+        return replace(self, va=complex(self.va.real * factors.real, self.va.imag * factors.imag))
+
+
+class Inverter(NamedTuple):
+    """What a plant's control does, by the mean of its voltages. Powers are in kW, kvar or kVA."""
+
+    kva: float
+    offered_kw: float  # by the array
+    kvar_per_kw: float = 0.0  # with no volt-var curve
+    volt_var: Curve = ()  # as shares of `most_kvar`, or of what the kW leaves if that is 0
+    most_kvar: float = 0.0
+    volt_watt: Curve = ()  # as shares of `full_kw`
+    full_kw: float = 0.0
+    ohm: float = 0.0  # from the source: it steadies the iteration, and does not change its end
 
 
 # Wide, so that new equipment keeps its model at any voltage that a search can reach.

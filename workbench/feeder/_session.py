@@ -10,7 +10,7 @@ from workbench.feeder._equipment.base import Equipment
 from workbench.feeder._equipment.settings import Clock
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._figures import Figures, Meter
-from workbench.feeder._opendss.circuit import each, node_volts, run, start_from, try_solve
+from workbench.feeder._opendss.circuit import each, is_yes, node_volts, run, start_from, try_solve
 
 _PROTECTION = ("fuse", "recloser", "relay")
 # Kinds of element that keep nothing from one solve to the next, or whose state is put back here.
@@ -49,7 +49,7 @@ class Session:
         self.dss.Circuit.SetActiveElement(name)
         value, timed = self.dss.Properties.Value, any(isinstance(k, Clock) for k in self.equipment)
         if kind == "regcontrol":  # the direction of flow that it last saw
-            return any(value(key)[:1] in "YyTt" for key in ("reversible", "cogen"))
+            return any(is_yes(self.dss, key) for key in ("reversible", "cogen"))
         if kind == "pvsystem":  # whether its inverter was on
             return value("%cutin") != value("%cutout")
         if kind == "generator":  # the kvar that held its voltage, or whether it was dispatched

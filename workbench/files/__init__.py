@@ -2,7 +2,7 @@
 
 from workbench.files._masters import SeveralMasters
 from workbench.files._model import UNRATED_A, Model
-from workbench.files._profiles import Profile, clear_sky, made_up_day, read_profile
+from workbench.files._profiles import Profile, clear_sky, hourly, made_up_day, read_profile
 from workbench.files._script import read_commands, read_script
 from workbench.files._sources import bundled, read_source
 from workbench.files._syntax import Token, quoted, split
@@ -22,6 +22,7 @@ __all__ = [
     "bundled",
     "clear_sky",
     "csv_bytes",
+    "hourly",
     "made_up_day",
     "quoted",
     "read_commands",

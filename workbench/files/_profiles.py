@@ -52,6 +52,10 @@ def read_profile(source: Profile) -> pd.DataFrame:
     return pd.DataFrame(values, columns=list(_HEADERS))
 
 
+def hourly(source: Profile, load_kw: float, sunlit: bool) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    return read_profile(source), ()
+
+
 def clear_sky(hours: np.ndarray) -> np.ndarray:
     """Half a sine, from 6 to 18 h."""
     return np.maximum(np.sin(np.pi * (hours % 24 - 6) / 12), 0).round(6)

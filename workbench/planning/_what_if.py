@@ -17,7 +17,6 @@ from workbench.planning._ties import Ties
 
 Amounts = Mapping[str, float] | None
 _AT_ONCE = 16  # plans that the batch solver takes in the time of one
-_PREVIEW_PU = 1e-5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +75,7 @@ class Preview:
         equipment = [*(piece for piece, _ in _placed(base.network, sizes)), base.load_scale]
         self.rated = np.flatnonzero(base.network.branches.rating_a.notna())
         want = ("voltage_pu", "unbalance_pct", "current_a", "loss_kva")
-        self._solve = Evaluator(feeder, equipment, want, self.rated, tolerance_pu=_PREVIEW_PU)
+        self._solve = Evaluator(feeder, equipment, want, self.rated, precision="rough")
         self._known, self._lock = dict[tuple[float, ...], Figures](), Lock()
 
     def __call__(self, point: Sequence[float], steps: Mapping[int, float]) -> Figures:

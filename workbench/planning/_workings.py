@@ -174,7 +174,7 @@ class Workings:
                 s.bounds.watched,
                 self.solver,
                 s.fixed,
-                self.final,
+                "final" if self.final else "ranking",
             )
             for s in self.states
         ]

@@ -189,7 +189,12 @@ def _table(
     want = {*bounds.want, "loss_kva", "source_kva", *(["squared_a2"] if devices.branches else [])}
     reached, own = np.flatnonzero(np.isfinite(sizes)), len(bounds.watched)
     with Evaluator(
-        feeder, devices.equipment, want, [*bounds.watched, *devices.branches], solver, final=True
+        feeder,
+        devices.equipment,
+        want,
+        [*bounds.watched, *devices.branches],
+        solver,
+        precision="final",
     ) as solve:
         for start in range(0, len(reached), _CHUNK):
             sites = reached[start : start + _CHUNK]

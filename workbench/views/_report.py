@@ -27,7 +27,7 @@ renderReport(place, JSON.parse(values.textContent));
 
 def report(result: Result, tables: Mapping[str, pd.DataFrame], figure: Figure | None = None) -> str:
     title, code = escape(f"{type(result).__name__} of {result.before.name}"), script(EXPLORER)
-    picture = _base64((figure or result.plot())._repr_png_())  # type: ignore[union-attr]
+    picture = _base64((figure or result.plot())._repr_png_())  # type: ignore[attr-defined]
     folded = "".join(
         f"<details><summary>{escape(name)}</summary>{table(rows, most=_MOST_ROWS)}</details>"
         for name, rows in tables.items()

@@ -48,7 +48,8 @@ def figure(
 ) -> tuple[Figure, Any]:
     """A figure and its axes in reading order. Fixed margins: a layout engine doubles the time."""
     width_in = WIDTH_IN if columns > 1 else 7.6
-    made = Figure(figsize=(width_in, height_in * rows), dpi=_DPI, facecolor="white", layout="none")
+    made = Figure(figsize=(width_in, height_in * rows), dpi=_DPI, facecolor="white")
+    made.set_layout_engine("none")
     margins = {
         "left": 0.8 / width_in,
         "right": 1 - 0.25 / width_in,

@@ -1,19 +1,18 @@
 """Changes to a branch: a series capacitor in it, and its switch."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from workbench.feeder._equipment.base import Equipment
+from workbench.feeder._equipment.settings import Setting
 from workbench.feeder._network import Network
-from workbench.feeder._ports import NotCovered, Port
 
 
 @dataclass(frozen=True, eq=False)
-class SeriesCapacitor(Equipment):
+class SeriesCapacitor(Setting):
     """Reactance taken off each phase of the line that feeds `bus`; its value is in ohms."""
 
     bus: str
@@ -46,9 +45,6 @@ class SeriesCapacitor(Equipment):
         place = {"bus": self.bus, "branch": self.branch, "phases": self.phases}
         return [{"action": "series capacitor", **place, "ohm": ohm}]
 
-    def ports(self, network: Network, existing: Mapping[str, list[Port]]) -> list[Port]:
-        raise NotCovered("series capacitors")
-
 
 def series_capacitor(dss: Any, network: Network, bus: str) -> SeriesCapacitor:
     """Takes the line's impedance from its admittance matrix, however the model defined it."""
@@ -70,7 +66,7 @@ def _triangle(matrix: np.ndarray) -> str:
 
 
 @dataclass(frozen=True)
-class Switch(Equipment):
+class Switch(Setting):
     """A branch that is in service: 1 closes both its ends, and 0 opens both.
 
     In the state that the model gives it, `was_closed`, the conductors in `opened` alone are open.
@@ -87,9 +83,6 @@ class Switch(Equipment):
             f'{"Close" if closed or own else "Open"} "{self.element}" {end}' for end in (1, 2)
         ]
         return commands + [f'Open "{self.element}" {end + 1} {at + 1}' for end, at in own]
-
-    def ports(self, network: Network, existing: Mapping[str, list[Port]]) -> list[Port]:
-        raise NotCovered("switching on this feeder")
 
 
 @dataclass(frozen=True)

@@ -5,22 +5,26 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
-from workbench.feeder._equipment.base import Equipment
+from workbench.feeder._equipment.settings import Setting
 from workbench.feeder._equipment.shunts import Shunt
 from workbench.feeder._network import Network
 from workbench.feeder._opendss.circuit import each, run
 from workbench.feeder._opendss.engine import borrow
-from workbench.feeder._ports import CONSTANT_POWER, HOLDS_PU, NotCovered, Port
+from workbench.feeder._ports import CONSTANT_POWER, HOLDS_PU, Curve, Inverter, Port
 
-Curve = tuple[tuple[float, float], ...]
 CONTROLS = {"volt-var": "mode=voltvar", "volt-watt": "mode=voltwatt", "both": "combimode=vv_vw"}
 OTHER_CONTROLS = (
     *("capcontrol", "fuse", "recloser", "relay", "swtcontrol", "invcontrol", "expcontrol"),
     *("storagecontroller", "gendispatcher", "upfccontrol", "espvlcontrol"),
 )
 # The defaults of IEEE 1547-2018, category B: voltage, against shares of the inverter's rating.
-_VOLT_VAR = "npts=6 xarray=[0.5 0.92 0.98 1.02 1.08 1.5] yarray=[0.44 0.44 0 0 -0.44 -0.44]"
-_VOLT_WATT = "npts=4 xarray=[0.5 1.06 1.1 1.5] yarray=[1 1 0 0]"
+_VOLT_VAR = ((0.5, 0.44), (0.92, 0.44), (0.98, 0), (1.02, 0), (1.08, -0.44), (1.5, -0.44))
+_VOLT_WATT = ((0.5, 1), (1.06, 1), (1.1, 0), (1.5, 0))
+
+
+def _xy_curve(name: str, curve: Curve) -> str:
+    x, y = (" ".join(map(repr, axis)) for axis in zip(*curve, strict=True))
+    return f"New XYCurve.{name} npts={len(curve)} xarray=[{x}] yarray=[{y}]"
 
 
 @dataclass(frozen=True)
@@ -52,10 +56,7 @@ class Plant(Shunt):
             ("effcurve", self.efficiency_curve),
         ):
             if curve:
-                x, y = (" ".join(map(repr, axis)) for axis in zip(*curve, strict=True))
-                commands.append(
-                    f"New XYCurve.{name}_{key} npts={len(curve)} xarray=[{x}] yarray=[{y}]"
-                )
+                commands.append(_xy_curve(f"{name}_{key}", curve))
                 curves += f" {key}={name}_{key}"
         return [
             *commands,
@@ -63,22 +64,24 @@ class Plant(Shunt):
             f"{self._size(kw)} irradiance={self.irradiance_kw_m2!r} "
             f"temperature={self.temperature_c!r} %cutin=0 %cutout=0 "
             f"vminpu={HOLDS_PU[0]} vmaxpu={HOLDS_PU[1]}{curves}",
-            *(self._inverter(network, name) if self.control else ()),
+            *(self._control(network, name, kw) if self.control else ()),
         ]
 
-    def _inverter(self, network: Network, name: str) -> list[str]:
-        woken = []
+    def _control(self, network: Network, name: str, kw: float) -> list[str]:
+        # OpenDSS takes a share of the way at each step, and hunts if a large plant takes too much.
+        swing_pu = kw * network.source_ohm(self.bus) / network.records[self.bus].base_kv ** 2 / 1000
+        share, woken = min(0.12, 0.12 / (swing_pu * 3 / len(self.phases) + 1e-9)), []
         if network.controls_off:  # this control must act, and the model's own must not
             woken += [f'Edit "{one}" maxtapchange=0' for one in network.of_kind("regcontrol")]
             woken += [f'Disable "{one}"' for one in network.of_kind(*OTHER_CONTROLS)]
             woken.append("Set ControlMode=Static")
         return [
             *woken,
-            f"New XYCurve.{name}_var {_VOLT_VAR}",
-            f"New XYCurve.{name}_watt {_VOLT_WATT}",
+            _xy_curve(f"{name}_var", _VOLT_VAR),
+            _xy_curve(f"{name}_watt", _VOLT_WATT),
             f"New InvControl.{name} derlist=[PVSystem.{name}] {CONTROLS[self.control]} "
             f"vvc_curve1={name}_var voltwatt_curve={name}_watt refreactivepower=varmax "
-            "voltwattyaxis=pmpppu deltaq_factor=0.12 deltap_factor=0.06 "
+            f"voltwattyaxis=pmpppu deltaq_factor={share:.4g} deltap_factor={share / 2:.4g} "
             "voltagechangetolerance=1e-5 "
             "varchangetolerance=1e-4 activepchangetolerance=1e-4 eventlog=no",
             "Set MaxControlIter=1000",
@@ -91,12 +94,23 @@ class Plant(Shunt):
         return [{"action": "pv", "bus": self.bus, "phases": self.phases, "kw": kw}]
 
     def ports(self, network: Network, existing: Mapping[str, list[Port]]) -> list[Port]:
-        if self.control:
-            raise NotCovered("inverter controls")
-        bus, phase = next(iter(network.refs))  # any place will do, and one lets the answer be kept
-        alike = replace(self, bus=bus, phases=phase, connection="wye")
-        kva = _output(tuple(alike.create(network, "pv", 1.0)))
+        kva = 1 + 1j if self.control else self._kva(network)
         return self._ports(network, -kva / len(self.units()), CONSTANT_POWER)
+
+    def _kva(self, network: Network) -> complex:
+        bus, phase = next(iter(network.refs))  # any place will do, and one lets the answer be kept
+        alike = replace(self, bus=bus, phases=phase, connection="wye", control="")
+        return _output(tuple(alike.create(network, "pv", 1.0)))
+
+    def inverter(self, network: Network) -> Inverter:
+        """For each kW of its rating."""
+        kva, rated_kva = self._kva(network), 1 / abs(self.power_factor)
+        curves = (
+            _VOLT_VAR * (self.control != "volt-watt"),
+            _VOLT_WATT * (self.control != "volt-var"),
+        )
+        ratio, ohm = kva.imag / (kva.real or 1), network.source_ohm(self.bus)
+        return Inverter(rated_kva, kva.real, ratio, curves[0], rated_kva, curves[1], 1.0, ohm)
 
 
 @lru_cache(maxsize=256)
@@ -108,7 +122,7 @@ def _output(commands: tuple[str, ...]) -> complex:
 
 
 @dataclass(frozen=True)
-class Sun(Equipment):
+class Sun(Setting):
     """The irradiance, in kW/m², on the plants that a study adds and on those in `others`."""
 
     prefix: str
@@ -125,8 +139,3 @@ class Sun(Equipment):
         added = [f"BatchEdit PVSystem.^{self.prefix}"] * bool(self.prefix)
         edits = [*added, *(f'Edit "{one}"' for one in self.others)]
         return [f"{edit} irradiance={kw_m2!r}" for edit in edits]
-
-    def ports(self, network: Network, existing: Mapping[str, list[Port]]) -> list[Port]:
-        if self.others:
-            raise NotCovered("a change of sun on the model's own PV")
-        return []

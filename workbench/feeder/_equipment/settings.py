@@ -6,11 +6,11 @@ from typing import Any
 
 from workbench.feeder._equipment.base import Equipment
 from workbench.feeder._network import Network
-from workbench.feeder._ports import NotCovered, Port
+from workbench.feeder._ports import Port
 
 
 class Setting(Equipment):
-    """The batch solver has a number of its own for it, and so needs no ports."""
+    """The batch solver knows it by its kind, and so needs no ports."""
 
     def ports(self, network: Network, existing: Mapping[str, list[Port]]) -> list[Port]:
         return []
@@ -72,7 +72,7 @@ class Tap(Setting):
 
 
 @dataclass(frozen=True)
-class Clock(Equipment):
+class Clock(Setting):
     """The hour at which the model's own shapes are read."""
 
     mode: str
@@ -84,6 +84,3 @@ class Clock(Equipment):
             f"Set Mode={self.mode}",
             f"Set Number=1 StepSize=0 Hour={int(hour)} Sec={3600 * (hour % 1)!r}",
         ]
-
-    def ports(self, network: Network, existing: Mapping[str, list[Port]]) -> list[Port]:
-        raise NotCovered("load shapes")

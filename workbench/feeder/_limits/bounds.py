@@ -62,8 +62,6 @@ _KINDS = {
 class Bounds:
     """The most that a plan may reach, place by place. `before` is the flow without a plan."""
 
-    UNCHANGED = 0.005  # on the scale of `margins`: a violation that grows by less is not worse
-
     def __init__(
         self,
         limits: Limits,
@@ -116,6 +114,18 @@ class Bounds:
         twin.must_clear = self.names
         twin.ceilings = {name: twin._ceiling(name) for name in self.names}
         return twin
+
+    def once_mended(self) -> "Bounds":
+        """The same limits, but not at the places that break them already."""
+        twin, strict = copy.copy(self), self.strict().ceilings
+        twin.ceilings = {
+            n: np.where(own > strict[n], np.inf, own) for n, own in self.ceilings.items()
+        }
+        return twin
+
+    def unchanged(self, name: str) -> float:
+        """In a limit's unit: a violation that grows by less is not worse."""
+        return _KINDS[name].unchanged
 
     def measure(self, flow: Flow) -> dict[str, pd.DataFrame]:
         """For each limit that is on, the value and the bound at each place."""

@@ -71,6 +71,16 @@ def controls_off(dss: Any) -> bool:
     return int(dss.Solution.ControlMode()) == _CONTROLS_OFF
 
 
+def is_yes(dss: Any, key: str) -> bool:
+    """Of the active element."""
+    return dss.Properties.Value(key)[:1] in ("Y", "y", "T", "t")
+
+
+def numbers_of(array: str) -> list[float]:
+    """A property that OpenDSS gives as text."""
+    return [float(word) for word in re.findall(r"[^\s,|()\[\]]+", array)]
+
+
 def run(dss: Any, commands: Iterable[str]) -> None:
     for command in commands:
         dss.Text.Command(command)

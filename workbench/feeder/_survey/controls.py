@@ -1,154 +1,130 @@
-"""The settings of a circuit's controls, as a solver other than OpenDSS's own needs them."""
+"""The settings of a circuit's capacitor controls and protection."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from workbench.feeder._opendss.circuit import controls_off, each
-from workbench.feeder._ports import NotCovered
+from workbench.feeder._network import Network
+from workbench.feeder._opendss.circuit import controls_off, each, numbers_of
+from workbench.feeder._ports import CONSTANT_IMPEDANCE, NotCovered, Port
 
-
-@dataclass(frozen=True)
-class Regulator:
-    name: str
-    transformer: str
-    winding: int  # from 0
-    phases: int
-    sensed_phase: int
-    tap_number: int
-    tap_pu: float
-    min_pu: float
-    max_pu: float
-    step_pu: float
-    max_steps: int  # in one move; 0 holds the tap
-    vreg_v: float
-    band_v: float
-    vlimit_v: float
-    pt_ratio: float
-    drop_ohm: complex  # line-drop compensation, as volts at the relay per ampere in the line
-    base_v: float
-    delay_s: float
+Span = tuple[float, float]
+_CURVES = {
+    "recloser": {"phase": ("phasefast", "phasedelayed"), "ground": ("groundfast", "grounddelayed")},
+    "relay": {"phase": ("phasecurve",), "ground": ("groundcurve",)},
+}
 
 
 @dataclass(frozen=True)
 class Trip:
-    """A control that stays idle while a quantity at a terminal is from `low` to `high`."""
+    """A control stays idle while a quantity at a terminal is within its span."""
 
     element: str
     terminal: int  # from 0
-    quantity: str  # "amperes" or "volts" on each of `phases`, or "kvar" in all
-    phases: tuple[int, ...]
-    low: float
-    high: float
+    quantity: str  # "amperes", "volts", "line volts", "residual" amperes, or "kvar"
+    phases: str  # one's number from 1; or their "max", "min", "avg" or "sum"
+    spans: tuple[Span, Span]  # while its bank is open, and while it is closed
+
+    def held(self, closed: bool) -> "Trip":
+        return replace(self, spans=(self.spans[closed], self.spans[closed]))
 
 
-def _is_yes(dss: Any, key: str) -> bool:
-    return dss.Properties.Value(key)[:1] in ("Y", "y", "T", "t")
+@dataclass(frozen=True)
+class SwitchedBank:
+    """Any of `trips` switches it. With no `ports`, OpenDSS has to solve a plan that does so."""
+
+    closed: bool
+    closed_at_reset: bool
+    trips: list[Trip]
+    ports: list[Port]
+    on_delay_s: float
+    off_delay_s: float
+    dead_s: float  # added to the first, once it has opened
+    timed: bool
 
 
-def read_regulators(dss: Any) -> list[Regulator]:
-    regulators, acting = list[Regulator](), not controls_off(dss)
-    for name in [control.Name() for control in each(dss.RegControls)]:
-        control, unit, value = dss.RegControls, dss.Transformers, dss.Properties.Value
-        control.Name(name)
-        steps, sensed = control.MaxTapChange() * acting, value("ptphase")
-        unusual = {
-            "is reversible": control.IsReversible() or _is_yes(dss, "cogen"),
-            "senses a remote bus": bool(control.MonitoredBus()),
-            "taps another winding": control.TapWinding() != control.Winding(),
-            "senses several phases": not sensed.isdigit(),
-            "uses LDC_Z or inverse time": float(value("ldc_z")) != 0 or control.IsInverseTime(),
-        }
-        relay = (control.ForwardVreg(), control.ForwardBand(), control.VoltageLimit() or math.inf)
-        drop_ohm = complex(control.ForwardR(), control.ForwardX()) / control.CTPrimary()
-        transformer, winding = control.Transformer().lower(), control.TapWinding()
-        number, pt_ratio, delay_s = control.TapNumber(), control.PTRatio(), control.Delay()
-        if not unit.Count() or transformer not in map(str.lower, unit.AllNames()):
-            raise NotCovered(f"regcontrol.{name}, which is on an autotransformer")
-        unit.Name(transformer)
-        unit.Wdg(winding)
-        phases = dss.CktElement.NumPhases()
-        unusual["taps a delta winding"] = phases > 1 and unit.IsDelta()
-        unusual["shares a transformer"] = any(
-            r.transformer == f"transformer.{transformer}" for r in regulators
-        )
-        if why := [trait for trait, present in unusual.items() if present]:
-            if steps:
-                raise NotCovered(f"regcontrol.{name}, which {why[0]}")
-            phases = 0  # it holds its tap, so it is one more fixed transformer
-        taps = (
-            unit.Tap(),
-            unit.MinTap(),
-            unit.MaxTap(),
-            (unit.MaxTap() - unit.MinTap()) / unit.NumTaps(),
-        )
-        base_v = 1000 * unit.kV() / (math.sqrt(3) if phases > 1 else 1)
-        place = (
-            f"transformer.{transformer}",
-            winding - 1,
-            phases,
-            int(sensed) - 1 if phases else 0,
-        )
-        regulators.append(
-            Regulator(
-                name, *place, number, *taps, steps, *relay, pt_ratio, drop_ohm, base_v, delay_s
-            )
-        )
-    return regulators
-
-
-def read_trips(dss: Any) -> list[Trip]:
-    """The other controls. A plan that would set one off has to go to OpenDSS."""
-    if controls_off(dss):
-        return []
+def read_protection(dss: Any, network: Network) -> list[Trip]:
+    """A plan that would set one of these off has to go to OpenDSS."""
     trips = []
-    for name in map(str.lower, dss.Circuit.AllElementNames()):
-        kind = name.split(".")[0]
-        if kind in ("fuse", "capcontrol", "recloser", "relay", "invcontrol"):
-            dss.Circuit.SetActiveElement(name)
-            if not dss.CktElement.Enabled():
-                continue
-            if kind not in ("fuse", "capcontrol"):
-                raise NotCovered(name)
-            trips += _fuse(dss) if kind == "fuse" else _capacitor_control(dss, name)
+    for name in [] if controls_off(dss) else network.of_kind("fuse", "recloser", "relay"):
+        dss.Circuit.SetActiveElement(name)
+        kind, value = name.partition(".")[0], dss.Properties.Value
+        if kind == "relay" and value("type").lower() != "current":
+            raise NotCovered(f"{name}, which is no overcurrent relay")
+        place = value("monitoredobj").lower(), int(value("monitoredterm")) - 1
+        if kind == "fuse":
+            limits = [("amperes", value("fusecurve"), float(value("ratedcurrent")), 0.0)]
+        else:
+            limits = [
+                (quantity, value(curve), float(value(f"{part}trip")), float(value(f"{part}inst")))
+                for part, quantity in (("phase", "amperes"), ("ground", "residual"))
+                for curve in _CURVES[kind][part]
+            ]
+        for quantity, curve, rated_a, at_once_a in limits:
+            if curve and curve.lower() != "none":
+                dss.Text.Command(f'? "TCC_Curve.{curve}.c_array"')
+                most_a = min(rated_a * numbers_of(dss.Text.Result())[0], at_once_a or math.inf)
+                trips.append(Trip(*place, quantity, "max", ((0, most_a), (0, most_a))))
     return trips
 
 
-def _fuse(dss: Any) -> list[Trip]:
-    value = dss.Properties.Value
-    element, terminal = value("monitoredobj").lower(), int(value("monitoredterm")) - 1
-    rated_a, curve = float(value("ratedcurrent")), value("fusecurve")
-    dss.Text.Command(f'? "TCC_Curve.{curve}.c_array"')
-    multiple = float(dss.Text.Result().strip("[] ").replace(",", " ").split()[0])
-    dss.Circuit.SetActiveElement(element)
-    phases = tuple(range(dss.CktElement.NumPhases()))
-    return [Trip(element, terminal, "amperes", phases, -math.inf, rated_a * multiple)]
+def read_banks(dss: Any) -> list[SwitchedBank]:
+    """It leaves the controls as a change of mode does."""
+    names = [control.Name() for control in each(dss.CapControls)]
+    if len({control.Capacitor().lower() for control in each(dss.CapControls)}) < len(names):
+        raise NotCovered("a capacitor that has two controls")
+    banks = [_bank(dss, name) for name in names]
+    dss.Text.Command("Reset Controls")
+    return [
+        replace(bank, closed_at_reset=_is_closed(dss, name))
+        for name, bank in zip(names, banks, strict=True)
+    ]
 
 
-def _capacitor_control(dss: Any, name: str) -> list[Trip]:
+def _is_closed(dss: Any, control: str) -> bool:
+    """It leaves the control's capacitor active."""
+    dss.CapControls.Name(control)
+    dss.Capacitors.Name(dss.CapControls.Capacitor())
+    return bool(dss.Capacitors.States()[0]) and not dss.CktElement.IsOpen(1, 0)
+
+
+def _bank(dss: Any, name: str) -> SwitchedBank:
     control, value = dss.CapControls, dss.Properties.Value
-    control.Name(name.split(".", 1)[1])
+    control.Name(name)
     mode, on, off = value("type").lower(), control.ONSetting(), control.OFFSetting()
     place = (control.MonitoredObj().lower(), control.MonitoredTerm() - 1)
-    pt_ratio, ct_ratio, override = control.PTRatio(), control.CTRatio(), control.UseVoltOverride()
-    vmin_v, vmax_v = control.Vmin() * pt_ratio, control.Vmax() * pt_ratio
-    pt_phase, ct_phase, remote = value("ptphase"), value("ctphase"), value("vbus")
-    dss.Capacitors.Name(control.Capacitor())
-    states, delta = list(dss.Capacitors.States()), dss.Capacitors.IsDelta()
-    closed = bool(states[0]) and not dss.CktElement.IsOpen(1, 0)
-    by_voltage = override or mode == "voltage"
-    simple = len(states) == 1 and pt_phase.isdigit() and ct_phase.isdigit() and not remote
-    if mode not in ("kvar", "voltage", "current") or not simple or (delta and by_voltage):
-        raise NotCovered(name)
-    pt, ct = (int(pt_phase) - 1,), (int(ct_phase) - 1,)
-    if mode == "voltage":
-        span = (-math.inf, off * pt_ratio) if closed else (on * pt_ratio, math.inf)
-        return [Trip(*place, "volts", pt, *span)]
-    ratio, quantity = (1.0, "kvar") if mode == "kvar" else (ct_ratio, "amperes")
-    span = (off * ratio, math.inf) if closed else (-math.inf, on * ratio)
-    trips = [Trip(*place, quantity, ct, *span)]
-    if override:
-        trips.append(
-            Trip(*place, "volts", pt, *((-math.inf, vmax_v) if closed else (vmin_v, math.inf)))
-        )
-    return trips
+    pt_ratio, ct_ratio = control.PTRatio(), control.CTRatio()
+    override = [control.Vmin(), control.Vmax()] * (control.UseVoltOverride() and mode != "voltage")
+    pt_phase, ct_phase, remote = value("ptphase").lower(), value("ctphase").lower(), value("vbus")
+    delays_s = control.Delay(), control.DelayOff(), control.DeadTime()
+    watches_itself = place[0] == f"capacitor.{control.Capacitor().lower()}" and mode != "voltage"
+    closed = _is_closed(dss, name)
+    if (
+        mode not in ("kvar", "voltage", "current", "time")
+        or remote
+        or dss.Capacitors.NumSteps() > 1
+    ):
+        raise NotCovered(f"capcontrol.{name}, which has steps, a remote bus or another type")
+    volts = "line volts" if dss.Capacitors.IsDelta() and pt_phase.isdigit() else "volts"
+    trips = []
+    if mode == "voltage" or override:
+        low, high = (pt_ratio * limit for limit in override or (on, off))
+        trips.append(Trip(*place, volts, pt_phase, ((low, math.inf), (-math.inf, high))))
+    if mode in ("kvar", "current"):
+        ratio, *what = (1.0, "kvar", "sum") if mode == "kvar" else (ct_ratio, "amperes", ct_phase)
+        trips.append(Trip(*place, *what, ((-math.inf, on * ratio), (off * ratio, math.inf))))  # type: ignore[call-arg,arg-type]
+    ports = [] if watches_itself else _capacitor_ports(dss)
+    return SwitchedBank(closed, closed, trips, ports, *delays_s, mode == "time")
+
+
+def _capacitor_ports(dss: Any) -> list[Port]:
+    """Of the active capacitor, if it is a plain one, in delta or with its star point grounded."""
+    unit, element, value = dss.Capacitors, dss.CktElement, dss.Properties.Value
+    refs, phases, delta = list(element.NodeRef()), element.NumPhases(), unit.IsDelta()
+    filtered = any(numbers_of(value("r")) + numbers_of(value("xl")) + numbers_of(value("cmatrix")))
+    if filtered or (phases == 2 if delta else any(refs[phases:])):
+        return []
+    base_v = 1000 * unit.kV() / (1 if delta or phases == 1 else math.sqrt(3))
+    size, va = element.NumConductors(), -1000j * unit.kvar() / phases
+    pairs = [(refs[at], refs[(at + 1) % size] if delta else 0) for at in range(phases)]
+    return [Port("", pair, base_v, va, CONSTANT_IMPEDANCE, False) for pair in pairs]

@@ -10,11 +10,15 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import ConvergenceError, InputError, one_of, within
-from workbench.feeder import NO_SOLUTION, Feeder, Flow, Plant, base_of
+from workbench.feeder import NO_SOLUTION, Equipment, Feeder, Flow, Plant, base_of
 from workbench.planning import Checked, RandomOptions, Result, Workings, named_buses, sized, study
 from workbench.search import Progress, SwarmRun, SwarmSettings, Watcher, fly, repeat
+from workbench.studies._hosting.capacities import Least, least_edges
+from workbench.studies._hosting.edges import CAPACITY
+from workbench.studies._hosting.gauge import Gauge
 from workbench.studies._hosting.plants import InverterOptions, Points, checked_curve
 from workbench.studies._hosting.search import Region, fill, increment
+from workbench.studies._hosting.times import Times
 
 # Magalhães (2022), Table 4.1 and equation 3.10.
 _THESIS_MAX_KW, _THESIS_SPEED_KW = 21_000.0, 1000.0
@@ -28,10 +32,12 @@ class Hosting(Result):
     total_kw: float
     limit: str
     where: str
-    first_violation_kw: float | None  # of the incremental method, whose thesis reports this total
+    # The least total that breaks a limit, as the plants grow in the plan's own proportions.
+    first_violation_kw: float | None
     history: pd.DataFrame  # run, step, best_kw
     trail: pd.DataFrame  # the best run's swarm: generation, particle and each plant's kW
     region: pd.DataFrame  # for two plants, a grid of sizes with the limit that each breaks
+    greatest_feasible_kw: float | None = None  # `total_kw`, unless the method is incremental
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,11 +105,24 @@ def hosting_capacity(feeder: Feeder, options: HostingOptions) -> Hosting:
                     broke = increment(region, options.step_kw)[1]
                 else:
                     fill(region)
+                    if len(plants) == 1:  # so that it finds whatever the map does
+                        kw = _along(feeder, plants, options, np.ones(1), most_kw[0]).greatest_kw
+                        region.past(np.array([[kw]]))
             except KeyboardInterrupt:
                 stopped = True
         sizes, checked = confirmed(workings, plants, region.best)
         limit, where = ("none", "") if stopped else _binding(workings, sizes, most_kw, broke)
-        notes, grid = _gap_note(workings, sizes), _grid(workings, sizes, options.region_points)
+        grid = _grid(workings, sizes, options.region_points)
+    total_kw, first_kw, gap = float(sizes.sum()), None if broke is None else float(broke.sum()), ""
+    if options.method != "incremental" and total_kw and not stopped:
+        top_kw = most_kw[0] if len(plants) == 1 else total_kw * (1 + 0.01 * (limit != "max_kw"))
+        first = _along(feeder, plants, options, sizes / total_kw, top_kw).edges[CAPACITY].broken
+        first_kw = first.kw if first else None
+        if first and first.kw < 0.99 * total_kw:
+            gap = (
+                f" That is the greatest feasible size: the first violation comes at {first.kw:,.1f}"
+                " kW, and a greater size mends it."
+            )
 
     actions = [plant.actions(kw)[0] for plant, kw in zip(plants, sizes.tolist(), strict=True)]
     histories = enumerate([run.flight.history for run in flown] or [history], 1)
@@ -114,19 +133,20 @@ def hosting_capacity(feeder: Feeder, options: HostingOptions) -> Hosting:
     ]
     return Hosting(
         **replace(checked, actions=actions).fields(),
-        summary=_summary(actions, most_kw, limit, where) + checked.what_got_worse(),
+        summary=_summary(actions, most_kw, limit, where) + gap + checked.what_got_worse(),
         feasible=not checked.blocking,
-        total_kw=float(sizes.sum()),
+        total_kw=total_kw,
         limit=limit,
         where=where,
-        first_violation_kw=None if broke is None else float(broke.sum()),
+        first_violation_kw=first_kw,
+        greatest_feasible_kw=None if options.method == "incremental" else total_kw,
         history=pd.DataFrame(steps, columns=["run", "step", "best_kw"]),
         trail=_trail([run.flight for run in flown]),
         region=grid,
         settings=options.settings(),
         seed=seed if swarming else None,
         stopped=stopped,
-        **workings.report(*notes, counts=[run.counts for run in flown]),
+        **workings.report(counts=[run.counts for run in flown]),
     )
 
 
@@ -189,7 +209,7 @@ def _flight(
 
 
 def confirmed(
-    workings: Workings, plants: list[Plant], sizes: np.ndarray
+    workings: Workings, plants: Sequence[Equipment], sizes: np.ndarray
 ) -> tuple[np.ndarray, Checked]:
     """The plan, backed off as little as OpenDSS requires: an optimum lies right on a limit."""
     for less in (0, 1e-6, 1e-5, 1e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 0.6):
@@ -217,14 +237,13 @@ def _binding(
     return "none", ""
 
 
-def _gap_note(workings: Workings, sizes: np.ndarray) -> list[str]:
-    outputs = np.linspace(0.05, 0.95, 19)
-    return [
-        f"At {output:.0%} of this output there is {cause}. "
-        'method="incremental" stops at the first violation.'
-        for output, cause in zip(outputs, workings.causes(outputs[:, None] * sizes), strict=True)
-        if cause and cause != NO_SOLUTION
-    ][:1]
+def _along(
+    feeder: Feeder, plants: list[Plant], options: HostingOptions, shares: np.ndarray, most_kw: float
+) -> Least:
+    """The edges of plants that grow together, found as `hosting_map` finds a bus's."""
+    with Gauge(feeder, plants, Times(), options) as gauge:
+        uses = 2 + len(gauge.names) if len(plants) == 1 else 1
+        return least_edges(gauge, shares[None], gauge.scan(most_kw), uses, lambda _: None)[0]
 
 
 def _grid(workings: Workings, sizes: np.ndarray, points: int) -> pd.DataFrame:

@@ -1,34 +1,46 @@
 """The hosting capacity of each bus on its own."""
 
+import math
 from collections.abc import Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from workbench._errors import InputError, within
-from workbench.batch import Evaluator
-from workbench.feeder import Cause, Feeder, base_of
-from workbench.planning import Result, Workings, named_buses, sized, study
+from workbench._errors import InputError, one_of, within
+from workbench.feeder import (
+    Cause,
+    Equipment,
+    Feeder,
+    Machine,
+    all_phases,
+    base_of,
+    commands_for,
+    some,
+)
+from workbench.files import Profile
+from workbench.planning import Result, named_buses, sized, study
 from workbench.search import Progress
-from workbench.studies._hosting.capacity import confirmed, usual_most_kw
-from workbench.studies._hosting.first_violation import (
-    first_violations,
-    limit_and_place,
-    old_faults,
+from workbench.studies._hosting.capacities import (
+    already_broken,
+    columns_of,
+    least_edges,
     what_limits,
 )
+from workbench.studies._hosting.capacity import confirmed, usual_most_kw
+from workbench.studies._hosting.edges import CAPACITY
+from workbench.studies._hosting.gauge import Gauge
 from workbench.studies._hosting.plants import InverterOptions
-from workbench.studies._sizing import one_each
+from workbench.studies._hosting.times import Times, times_of
 
-_CHUNK = 128
-_SOLVES_A_BUS = 18
+_AT_ONCE, _IN_OPENDSS = 512, 8  # buses. OpenDSS slows down with every idle plant that it holds
+_SOLVES_A_BUS, _CONFIRMED = 20, 4
+_COLUMNS = ["bus", "capacity_kw", "limit", "where", "phases"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class HostingMap(Result):
-    """`table` has bus, capacity_kw, limit and where. `plan` and `after` are of the weakest bus."""
+    """docs/hosting.md lists the columns of `table`. `plan` and `after` are of the weakest bus."""
 
     table: pd.DataFrame
     least_kw: float
@@ -38,68 +50,166 @@ class HostingMap(Result):
 @dataclass(frozen=True, kw_only=True)
 class MapOptions(InverterOptions):
     """buses: by default the medium-voltage ones.
+    of: "generation" by PV, or new "load", for which a positive power factor draws kvar.
+    profile: for the least over its times, as `hosting_over_time` takes it; or "day" or "year" for
+        the model's own shapes. By default the base case, in full sun.
     max_kw: the search's cap; by default 21,000 kW, or ten times the feeder's load if more.
     max_voltage_change_pct: of nominal, at any node, before the regulators can move.
     """
 
     buses: Sequence[str] | None = None
+    of: str = "generation"
+    profile: Profile | None = None
     max_kw: float | None = None
     max_voltage_change_pct: float | None = None
+
+    def unit(self, place: tuple[str, str, str]) -> Equipment:
+        one_of("of", self.of, ("generation", "load"))
+        plant = self.plant(place)
+        if self.of == "generation":
+            return plant
+        if self.control:
+            raise InputError('control belongs to PV inverters. Leave it out with of="load".')
+        ratio = math.copysign(math.tan(math.acos(abs(plant.power_factor))), plant.power_factor)
+        return Machine(*place, "load", ratio)
 
 
 @study(MapOptions)
 def hosting_map(feeder: Feeder, options: MapOptions) -> HostingMap:
-    """For each bus alone, the PV (kW) at which a limit first breaks: 1 % more does not hold."""
+    """For each bus alone, the kW of PV or of load at which a limit first breaks.
+
+    Each value holds, and 1 % more does not.
+    """
     base, buses, max_kw = base_of(feeder), options.buses, options.max_kw
     names = base.network.sites() if buses is None else named_buses(base.network, "buses", buses)
     if not names:
         raise InputError(f"{feeder.name} has no bus but its source. Add a line and a load.")
-    plants, notes = options.plants_at(base.network, dict.fromkeys(names)), tuple[str, ...]()
+    if options.max_voltage_change_pct is not None:
+        within("max_voltage_change_pct", options.max_voltage_change_pct, 1e-3)
+    units = [options.unit(all_phases(base.network, bus)) for bus in dict.fromkeys(names)]
     most_kw = usual_most_kw(base.flow) if max_kw is None else within("max_kw", max_kw, 0)
-    first_kw, rows, stopped = max(base.flow.source_kva / 30, 1), list[tuple[object, ...]](), False
+    times, given = Times(), options.profile
+    if given is not None:
+        own = isinstance(given, str) and given in ("day", "year")
+        times, read = times_of(
+            feeder, None if own else given, given if own else "day", options.of != "load"
+        )  # type: ignore[arg-type]
+        given = given if own else read
+    mapper, rows, stopped = _Mapper(feeder, times, options, most_kw), [], False
 
-    with sized(feeder, plants[:1], options) as workings:
-        probe, counts = workings.solvers[0], list[np.ndarray]()
-        affordable = max(probe.affordable(10**8, np.zeros((1, 1))) * 4 // _SOLVES_A_BUS, 100)
-    if buses is None and len(plants) > affordable:
-        notes += (f"{affordable} of {len(plants)} buses are mapped; buses= names others.",)
-        plants = [plants[at] for at in np.linspace(0, len(plants) - 1, affordable, dtype=int)]
-    size = _CHUNK if probe.is_batch else 8  # OpenDSS slows down with every idle plant that it holds
-    with Progress(options.progress, "Mapping", len(plants)) as bar:
+    with Progress(options.progress, "Mapping", len(units)) as bar:
+        size = _AT_ONCE if mapper.is_batch(units[0]) else _IN_OPENDSS
         try:
-            for start in range(0, len(plants), size):
-                part = plants[start : start + size]
-                with workings.sizing(part) as own:
-                    found = _capacities(own, options, first_kw, most_kw, bar)
-                rows += [
-                    (p.bus, p.phases, kw, *limit_and_place(c))
-                    for p, kw, c in zip(part, *found, strict=True)
-                ]
-                counts.append(own.counts)
+            for start in range(0, len(units), size):
+                rows += mapper.rows(units[start : start + size], bar)
                 bar.advance(len(rows) - bar.done)
         except KeyboardInterrupt:
             if not rows:
                 raise
             stopped = True
+    table, notes = mapper.checked(units, pd.DataFrame(rows))
 
-    table = pd.DataFrame(rows, columns=["bus", "phases", "capacity_kw", "limit", "where"])
     weakest = table.loc[table.capacity_kw.idxmin()]
-    sizes, checked = confirmed(workings, [plants[weakest.name]], np.array([weakest.capacity_kw]))
-    table.loc[weakest.name, "capacity_kw"] = sizes[0]
+    unit, output = units[weakest.name], float(times.outputs[weakest.row])
+    lit = replace(unit, irradiance_kw_m2=output) if output != 1 else unit  # type: ignore[type-var]
+    when = sized(feeder, [], options).at(times.fixed(weakest.row))
+    (kw,), checked = confirmed(when, [lit], np.array([weakest.capacity_kw]))
+    table.loc[weakest.name, ["capacity_kw", "confirmed"]] = kw, True
+    changes = tuple(commands_for(base.network, [(unit, kw)]))  # in full sun
+    old = table[table.already_broken]
+    first = ""
+    if len(old):
+        causes, what = (
+            list(map(Cause, old.limit, old["where"])),
+            f"{len(old)} of {len(table)} buses",
+        )
+        first = (
+            f"{already_broken(when.bounds.violations(checked.before), causes, what)} With those set "
+            f"aside the median bus hosts {table.once_mended_kw.median():,.1f} kW, and as things are "
+            f"{table.capacity_kw.median():,.1f} kW. "
+        )
     return HostingMap(
-        **checked.fields(("bus", "phases", "kw")),
-        summary=_summary(table, most_kw),
+        **replace(checked, changes=changes).fields(("bus", "phases", "kw")),
+        summary=first + _summary(table, most_kw, options.of) + _when(times, weakest.row),
         feasible=not checked.blocking,
-        table=table[["bus", "capacity_kw", "limit", "where", "phases"]],
-        least_kw=float(sizes[0]),
+        table=table[[*_COLUMNS, *table.columns.drop([*_COLUMNS, "row"])]],
+        least_kw=float(kw),
         median_kw=float(table.capacity_kw.median()),
-        settings=options.settings(),
+        settings=replace(options, profile=given).settings(),
         stopped=stopped,
-        **workings.report(*notes, *old_faults(workings.bounds, base.flow, table), counts=counts),
+        **mapper.last.solve.report(mapper.counts, *times.notes, *notes),
     )
 
 
-def _summary(table: pd.DataFrame, most_kw: float) -> str:
+class _Mapper:
+    def __init__(self, feeder: Feeder, times: Times, options: MapOptions, most_kw: float) -> None:
+        self.feeder, self.times, self.options, self.most_kw = feeder, times, options, most_kw
+        self.counts = np.zeros(3, dtype=int)
+
+    def _gauge(self, units: list[Equipment], solver: str = "") -> Gauge:
+        options = replace(self.options, solver=solver or self.options.solver)
+        return Gauge(self.feeder, units, self.times, options, options.max_voltage_change_pct)
+
+    def is_batch(self, unit: Equipment) -> bool:
+        with self._gauge([unit]) as self.last:
+            return self.last.solve.is_batch
+
+    def rows(
+        self, units: list[Equipment], bar: Progress, solver: str = ""
+    ) -> list[dict[str, object]]:
+        end, times = bar.done + len(units), self.times
+
+        def tell(share: float) -> None:
+            bar.advance((end - bar.done) * min(share / _SOLVES_A_BUS * 2, 0.5))
+
+        with self._gauge(units, solver) as gauge:
+            scan, uses = gauge.scan(self.most_kw), 2 + len(gauge.names)
+            found = least_edges(gauge, np.arange(len(units)), scan, uses, tell)
+        self.counts += gauge.solve.counts
+        rows = []
+        for unit, least in zip(units, found, strict=True):
+            row = {"bus": unit.bus, "phases": unit.phases, **columns_of(gauge, least)}  # type: ignore[attr-defined]
+            if times.table is None:
+                row["greatest_feasible_kw"] = least.greatest_kw
+            else:
+                when = times.table.iloc[least.rows[CAPACITY]]
+                row |= {f"critical_{name}": when[name] for name in ("hour", "time") if name in when}
+            rows.append(row | {"confirmed": not gauge.solve.is_batch, "row": least.rows[CAPACITY]})
+        return rows
+
+    def checked(
+        self, units: list[Equipment], table: pd.DataFrame
+    ) -> tuple[pd.DataFrame, list[str]]:
+        """OpenDSS solves a few buses at their capacity. One that it refuses is mapped by it anew."""
+        others = table.index[~table.confirmed].drop(table.capacity_kw.idxmin(), errors="ignore")
+        some_rows, refused = np.random.default_rng(0).permutation(others)[:_CONFIRMED], []
+        if not len(some_rows):
+            return table, []
+        with self._gauge([units[at] for at in some_rows], "opendss") as gauge:
+            gauge.look_at(times := np.unique(table.row[some_rows]))
+            at, sizes_kw = (
+                np.searchsorted(times, table.row[some_rows]),
+                table.capacity_kw[some_rows],
+            )
+            samples = gauge.samples(np.arange(len(some_rows)), sizes_kw.to_numpy(), at)
+        rows = table.to_dict("records")
+        for row, sample in zip(some_rows, samples, strict=True):
+            rows[row]["confirmed"] = True
+            if sample.uses[CAPACITY] > 1:
+                (rows[row],) = self.rows([units[row]], Progress(False, "", 1), "opendss")
+                refused.append(rows[row]["bus"])
+        note = (
+            f"Of {len(some_rows)} buses drawn at random, OpenDSS refused the batch solver's value "
+            f'at {some(refused)}, which it has mapped itself. Use solver="opendss" for the rest.'
+        )
+        return pd.DataFrame(rows), [note] * bool(refused)
+
+
+def _when(times: Times, row: int) -> str:
+    return f" The weakest bus's critical time is {times.label(row)}." * (times.table is not None)
+
+
+def _summary(table: pd.DataFrame, most_kw: float, of: str) -> str:
     limited = table[table.limit != "max_kw"]
     count = len(table) - len(limited)
     capped = (
@@ -108,36 +218,14 @@ def _summary(table: pd.DataFrame, most_kw: float) -> str:
     )
     if limited.empty:
         return capped
-    weakest = limited.loc[limited.capacity_kw.idxmin()]
-    return (
-        f"Each of {len(limited)} bus{'es' * (len(limited) > 1)} alone hosts from "
+    weakest, buses = limited.loc[limited.capacity_kw.idxmin()], "bus" + "es" * (len(limited) > 1)
+    text = (
+        f"Each of {len(limited)} {buses} alone {'takes new load' if of == 'load' else 'hosts'} from "
         f"{weakest.capacity_kw:,.0f} kW (bus {weakest.bus}) to "
         f"{limited.capacity_kw.max():,.0f} kW. "
         f"{what_limits(limited.limit, 'bus', 'buses')}{f' {capped}' * bool(count)}"
     )
-
-
-def _capacities(
-    workings: Workings, options: MapOptions, first_kw: float, most_kw: float, bar: Progress
-) -> tuple[np.ndarray, np.ndarray]:
-    base, bounds, plants, frozen = workings.base, workings.bounds, workings.equipment, None
-    if options.max_voltage_change_pct is not None:
-        most_pu = within("max_voltage_change_pct", options.max_voltage_change_pct, 1e-3) / 100
-        frozen = Evaluator(
-            workings.widest, plants, ["voltage_pu"], (), options.solver, base.held(base.flow.taps)
-        )
-    before_pu = bounds.before["overvoltage"].value
-
-    def broken(rows: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        (figures,) = workings.solve(plans := one_each(rows, sizes, len(plants)))
-        past, causes = bounds.worst(figures), bounds.causes(figures)
-        if frozen:
-            moved_pu = np.abs(frozen(plans).voltage_pu - before_pu.to_numpy())
-            past = np.maximum(past, 100 * (moved_pu.max(axis=1) - most_pu))
-            for plan in np.flatnonzero(~causes.astype(bool) & ~(past <= 0)):
-                causes[plan] = Cause("voltage change", before_pu.index[moved_pu[plan].argmax()])
-        bar.advance(len(rows) / _SOLVES_A_BUS / 1.3)
-        return past, causes
-
-    with frozen or ExitStack():
-        return first_violations(broken, first_kw, np.full(len(plants), most_kw))
+    more = int((table.get("greatest_feasible_kw", 0) > table.first_violation_kw).sum())
+    return text + f" At {more} of them a control's step lets a greater size hold again." * bool(
+        more
+    )

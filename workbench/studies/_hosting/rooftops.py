@@ -11,11 +11,11 @@ from workbench.batch import Evaluator
 from workbench.feeder import Bounds, Cause, Feeder, Plant, base_of
 from workbench.planning import RandomOptions, Result, sized, study
 from workbench.search import Progress, Watcher, narrowed, repeat
+from workbench.studies._hosting.capacities import already_broken, what_limits
 from workbench.studies._hosting.capacity import confirmed
-from workbench.studies._hosting.first_violation import limit_and_place, old_faults, what_limits
 from workbench.studies._hosting.plants import PlantOptions
 
-_A_TASK = 10  # scenarios
+_A_TASK, _LEVELS = 10, 8  # scenarios, and their levels that are solved together
 _PRECISION = 1 / 64  # of a level
 _CAP = "max_penetration_pct"
 _PERCENTILES = (0, 5, 25, 50, 75, 95, 100)
@@ -25,11 +25,12 @@ _PERCENTILES = (0, 5, 25, 50, 75, 95, 100)
 class RooftopHosting(Result):
     """`plan` and `after` are of the weakest scenario, at its capacity."""
 
-    scenarios: pd.DataFrame  # scenario, capacity_kw, penetration_pct, limit, where
+    scenarios: pd.DataFrame  # scenario, capacity_kw, penetration_pct, limit, where, once_mended_kw
     percentiles: pd.DataFrame
     cloud: pd.DataFrame  # every scenario at every level
     least_kw: float
     median_kw: float
+    once_mended_kw: float | None = None  # the median, with the old violations set aside
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,16 +67,18 @@ def hosting_monte_carlo(feeder: Feeder, options: RooftopOptions) -> RooftopHosti
 
     table = pd.DataFrame(
         [
-            (number, one.sizes.sum(), *limit_and_place(one.cause, _CAP))
+            (number, one.sizes.sum(), one.cause.limit or _CAP, one.cause.where, one.mended_kw)
             for number, one in enumerate(found, 1)
         ],
-        columns=["scenario", "capacity_kw", "limit", "where"],
+        columns=["scenario", "capacity_kw", "limit", "where", "once_mended_kw"],
     )
     weakest = int(table.capacity_kw.idxmin())
     sizes, checked = confirmed(workings, plants, found[weakest].sizes)
     table.loc[weakest, "capacity_kw"] = sizes.sum()
     table.insert(2, "penetration_pct", 100 * table.capacity_kw / load_kw.sum())
-    spread = table[["capacity_kw", "penetration_pct"]].quantile(np.array(_PERCENTILES) / 100)
+    spread = table[["capacity_kw", "penetration_pct", "once_mended_kw"]].quantile(
+        np.array(_PERCENTILES) / 100
+    )
     spread = spread.set_axis(pd.Index(_PERCENTILES, name="percentile"))
     cloud = pd.DataFrame(
         [
@@ -85,19 +88,29 @@ def hosting_monte_carlo(feeder: Feeder, options: RooftopOptions) -> RooftopHosti
         ],
         columns=["scenario", "penetration_pct", "pv_kw", "vmax_pu", "limit"],
     )
+    violations, first = workings.bounds.violations(checked.before), ""
+    there = set(map(Cause, violations.limit, violations["where"]))
+    if old := [one.cause for one in found if one.cause in there]:
+        mended_kw = spread.once_mended_kw[50]
+        first = (
+            f"{already_broken(violations, old, f'{len(old)} of {len(found)} placements')} With "
+            f"those set aside the median is {'at least ' * bool(mended_kw > most_kw * (1 - 1e-9))}"
+            f"{mended_kw:,.1f} kW, and as things are {spread.capacity_kw[50]:,.1f} kW. "
+        )
     return RooftopHosting(
         **checked.fields(("bus", "phases", "kw")),
-        summary=_summary(table, spread, most_kw),
+        summary=first + _summary(table, spread, most_kw),
         feasible=not checked.blocking,
         scenarios=table,
         percentiles=spread,
         cloud=cloud,
         least_kw=float(sizes.sum()),
         median_kw=float(spread.capacity_kw[50]),
+        once_mended_kw=float(spread.once_mended_kw[50]),
         settings=options.settings(),
         seed=seed,
         stopped=stopped,
-        **workings.report(*old_faults(workings.bounds, checked.before, table), counts=counts),
+        **workings.report(counts=counts),
     )
 
 
@@ -138,6 +151,7 @@ def _roofs(feeder: Feeder, options: PlantOptions) -> tuple[list[Plant], np.ndarr
 class _Scenario:
     sizes: np.ndarray  # of each roof, at the capacity
     cause: Cause
+    mended_kw: float
     vmax_pu: np.ndarray  # by level
     causes: np.ndarray
 
@@ -171,26 +185,33 @@ class _Scenarios:
         def plans(total_kw: np.ndarray, rows: Any = slice(None)) -> np.ndarray:
             return np.clip(total_kw[:, None] - ahead[rows], 0, roofs[rows])
 
-        def past(at: np.ndarray, total_kw: np.ndarray) -> np.ndarray:
-            return self.bounds.worst(solve(plans(total_kw, rows[at])))
-
-        vmax_pu, causes = [], []
-        with self.solve.fresh() as solve, Progress(watcher, "", len(totals_kw)) as bar:
-            for total_kw in totals_kw:
-                figures = solve(plans(np.full(self.count, total_kw)))
-                vmax_pu.append(figures.voltage_pu.max(axis=1))
-                causes.append(self.bounds.causes(figures))
-                bar.advance()
-            by_level, low = np.array(causes).T, np.full(self.count, totals_kw[-1])
-            rows, cause = (
-                np.flatnonzero(by_level.astype(bool).any(axis=1)),
-                np.full(self.count, Cause()),
-            )
-            if len(rows):
-                high = totals_kw[by_level[rows].astype(bool).argmax(axis=1)]
+        def edges(bounds: Bounds, broken: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            """Each scenario's total that holds, and its Cause, from [scenario, level] flags."""
+            low, cause = np.full(self.count, totals_kw[-1]), np.full(self.count, Cause())
+            if len(rows := np.flatnonzero(broken.any(axis=1))):
+                high = totals_kw[broken[rows].argmax(axis=1)]
                 low[rows], high = narrowed(
-                    past, high - totals_kw[0], high, absolute=_PRECISION * totals_kw[0]
+                    lambda at, kw: bounds.worst(solve(plans(kw, rows[at]))),
+                    high - totals_kw[0],
+                    high,
+                    absolute=_PRECISION * totals_kw[0],
                 )
-                cause[rows] = self.bounds.causes(solve(plans(high, rows)))
-        parts = zip(plans(low), cause, np.array(vmax_pu).T, by_level, strict=True)
+                cause[rows] = bounds.causes(solve(plans(high, rows)))
+            return low, cause
+
+        vmax_pu, causes, broken, mended = [], [], [], self.bounds.once_mended()
+        with self.solve.fresh() as solve, Progress(watcher, "", len(totals_kw)) as bar:
+            # Several levels at once, to fill the solver's lanes.
+            for levels_kw in np.array_split(totals_kw, -(-len(totals_kw) // _LEVELS)):
+                figures = solve(np.vstack([plans(np.full(self.count, kw)) for kw in levels_kw]))
+                vmax_pu += [*figures.voltage_pu.max(axis=1).reshape(-1, self.count)]
+                causes += [*self.bounds.causes(figures).reshape(-1, self.count)]
+                broken += [*(mended.worst(figures) > 0).reshape(-1, self.count)]
+                for _ in levels_kw:
+                    bar.advance()
+            by_level = np.array(causes).T
+            mended_kw, _ = low, cause = edges(self.bounds, by_level.astype(bool))
+            if any(np.isinf(own).any() for own in mended.ceilings.values()):
+                mended_kw = np.maximum(edges(mended, np.array(broken).T)[0], low)
+        parts = zip(plans(low), cause, mended_kw, np.array(vmax_pu).T, by_level, strict=True)
         return _Done([_Scenario(*part) for part in parts], solve.counts)

@@ -37,7 +37,7 @@ def for_a_panel(text: str, labels: Mapping[str, str]) -> str:
         options = (found[1] for found in _MENTION.finditer(advice) if is_option(found))
         return not _CALL.search(advice) and all(option in labels for option in options)
 
-    kept = []
+    kept = list[str]()
     for sentence in sentences(text):
         fact, *rest = sentence.split("; ")
         if rest and _ADVICE.match(rest[-1]) and not can_be_followed(rest[-1]):

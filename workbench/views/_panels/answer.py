@@ -74,7 +74,7 @@ class Answer(LiveMap):
 
     _esm = module(ANSWER)
     _page = traitlets.Dict().tag(sync=True)
-    _pictures = traitlets.List().tag(sync=True)
+    _pictures: Any = traitlets.List().tag(sync=True)
     _searching = traitlets.Bool().tag(sync=True)
     view = traitlets.Unicode("map").tag(sync=True)
 

@@ -83,7 +83,7 @@ def reveal(controls: dict[str, Any], names: Iterable[str], shown: bool) -> None:
 
 def words(typed: str) -> list[str]:
     """A typed list. A comma is a decimal mark, as in 0,7 1,25, or parts items, as in 50,100,150."""
-    found = []
+    found = list[str]()
     for word in filter(None, (word.strip(",") for word in re.split(r"[\s;]+", typed))):
         parts = word.split(",")
         if len(parts) == 1 or "." in word or not re.search(r"\d,\d", word):

@@ -115,7 +115,7 @@ def _sizes(kind: _Kind, values: Values) -> dict[str, float]:
 
 
 def _options(values: Values, feeder: Feeder) -> dict[str, Any]:
-    options = {}
+    options: dict[str, Any] = {}
     for kind in (_BANKS, _PLANTS):
         if sizes := {bus: size for bus, size in _sizes(kind, values).items() if size}:
             options[kind.option] = sizes

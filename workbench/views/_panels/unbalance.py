@@ -118,7 +118,7 @@ def unbalance_panel(feeder: Source = "santos13") -> Panel:
         "Take my last bank away": lambda: panel._set(banks=own["banks"].value[:-1], method="hand"),
     }
     extras = Extras(refit, more, buttons, [Tool("Click: place my bank", "bus", add)])
-    panel = Panel("Capacitors against unbalance", chooser, own, plan, live, extras)
+    panel: Panel = Panel("Capacitors against unbalance", chooser, own, plan, live, extras)
     return panel
 
 

@@ -1,0 +1,159 @@
+"""Solves new plants or loads at some times, and says how much of each limit's room they use."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from workbench._errors import ConvergenceError
+from workbench.batch import Evaluator
+from workbench.feeder import NO_SOLUTION, Bounds, Cause, Equipment, Feeder, Figures, base_of
+from workbench.planning import Options
+from workbench.studies._hosting.edges import CAPACITY, Sample, Scan
+from workbench.studies._hosting.times import Times
+
+CHANGE = "voltage change"
+_CELLS = 1_000_000  # of figures that are held at once
+_SMALL = 1000  # services: up to here, solves are cheap enough to look closely
+
+
+class Gauge(ExitStack):
+    """Each time is judged against its own base case: what is broken then may get no worse.
+
+    A sample's uses are of all the limits, of those that hold already, and then of each of `names`.
+    """
+
+    def __init__(
+        self,
+        feeder: Feeder,
+        units: Sequence[Equipment],
+        times: Times,
+        options: Options,
+        most_change_pct: float | None = None,
+        precision: str = "rough",
+    ) -> None:
+        super().__init__()
+        base = base_of(feeder)
+        self.bounds = bounds = Bounds(options.only_limits(), base.network, base.flow).strict()
+        self.times, self.count, self.most_change_pu = (
+            times,
+            len(units),
+            (most_change_pct or 0) / 100,
+        )
+        self.names = [*bounds.names, *[CHANGE] * bool(most_change_pct)]
+        controlled = any(getattr(unit, "control", "") for unit in units)
+        want = {*bounds.want, "taps", "closed_banks", "source_kva", *["plant_kw"] * controlled}
+
+        def evaluator(more: Sequence[Equipment], figures: Any) -> Evaluator:
+            equipment = [*units, *times.equipment(controlled), *more]
+            made = Evaluator(
+                feeder, equipment, figures, bounds.watched, options.solver, (), precision
+            )
+            return self.enter_context(made)
+
+        self.solve = evaluator([], want)
+        held = [tap for tap, _ in base.held(base.flow.taps)]
+        self.frozen = evaluator(held, ["voltage_pu"]) if most_change_pct and held else None
+        # An inverter's curves follow its rating, so a controlled plant needs the sun itself.
+        self.outputs = np.ones(len(times)) if controlled else times.outputs
+        self.moving = (
+            bool(base.network.of_kind("regcontrol", "capcontrol")) and not base.network.controls_off
+        )
+        self.small, self.first_kw = (
+            len(base.network.services) <= _SMALL,
+            max(base.flow.source_kva / 30, 1),
+        )
+        self.chunk = max(_CELLS // (len(base.network.services) + len(bounds.watched)) // 32, 2) * 32
+        self._rooms: tuple[Any, Any, Any] = (None, None, None)
+        if times.table is not None:
+            self.solve.foresee(
+                self._values(np.zeros((len(times), len(units))), np.arange(len(times)))
+            )
+
+    def scan(self, most_kw: float, precision: float = 0.004) -> Scan:
+        step = (1.1 if self.small and self.solve.is_batch else 3.0) if self.moving else np.inf
+        return Scan(self.first_kw, most_kw, step, self.small, precision)
+
+    def _values(self, sizes: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return np.hstack([sizes * self.outputs[rows, None], self.times.values[rows]])
+
+    def figures(self, sizes: np.ndarray, rows: np.ndarray) -> Figures:
+        """`sizes` are [plan, unit], and `rows` each plan's time."""
+        return self.solve(self._values(sizes, rows))
+
+    def before(self, rows: np.ndarray) -> Figures:
+        found = self.figures(np.zeros((len(rows), self.count)), rows)
+        if not found.converged.all():
+            when = self.times.label(rows[found.converged.argmin()])
+            raise ConvergenceError(f"With nothing added, {when} has no solution. Lower its load.")
+        return found
+
+    def look_at(self, rows: np.ndarray) -> list[float]:
+        """Readies these times for `samples`. Returns the state of the controls in each."""
+        before, rooms = self.before(rows), {}
+        for name in self.bounds.names:
+            was = self.bounds.excess(before, name)
+            old = was > 0
+            some = np.flatnonzero(old.any(axis=0))
+            per_room = np.where(old, 0, 1 / np.maximum(-was, 1e-12))
+            rooms[name] = was, per_room, some, old[:, some] / self.bounds.unchanged(name)
+        self._rooms = rows, before, rooms
+        return self._controls(before).tolist()
+
+    def _controls(self, figures: Figures) -> np.ndarray:
+        return (
+            figures.taps @ np.sqrt(np.arange(2, figures.taps.shape[1] + 2) + np.pi)
+            + figures.closed_banks
+        )
+
+    def samples(self, shares: np.ndarray, sizes_kw: np.ndarray, at: np.ndarray) -> list[Sample]:
+        """`shares` of each size go to the units: [plan, unit], or one unit's number for each plan.
+
+        `at` is each plan's place among the times that are looked at.
+        """
+        found = []
+        for first in range(0, len(at), self.chunk):
+            part = slice(first, first + self.chunk)
+            own = shares[part] if shares.ndim == 2 else shares[part, None] == np.arange(self.count)
+            found += self._samples(own * sizes_kw[part, None], sizes_kw[part], at[part])
+        return found
+
+    def _samples(self, sizes: np.ndarray, sizes_kw: np.ndarray, at: np.ndarray) -> list[Sample]:
+        rows, before, rooms = self._rooms
+        after, own = self.figures(sizes, rows[at]), at if len(rows) > 1 else 0
+        uses = np.zeros((len(at), len(self.names), 2))  # where a limit holds today, and where not
+        places, plans = np.zeros(uses.shape, dtype=int), np.arange(len(at))
+
+        def keep(limit: int, old: int, table: np.ndarray, columns: Any = None) -> None:
+            if table.size:
+                worst = table.argmax(axis=1)
+                uses[:, limit, old] = table[plans, worst]
+                places[:, limit, old] = worst if columns is None else columns[worst]
+
+        for limit, (name, (was, per_room, some, per_old)) in enumerate(rooms.items()):
+            added = self.bounds.excess(after, name)
+            added -= was[own]
+            keep(limit, 1, added[:, some] * per_old[own], some)
+            keep(limit, 0, np.multiply(added, per_room[own], out=added))
+        if self.most_change_pu:
+            values = np.hstack([self._values(sizes, rows[at]), before.taps[at]])
+            moved_pu = (
+                self.frozen(values) if self.frozen else after
+            ).voltage_pu - before.voltage_pu[own]
+            keep(-1, 0, np.abs(moved_pu) / self.most_change_pu)
+        each = uses.max(axis=2)
+        table = np.column_stack([each.max(axis=1), uses[:, :, 0].max(axis=1), each])
+        table[np.isnan(table[:, CAPACITY]) | ~after.converged] = np.inf
+        columns = sizes_kw.tolist(), table.tolist(), np.nan_to_num(self._controls(after)).tolist()
+        return list(map(Sample, *columns, zip(uses, places, strict=True)))
+
+    def cause(self, sample: Sample | None, mended: bool = False) -> tuple[Cause, bool]:
+        """What the sample breaks, and whether that was broken already."""
+        if sample is None or sample.uses[CAPACITY] == np.inf:
+            return Cause() if sample is None else NO_SOLUTION, False
+        uses, places = (table[:, : 2 - mended] for table in sample.places)
+        limit, old = np.unravel_index(uses.argmax(), uses.shape)
+        name = self.names[limit]
+        where = self.bounds.before["overvoltage" if name == CHANGE else name].index
+        return Cause(name, where[places[limit, old]]), bool(old)
