@@ -1,54 +1,80 @@
-"""A workbench for planning electric distribution feeders, on OpenDSS."""
+"""A workbench for planning electric distribution feeders, on OpenDSS.
 
-from workbench import _kinds as _kinds
+A folder is imported when one of its names is first used: solving a feeder needs no optimiser.
+"""
+
+import importlib
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
 from workbench._errors import ConvergenceError, InputError
-from workbench.feeder import (
-    Feeder,
-    Flow,
-    Library,
-    Limits,
-    blank_workbook,
-    feeders,
-    from_dss,
-    from_tables,
-    load,
-)
-from workbench.planning import (
-    BankCosts,
-    Capacitors,
-    Generators,
-    LoadLevel,
-    Loads,
-    PhaseMoves,
-    Problem,
-    Result,
-    SeriesCapacitors,
-    SourceVoltage,
-    Switches,
-    Taps,
-    compare,
-    open_result,
-    sweep,
-    what_if,
-)
-from workbench.search import GeneticSettings, SwarmSettings
-from workbench.studies import (
-    Plans,
-    allocate_capacitors,
-    balance_voltages,
-    compensate,
-    hosting_capacity,
-    hosting_map,
-    hosting_monte_carlo,
-    hosting_over_time,
-    load_uncertainty,
-    meshed_currents,
-    power_summation,
-    reactive_range,
-    reconfigure,
-    screen_nodes,
-)
-from workbench.theses import reproduce, thesis_case, thesis_table
+
+# pyswarms sets up logging whenever it makes an object, and writes report.log, unless this is set.
+os.environ.setdefault("LOG_CFG", str(Path(__file__).with_name("_quiet.yaml")))
+_FOLDERS = ("files", "feeder", "search", "planning", "studies", "theses")
+
+if TYPE_CHECKING:
+    from workbench.feeder import (
+        Feeder,
+        Flow,
+        Library,
+        Limits,
+        blank_workbook,
+        feeders,
+        from_dss,
+        from_tables,
+        load,
+    )
+    from workbench.planning import (
+        BankCosts,
+        Capacitors,
+        Generators,
+        LoadLevel,
+        Loads,
+        PhaseMoves,
+        Problem,
+        Result,
+        SeriesCapacitors,
+        SourceVoltage,
+        Switches,
+        Taps,
+        compare,
+        open_result,
+        sweep,
+        what_if,
+    )
+    from workbench.search import GeneticSettings, SwarmSettings
+    from workbench.studies import (
+        Plans,
+        allocate_capacitors,
+        balance_voltages,
+        compensate,
+        hosting_capacity,
+        hosting_map,
+        hosting_monte_carlo,
+        hosting_over_time,
+        load_uncertainty,
+        meshed_currents,
+        power_summation,
+        reactive_range,
+        reconfigure,
+        screen_nodes,
+    )
+    from workbench.theses import reproduce, thesis_case, thesis_table
+else:
+
+    def __getattr__(name: str) -> object:
+        if name in (*_FOLDERS, "batch", "views"):
+            return importlib.import_module(f"workbench.{name}")
+        for folder in map(__getattr__, _FOLDERS if name in __all__ else ()):
+            if hasattr(folder, name):
+                return globals().setdefault(name, getattr(folder, name))
+        raise AttributeError(f"module 'workbench' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 __all__ = [
     "BankCosts",

@@ -1,22 +1,26 @@
 """The names by which saved results know their kinds. A class may move or be renamed; these stay."""
 
-from workbench.feeder import Flow, Limits
-from workbench.planning import KINDS, BankCosts, LoadLevel, Result, Solution
-from workbench.search import GeneticSettings, SwarmSettings
-from workbench.studies import (
-    Allocation,
-    Balance,
-    Compensation,
-    Hosting,
-    HostingMap,
-    HostingOverTime,
-    Reconfiguration,
-    RooftopHosting,
-    Uncertainty,
-)
+from functools import cache
 
-KINDS.update(
-    {
+
+@cache
+def kinds() -> dict[str, type]:
+    from workbench.feeder import Flow, Limits
+    from workbench.planning import BankCosts, LoadLevel, Result, Solution
+    from workbench.search import GeneticSettings, SwarmSettings
+    from workbench.studies import (
+        Allocation,
+        Balance,
+        Compensation,
+        Hosting,
+        HostingMap,
+        HostingOverTime,
+        Reconfiguration,
+        RooftopHosting,
+        Uncertainty,
+    )
+
+    return {
         "Allocation": Allocation,
         "Balance": Balance,
         "BankCosts": BankCosts,
@@ -35,4 +39,3 @@ KINDS.update(
         "SwarmSettings": SwarmSettings,
         "Uncertainty": Uncertainty,
     }
-)

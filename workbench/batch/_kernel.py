@@ -30,14 +30,18 @@ _DECIDES_PU = 1e-6  # a control that wants to move need not wait for the last di
 _ROUGHEST_PU = 2e-5
 # Rows of `Scratch.lanes`. `measure` uses row 3.
 _CHANGE, _TOTAL, _CUT_OFF, _GOING, _SWEEPS, _MOVES, _TOLERANCE, _ASKED = 0, 1, 2, 4, 5, 6, 7, 8
+_NEW, _MOMENTUM, _LAST, _BEFORE_LAST, _LEAST, _STALLED, _ROWS = range(9, 16)
+_IDLE_SWEEPS = 3 * LANES  # about what it costs to read some lanes and start them anew
 
 
 class Scratch(NamedTuple):
     state: np.ndarray
     injected: np.ndarray
     settings: np.ndarray
-    earlier: np.ndarray  # each active port's last voltage
+    earlier: np.ndarray  # each port's last two voltages
     lanes: np.ndarray
+    plans: np.ndarray  # in each lane, or -1
+    ended: np.ndarray  # the same, for the lanes that are to be read
     active: np.ndarray  # the ports, the windings and the inverters that these plans use
     wound: np.ndarray
     lit: np.ndarray
@@ -54,8 +58,9 @@ def scratch(grid: Grid, devices: Devices, controls: Controls, width: int) -> Scr
     entries, ports, windings = 2 * len(grid.start), len(devices.ports), len(devices.windings)
     regulators, banks = len(controls.regulators), len(controls.banks)
     kept = map(rows, (regulators, regulators, banks, len(controls.trips), 2 * windings))
-    tables = [*map(rows, (entries, entries, width + len(devices.constants), 2 * ports, 9))]
-    tables += [np.empty(count, np.int64) for count in (ports, windings, len(controls.inverters))]
+    tables = [*map(rows, (entries, entries, width + len(devices.constants), 4 * ports, _ROWS))]
+    counts = LANES, LANES, ports, windings, len(controls.inverters)
+    tables += [np.full(count, -1) for count in counts]
     return Scratch(*tables, Memory(*kept, np.empty((regulators + banks, 3))))  # type: ignore[call-arg,arg-type]
 
 
@@ -68,6 +73,8 @@ def _admittance_factor(u2: Lanes, exponent: float) -> Lanes:
         return 1 / sqrt(u2)
     if exponent == 2:
         return spread(1)
+    if exponent == 3:
+        return sqrt(u2)
     root = sqrt(sqrt(u2))  # series for log and exp, since no SIMD instruction takes a power
     z, log = (root - 1) / (root + 1), spread(0)
     for odd in range(13, 0, -2):
@@ -83,19 +90,25 @@ def _draw(devices: Devices, work: Scratch, count: int) -> None:
     """The ports' currents, and the largest change² of their voltages."""
     settings, state, injected = work.settings, work.state, work.injected
     change, total, cut_off = spread(0), spread(0), spread(0)
-    for slot in range(count):
-        port = devices.ports[work.active[slot]]
+    momentum = load(work.lanes, _MOMENTUM)
+    momentum = if_above(momentum, 0, if_above(load(work.lanes, _SWEEPS), 0, momentum, 0), 0)
+    for index in work.active[:count]:
+        port = devices.ports[index]
         if port.senses < 0:
             vr, vi = across(state, port.a, port.b)
         else:
             vr, vi = dot(devices.rows, port.senses, state)
         p_size = load(settings, port.p_size) * load(settings, port.scale)
         q_size = load(settings, port.q_size) * load(settings, port.scale)
-        er, ei = get(work.earlier, slot)
+        er, ei = get(work.earlier, 2 * index)
         moved = ((vr - er) * (vr - er) + (vi - ei) * (vi - ei)) * port.per_v2
         moved = if_above(p_size * p_size + q_size * q_size, 0, moved, 0)
         change = if_above(change, moved, change, moved)
-        put(work.earlier, slot, vr, vi)
+        fr, fi = get(work.earlier, 2 * index + 1)
+        vr = if_above(momentum, 0, vr + momentum * (vr - fr), vr)
+        vi = if_above(momentum, 0, vi + momentum * (vi - fi), vi)
+        put(work.earlier, 2 * index + 1, er, ei)
+        put(work.earlier, 2 * index, vr, vi)
         u2 = (vr * vr + vi * vi) * port.per_v2 + 1e-300
         total = total + u2
         p = _admittance_factor(u2, port.p_exponent)
@@ -174,33 +187,51 @@ def _switch_currents(grid: Grid, state: np.ndarray) -> None:
         put(state, len(grid.start) - count + row, re, im)
 
 
+@inlined
+def _renew(table: np.ndarray, row: int, new: Lanes, value: Lanes) -> None:
+    store(table, row, if_above(new, 0, value, load(table, row)))
+
+
 @stage
 def _start(
-    grid: Grid, devices: Devices, controls: Controls, values: np.ndarray, block: np.ndarray,
+    grid: Grid, devices: Devices, controls: Controls, values: np.ndarray, waiting: np.ndarray,
     work: Scratch,
-) -> tuple[int, int, int]:  # fmt: skip
-    """Sets the lanes to the base case. Returns how many ports, windings and inverters are in use."""
-    settings, memory, width = work.settings, work.memory, values.shape[1]
-    for row in range(len(work.lanes)):
-        store(work.lanes, row, spread(0))
+) -> int:  # fmt: skip
+    """Gives waiting plans the idle lanes, at the base case. Returns how many it took."""
+    settings, memory, lanes, taken = work.settings, work.memory, work.lanes, 0
+    width = values.shape[1]
     for lane in range(LANES):
-        plan, work.lanes[_GOING, lane] = block[min(lane, len(block) - 1)], lane < len(block)
-        for piece in range(width):
-            settings[piece, lane] = values[plan, piece]
+        lanes[_NEW, lane] = not lanes[_GOING, lane]
+        if lanes[_NEW, lane]:
+            for row in range(_ROWS):
+                lanes[row, lane] = row == _NEW
+            plan = work.plans[lane] = waiting[taken] if taken < len(waiting) else -1
+            lanes[_GOING, lane], taken = plan >= 0, taken + (plan >= 0)
+            for piece in range(width):
+                settings[piece, lane] = values[plan if plan >= 0 else waiting[0], piece]
+    new = load(lanes, _NEW)
     for index in range(len(devices.constants)):
-        store(settings, width + index, spread(devices.constants[index]))
+        _renew(settings, width + index, new, spread(devices.constants[index]))
     for entry in range(len(grid.start)):
-        put(work.state, entry, spread(grid.start[entry].real), spread(grid.start[entry].imag))
+        _renew(work.state, 2 * entry, new, spread(grid.start[entry].real))
+        _renew(work.state, 2 * entry + 1, new, spread(grid.start[entry].imag))
         put(work.injected, entry, spread(0), spread(0))
     for at in range(len(devices.setpoints)):
         store(work.state, 2 * devices.setpoints[at, 0], load(settings, devices.setpoints[at, 1]))
     for index in range(len(controls.regulators)):
         control = controls.regulators[index]
         steps = load(settings, control.setting) - control.tap_number
-        store(memory.taps, index, control.tap_pu + steps * control.step_pu)
-        store(memory.reversed, index, spread(control.reversed))
+        _renew(memory.taps, index, new, control.tap_pu + steps * control.step_pu)
+        _renew(memory.reversed, index, new, spread(control.reversed))
     for index in range(len(controls.banks)):
-        store(memory.operations, index, spread(0))
+        _renew(memory.operations, index, new, spread(0))
+    return taken
+
+
+@stage
+def _in_use(devices: Devices, controls: Controls, work: Scratch) -> tuple[int, int, int]:
+    """Lists the ports, windings and inverters that some lane uses, and counts them."""
+    settings = work.settings
     ports = windings = inverters = 0
     for index in range(len(devices.ports)):
         size = load(settings, devices.ports[index].always)
@@ -217,17 +248,36 @@ def _start(
 
 
 @stage
+def _pace(lanes: np.ndarray, lane: int, change: float, effort: Effort) -> None:
+    """Chebyshev's momentum, from the rate of the first sweeps. It is dropped if it does harm.
+
+    A constant power makes the error swing in sign as much as it creeps, which is the case for it.
+    """
+    sweeps, momentum = lanes[_SWEEPS, lane], lanes[_MOMENTUM, lane]
+    rate2 = change / lanes[_BEFORE_LAST, lane]
+    if sweeps >= 3 and momentum == 0 and 0.01 < rate2 < effort.slowest**2:
+        lanes[_MOMENTUM, lane] = 2 / (1 + (1 - rate2) ** 0.5) - 1
+    elif sweeps > 4 and momentum > 0 and rate2 > 1:
+        lanes[_MOMENTUM, lane] = -1
+    lanes[_BEFORE_LAST, lane], lanes[_LAST, lane] = lanes[_LAST, lane], change
+    if sweeps < 2 or change < 0.9 * lanes[_LEAST, lane]:
+        lanes[_LEAST, lane], lanes[_STALLED, lane] = change, 0
+    lanes[_STALLED, lane] += 1
+
+
+@stage
 def _judge(
     grid: Grid, windings: np.ndarray, controls: Controls, effort: Effort, work: Scratch,
-    block: np.ndarray, statuses: np.ndarray,
-) -> None:  # fmt: skip
-    """After a sweep: which lanes are solved, which are lost, and in which a control moves."""
-    lanes, felt = work.lanes, False
-    for lane in range(len(block)):
+    statuses: np.ndarray,
+) -> int:  # fmt: skip
+    """After a sweep: which lanes are solved or lost, and where a control moves. Counts the idle."""
+    lanes, felt, idle = work.lanes, False, LANES
+    for lane in range(LANES):
         if not lanes[_GOING, lane]:
             continue
         change = (lanes[_CHANGE, lane] + 0 * lanes[_TOTAL, lane]) ** 0.5  # NaN carries over
         status, sweeps = UNFINISHED, lanes[_SWEEPS, lane]
+        _pace(lanes, lane, change, effort)
         if sweeps == 1:
             rough = min(effort.relative * change, _ROUGHEST_PU)
             lanes[_TOLERANCE, lane] = max(lanes[_TOLERANCE, lane], effort.tolerance_pu, rough)
@@ -249,16 +299,19 @@ def _judge(
             status = DIVERGED
         lanes[_SWEEPS, lane] += 1
         spent = lanes[_SWEEPS, lane] > effort.most_sweeps or lanes[_MOVES, lane] >= _MOST_MOVES
-        status = DIVERGED if status == UNFINISHED and spent else status
-        statuses[block[lane]], lanes[_GOING, lane] = status, status == UNFINISHED
+        if status == UNFINISHED and (spent or lanes[_STALLED, lane] > effort.most_sweeps / 4):
+            status = DIVERGED
+        statuses[work.plans[lane]], lanes[_GOING, lane] = status, status == UNFINISHED
+        idle -= status == UNFINISHED
+    return idle
 
 
 @stage
-def _report_controls(
-    controls: Controls, width: int, work: Scratch, block: np.ndarray, table: np.ndarray
-) -> None:
-    for lane in range(len(block)):
-        row, closed, kw = table[block[lane]], 0.0, 0.0
+def _report_controls(controls: Controls, width: int, work: Scratch, table: np.ndarray) -> None:
+    for lane in range(LANES):
+        if work.ended[lane] < 0:
+            continue
+        row, closed, kw = table[work.ended[lane]], 0.0, 0.0
         for index in range(len(controls.regulators)):
             control = controls.regulators[index]
             steps = (work.memory.taps[index, lane] - control.tap_pu) / control.step_pu
@@ -275,13 +328,14 @@ def solve(
     grid: Grid, devices: Devices, controls: Controls, probes: Probes, values: np.ndarray,
     plans: np.ndarray, effort: Effort, work: Scratch, out: Readings,
 ) -> None:  # fmt: skip
-    """Solves `values[plans]` into `out`."""
-    lanes = work.lanes
-    for first in range(0, len(plans), LANES):
-        block = plans[first : first + LANES]
-        ports, windings, inverters = _start(grid, devices, controls, values, block, work)
-        for _ in range(effort.patience):
-            for lane in range(len(block) if inverters else 0):
+    """Solves `values[plans]` into `out`. A slow plan keeps its lane while the others change."""
+    lanes, started, idle = work.lanes, 0, LANES
+    while started < len(plans) or idle < LANES:
+        if started < len(plans):
+            started += _start(grid, devices, controls, values, plans[started:], work)
+        (ports, windings, inverters), wasted = _in_use(devices, controls, work), 0
+        while wasted < _IDLE_SWEEPS or started == len(plans):
+            for lane in range(LANES if inverters else 0):
                 if lanes[_GOING, lane]:
                     lit = work.lit[:inverters]
                     lanes[3, lane] = invert(
@@ -291,12 +345,14 @@ def solve(
             if inverters:
                 store(lanes, _CHANGE, load(lanes, _CHANGE) + load(lanes, 3) * load(lanes, 3))
             _transform(devices, controls.regulators, work, windings, spread(0))
-            _judge(grid, devices.windings, controls, effort, work, block, out.status)
-            going = load(lanes, _GOING)
-            if not any_above(going, 0):
+            idle = _judge(grid, devices.windings, controls, effort, work, out.status)
+            if idle == LANES:
                 break
+            going, wasted = load(lanes, _GOING), wasted + idle
             _transform(devices, controls.regulators, work, windings, going)
             _substitute(grid, work.injected, work.state, going)
+        for lane in range(LANES):
+            work.ended[lane] = -1 if lanes[_GOING, lane] else work.plans[lane]
         _switch_currents(grid, work.state)
-        measure(probes, work.state, lanes, block, out)
-        _report_controls(controls, values.shape[1], work, block, out.controls)
+        measure(probes, work.state, lanes, work.ended, out)
+        _report_controls(controls, values.shape[1], work, out.controls)

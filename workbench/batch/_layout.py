@@ -113,7 +113,7 @@ class Effort(NamedTuple):
     tolerance_pu: float
     relative: float  # or this share of a plan's first change, if that is more
     most_sweeps: int  # between two moves of the controls
-    patience: int  # a plan that needs more sweeps in all is UNFINISHED
+    slowest: float  # an iteration whose error shrinks by less than this factor gets no momentum
 
 
 class Readings(NamedTuple):

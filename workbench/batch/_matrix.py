@@ -1,6 +1,6 @@
 """A feeder's admittance matrix, factored once, and each element's currents as rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -24,12 +24,15 @@ class Matrix:
         self,
         circuit: Electrical,
         sources: dict[str, float],
-        whole_loads: bool,
+        whole: Collection[int],
         series: Sequence[str] = (),
         switches: Mapping[str, np.ndarray] | None = None,
     ) -> None:
-        """series: lines that may get a capacitor. switches: their admittances, open and closed."""
-        self.circuit, self.sources, self.whole_loads = circuit, sources, whole_loads
+        """whole: Y holds all of a port whose kW has one of these signs, since it may be a ground.
+
+        series: lines that may get a capacitor. switches: their admittances, open and closed.
+        """
+        self.circuit, self.sources, self.whole = circuit, sources, whole
         self.switches, self.probes = switches or {}, dict[Any, Probes]()
         if self.switches.keys() - circuit.linear.keys() or self.switches.keys() & {*series}:
             raise NotCovered("a switch that is out of service, or has a series capacitor")
@@ -84,8 +87,8 @@ class Matrix:
         siemens = port.va.conjugate() / port.base_v**2
         if port.senses:
             return 0j
-        if self.whole_loads:
-            return siemens if port.va.real > 0 else 0j
+        if np.sign(port.va.real) in self.whole:
+            return siemens
         return complex(siemens.real * port.law.p_exponent, siemens.imag * port.law.q_exponent) / 2
 
     def starting_from(self, volts: np.ndarray) -> Grid:

@@ -18,7 +18,8 @@ def _report(
 ) -> None:
     store(work, 3, values)
     for lane in range(len(plans)):
-        table[plans[lane], column] = work[3, lane]
+        if plans[lane] >= 0:
+            table[plans[lane], column] = work[3, lane]
 
 
 @stage

@@ -32,9 +32,8 @@ from workbench.feeder import (
 )
 
 _AGREEMENT_PU = 5e-6
-_PATIENCE, _PATIENCE_PER_CONTROL, _ENDLESS = 30, 15, 10**6
 _MOST_SWEEPS, _ROUGH_SWEEPS, _ROUGH_SHARE = 200, 40, 1e-4
-_RANKING_PU = 1e-7
+_RANKING_PU, _DRIFTING_PU = 1e-7, 3e-4
 _A_THREAD = 100_000  # nodes times plans: a few milliseconds
 
 
@@ -81,13 +80,19 @@ class Solver:
         self.unsure = any(isinstance(piece, SeriesCapacitor) for piece in equipment)
         self.sources = len(meter.network.source_buses)
         self.services = len(meter.refs) * ("voltage_pu" in meter.want)
-        moving = np.count_nonzero(self.controls.regulators["max_steps"]) + len(self.controls.banks)
-        rough, inverting = precision == "rough", bool(len(self.controls.inverters))
+        rough, slow = precision == "rough", 1 + 2 * bool(len(self.controls.inverters))
+        tolerance_pu = max(base.setup.tolerance, _RANKING_PU * (precision == "ranking"))
+        if -1 in matrix.whole:
+            slow, tolerance_pu = 5, tolerance_pu if trial else max(tolerance_pu, _DRIFTING_PU)
+            self.caveats.append(
+                "A generator in wye is the only ground of some bus, whose voltage to ground "
+                "drifts: results here are uncertain by about 0.0001 pu. Connect it in delta."
+            )
         self.effort = _layout.Effort(
-            max(base.setup.tolerance, _RANKING_PU * (precision == "ranking")),
+            tolerance_pu,
             _ROUGH_SHARE * rough,
-            (_ROUGH_SWEEPS if rough else _MOST_SWEEPS) * (1 + 2 * inverting),
-            _PATIENCE * (1 + 2 * inverting) + _PATIENCE_PER_CONTROL * int(moving),
+            (_ROUGH_SWEEPS if rough else _MOST_SWEEPS) * slow,
+            0.95 * (slow == 1),
         )
 
     def __call__(self, values: np.ndarray) -> tuple[Figures, np.ndarray]:
@@ -149,12 +154,8 @@ class Solver:
     ) -> None:
         def solve(own: np.ndarray) -> None:
             work = _kernel.scratch(grid, self.devices, self.controls, values.shape[1])
-            problem = grid, self.devices, self.controls, self.probes, values
-            # The slow ones wait, and then go together.
-            for effort in (self.effort, self.effort._replace(patience=_ENDLESS)):
-                if len(own):
-                    _kernel.solve(*problem, own, effort, work, out)
-                own = own[out.status[own] == _layout.UNFINISHED]
+            model = grid, self.devices, self.controls, self.probes
+            _kernel.solve(*model, values, own, self.effort, work, out)
 
         count = min(len(plans) * len(grid.start) // _A_THREAD, len(plans) // LANES)
         if count < 2 or (count := min(count, _cores())) < 2:
@@ -203,7 +204,7 @@ def _matrix(feeder: Feeder, equipment: Sequence[Equipment]) -> tuple[Matrix, Jum
     if memo.get("changed", [None])[0] != (series, switches):
         plain = memo["matrix"][0]
         states = read_switched(feeder, switches) if switches else {}
-        matrix = Matrix(plain.circuit, plain.sources, plain.whole_loads, series, states)
+        matrix = Matrix(plain.circuit, plain.sources, plain.whole, series, states)
         memo["changed"] = (series, switches), matrix, Jumps(matrix)
     return memo["changed"][1:]  # type: ignore[no-any-return]
 
@@ -214,9 +215,9 @@ def _proven_matrix(feeder: Feeder) -> Matrix:
     allowed_pu = max(_AGREEMENT_PU, 2 * base.setup.tolerance)
     sources = dict(zip(base.network.sources.dss, base.network.sources.pu, strict=True))
     cause = ""
-    for whole_loads in (False, True):  # where loads are what grounds a node, Y needs them whole
+    for whole in ((), (1,), (-1,), (1, -1)):
         try:
-            matrix = Matrix(circuit, sources, whole_loads)
+            matrix = Matrix(circuit, sources, whole)
         except NotCovered as error:
             cause = str(error)
             continue

@@ -38,14 +38,13 @@ from workbench.planning._sites import (
     money,
 )
 from workbench.planning._solution import Solution, described, level_scripts, with_front
-from workbench.planning._storage import KINDS, open_result, to_json
+from workbench.planning._storage import open_result, to_json
 from workbench.planning._sweep import sweep
 from workbench.planning._ties import Ties
 from workbench.planning._what_if import Preview, what_if
 from workbench.planning._workings import Workings
 
 __all__ = [
-    "KINDS",
     "KVAR_COLUMNS",
     "SIZES_KVAR",
     "BankCosts",

@@ -2,8 +2,10 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError, MissingFileError
+from workbench._kinds import kinds
 from workbench._record import Record
 from workbench.files import PathLike
 
@@ -18,12 +21,11 @@ FORMAT, VERSION = "feeder-workbench result", 2  # 2 adds kinds and fields to 1
 _DTYPES = {"bool", "int64", "Int64", "float64"}
 
 
-KINDS: dict[str, type] = {}  # by the name in a file; workbench/_kinds.py lists them
 
 
 def _record(value: Any) -> dict[str, Any] | None:
     """A user's own subclass goes as the nearest kind that is listed, with its name beside it."""
-    names = {kind: name for name, kind in KINDS.items()}
+    names = {kind: name for name, kind in kinds().items()}
     if not (listed := [kind for kind in type(value).__mro__ if kind in names]):
         return None
     parts = {field.name: encoded(getattr(value, field.name)) for field in fields(value)}
@@ -69,6 +71,8 @@ def encoded(value: Any) -> Any:
         return {"kind": "table", "value": columns, "index": None if plain else _column(value.index)}
     if is_dataclass(value) and (record := _record(value)):
         return record
+    if isinstance(value, datetime):
+        return {"kind": "time", "value": value.isoformat()}
     if isinstance(value, Path):
         return str(value)
     raise InputError(
@@ -89,6 +93,8 @@ def decoded(data: Any) -> Any:
     kind, value = data["kind"], data["value"]
     if kind == "float":
         return float(value)
+    if kind == "time":
+        return pd.Timestamp(value)
     if kind == "tuple":
         return tuple(decoded(value))
     if kind == "dict":
@@ -98,14 +104,16 @@ def decoded(data: Any) -> Any:
         return table if data["index"] is None else table.set_axis(pd.Index(_series(data["index"])))
     parts = {name: decoded(part) for name, part in value.items()}
     return (
-        _subclassed(KINDS[kind], data["subclass"], parts)
+        _subclassed(kinds()[kind], data["subclass"], parts)
         if "subclass" in data
-        else KINDS[kind](**parts)
+        else kinds()[kind](**parts)
     )
 
 
 def _series(column: dict[str, Any]) -> pd.Series:
     own = column["type"] if column["type"] in _DTYPES | {"object"} else None
+    if re.fullmatch(r"datetime64\[.s\]", column["type"]):
+        own = column["type"]
     if column["type"] == "str" and int(pd.__version__.split(".")[0]) > 2:
         own = "str"  # an older pandas would turn a missing cell into "nan"
     cells = [np.nan if cell is None else decoded(cell) for cell in column["cells"]]

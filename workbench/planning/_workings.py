@@ -18,6 +18,7 @@ from workbench.feeder import (
     Figures,
     Flow,
     Plan,
+    Plant,
     Tap,
     base_of,
     commands_for,
@@ -293,8 +294,9 @@ class Workings:
         plans = [[(p, float(v)) for p, v in own if v != p.rest or p.each_time] for own in given]
         base, ready, levels, violations = self.base, base_of(self.context.feeder), [], []
         for state in self.states:
-            commands = commands_for(ready.network, [*plans[state.level], *state.fixed])
-            after = base.solve_with(commands) if plans[state.level] else state.before
+            commands = commands_for(ready.network, plan_then := [*plans[state.level], *state.fixed])
+            alike = all(isinstance(piece, Plant) for piece, _ in plan_then)
+            after = base.solve_with(commands, alike) if plans[state.level] else state.before
             judged = after if ready is base else ready.solve_with(commands)
             violations.append(state.bounds.violations(judged))
             level = self.levels[state.level]

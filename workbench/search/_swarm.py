@@ -14,8 +14,6 @@ from workbench._errors import InputError, whole, within
 from workbench.search._progress import Progress, Watcher
 
 _lock = RLock()
-# pyswarms sets up logging whenever it makes an object, and writes report.log, unless this is set.
-os.environ.setdefault("LOG_CFG", str(Path(__file__).with_name("_quiet.yaml")))
 _MOST_STARTS = 30
 _WORST = 1e300  # pyswarms cannot rank infinite costs
 

@@ -20,6 +20,7 @@ _TIME_MODES = {1: "daily", 2: "yearly", 6: "dutycycle"}
 _CONTROLS_HUNT = 485
 _CONTROLS_OFF = -1
 _DATA_FILE = re.compile(r"[0-9a-f]{16}\.dat")
+PATIENCE = f"Set Tolerance={TOLERANCES[0]} MaxIterations=1000"
 
 
 @dataclass(frozen=True)
@@ -149,11 +150,20 @@ def settle(model: Model) -> Setup:
             setup = _setup(dss, tolerances[0])
             run(dss, setup.commands)
             if not (cause := _try_once(dss)):
-                return replace(setup, commands=(*leaks, *setup.commands))
+                return replace(setup, commands=(*leaks, *setup.commands, *_further(dss, setup)))
             if not leaks and (leaks := _leaks(dss)):
                 continue
         if not (tolerances := tolerances[1:]):
             raise ConvergenceError(f"The power flow of {model.name} does not converge: {cause}.")
+
+
+def _further(dss: Any, setup: Setup) -> list[str]:
+    """A base case that is only slow is taken to its solution, or plans would inherit its drift."""
+    if setup.tolerance == TOLERANCES[0]:
+        return []
+    run(dss, [PATIENCE])
+    back = f"Set Tolerance={setup.tolerance} MaxIterations={MAX_ITERATIONS}"
+    return [] if _try_once(dss) else [PATIENCE, "Solve", back]
 
 
 def _leaks(dss: Any) -> list[str]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from workbench.feeder._equipment.branches import Switch
 from workbench.feeder._feeder import Feeder, base_of
-from workbench.feeder._opendss.circuit import node_volts, run, try_solve
+from workbench.feeder._opendss.circuit import PATIENCE, node_volts, run, try_solve
 from workbench.feeder._ports import Inverter, NotCovered, Port
 from workbench.feeder._survey.controls import SwitchedBank, Trip, read_banks, read_protection
 from workbench.feeder._survey.injections import INJECTING, nominal_kva, unit_ports
@@ -70,6 +70,7 @@ def read_electrical(feeder: Feeder) -> Electrical:
         regulators, inverters = read_regulators(dss, volts), read_inverters(dss, base.network)
         trips = read_protection(dss, base.network)
         run(dss, ["Set ControlMode=Off", *base.load_scale.turn("", _CHECK_SCALE)])
+        run(dss, [PATIENCE] * (PATIENCE in base.setup.commands))
         lighter = (1.0, volts) if try_solve(dss) else (_CHECK_SCALE, node_volts(dss))
         banks = [] if base.network.controls_off else read_banks(dss)  # last: it resets them
     return Electrical(linear, ports, regulators, banks, inverters, trips, volts, lighter)

@@ -14,7 +14,7 @@ from workbench.studies._hosting.edges import CAPACITY, Sample, Scan
 from workbench.studies._hosting.times import Times
 
 CHANGE = "voltage change"
-_CELLS = 1_000_000  # of figures that are held at once
+_CELLS = 8_000_000  # of figures that are held at once
 _SMALL = 1000  # services: up to here, solves are cheap enough to look closely
 
 
