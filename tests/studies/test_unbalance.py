@@ -8,9 +8,9 @@ import workbench as wb
 from tests.helpers import SMALL, assert_replays, bundled, model, plain, stop_after
 from workbench import search
 from workbench.feeder._feeder import base_of
-from workbench.planning._sites import SIZES_KVAR, Sites
+from workbench.planning._sites import SIZES_KVAR, Layout, Sites
 from workbench.studies._unbalance import thesis
-from workbench.studies._unbalance.merging import merged
+from workbench.studies._unbalance.merging import Merger
 from workbench.studies._unbalance.options import BalanceOptions
 from workbench.studies._unbalance.problem import Found, Posed
 
@@ -142,7 +142,9 @@ def test_merging_rules(given, expected):
         words = [(w.rstrip("0123456789"), float(w.lstrip("ABC"))) for w in text.split()]
         return sorted(sites.placed([("675", *word) for word in words]))
 
-    assert merged(placed(given), sites, SIZES_KVAR, wb.BankCosts()) == placed(expected)
+    merge, wanted = Merger(sites, SIZES_KVAR, wb.BankCosts()), Layout.of(placed(expected))
+    found = Layout(*merge(*Layout.of(placed(given))[:2])).in_order()
+    assert np.array_equal(found[:2], wanted[:2])
 
 
 def test_fitness_is_equation_2_39_and_violations_keep_their_share_of_table_2_9(tmp_path):

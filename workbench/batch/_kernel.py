@@ -3,6 +3,7 @@
 numba's cache watches this file alone: touch it after a change to one that it imports.
 """
 
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -49,18 +50,17 @@ class Scratch(NamedTuple):
 
 
 def scratch(grid: Grid, devices: Devices, controls: Controls, width: int) -> Scratch:
-    def rows(count: int) -> np.ndarray:
-        """[count, LANES] zeros that start on a cache line."""
-        memory = np.zeros(count * LANES + 8)
-        skip = -memory.ctypes.data % 64 // 8
-        return memory[skip : skip + count * LANES].reshape(count, LANES)
-
     entries, ports, windings = 2 * len(grid.start), len(devices.ports), len(devices.windings)
     regulators, banks = len(controls.regulators), len(controls.banks)
-    kept = map(rows, (regulators, regulators, banks, len(controls.trips), 2 * windings))
-    tables = [*map(rows, (entries, entries, width + len(devices.constants), 4 * ports, _ROWS))]
+    rows = entries, entries, width + len(devices.constants), 4 * ports, _ROWS
+    ends = [0, *accumulate((*rows, regulators, regulators, banks, len(controls.trips), 2 * windings))]
+    memory = np.zeros((ends[-1] + 1) * LANES)
+    skip = -memory.ctypes.data % 64 // 8  # to start on a cache line
+    memory = memory[skip : skip + ends[-1] * LANES].reshape(-1, LANES)
+    tables = [memory[start:end] for start, end in pairwise(ends)]
+    tables, kept = tables[: len(rows)], tables[len(rows) :]
     counts = LANES, LANES, ports, windings, len(controls.inverters)
-    tables += [np.full(count, -1) for count in counts]
+    tables += [np.empty(count, int) for count in counts]
     return Scratch(*tables, Memory(*kept, np.empty((regulators + banks, 3))))  # type: ignore[call-arg,arg-type]
 
 
@@ -299,7 +299,8 @@ def _judge(
             status = DIVERGED
         lanes[_SWEEPS, lane] += 1
         spent = lanes[_SWEEPS, lane] > effort.most_sweeps or lanes[_MOVES, lane] >= _MOST_MOVES
-        if status == UNFINISHED and (spent or lanes[_STALLED, lane] > effort.most_sweeps / 4):
+        stalled = effort.slowest > 0 and lanes[_STALLED, lane] > effort.most_sweeps / 4
+        if status == UNFINISHED and (spent or stalled):
             status = DIVERGED
         statuses[work.plans[lane]], lanes[_GOING, lane] = status, status == UNFINISHED
         idle -= status == UNFINISHED

@@ -1,15 +1,13 @@
 """Santos's method: binary genes, his fitness and penalties, two stages, and the final choice."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from workbench._errors import within
 from workbench.feeder import Bounds, base_of, main_limit
-from workbench.planning import Layout, Placed, bank_cost
+from workbench.planning import Layout, bank_cost
 from workbench.search import (
     GeneticSettings,
     Progress,
@@ -23,7 +21,7 @@ from workbench.search import (
     toolbox_of,
     uniform_crossover,
 )
-from workbench.studies._unbalance.merging import merged
+from workbench.studies._unbalance.merging import Merger
 from workbench.studies._unbalance.problem import Design, Found, Posed
 
 # Table 2.9: the share of the lowest feasible fitness that each violation leaves.
@@ -56,7 +54,9 @@ class Coding:
         counts = [self.levels.shape[1]] * len(self.levels) + choices
         self.widths = np.array([max((count - 1).bit_length(), 1) for count in counts])  # eq. 2.37
         self.ends = np.cumsum(self.widths)
-        self.merge: Callable[[bytes], list[Placed]] = lru_cache(maxsize=20_000)(self._merged)
+        self.byte, self.mask = (self.ends - self.widths) // 8, (1 << self.widths) - 1
+        self.shift = 32 + 8 * self.byte - self.ends
+        self.merge = Merger(sites, tuple(posed.sizes[1:].tolist()), posed.costs)
 
     def populate(self, count: int, rng: Random) -> np.ndarray:
         bits = rng.integers(2, size=(count, self.ends[-1]), dtype=np.uint8)
@@ -65,11 +65,11 @@ class Coding:
 
     def decode(self, bits: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Which individuals are valid, and their codes and set-points."""
-        codes = np.zeros((len(bits), len(self.widths)), dtype=np.int32)
-        for place in range(self.widths.max()):
-            codes += bits[:, self.ends - 1 - place] * ((place < self.widths) << place).astype(
-                np.int32
-            )
+        packed = np.zeros((len(bits), self.ends[-1] // 8 + 5), dtype=np.uint8)
+        packed[:, : (self.ends[-1] + 7) // 8] = np.packbits(bits, axis=1)
+        # The four bytes from each byte on, as one number: a gene lies within one of these.
+        words = np.ndarray((len(bits), packed.shape[1] - 3), ">i4", packed, 0, packed.strides)
+        codes = words[:, self.byte] >> self.shift & self.mask
         sources = len(self.levels)
         valid = np.asarray((codes[:, sources:] < self.choices).all(axis=1))
         codes = codes[valid]
@@ -89,20 +89,7 @@ class Coding:
             return by_unit, np.arange(1, len(sites)) * (kvar > 0), kvar
         site, kvar = (codes + self.skip) * (codes > 0), self.kvar * (codes > 0)
         by_unit = sites.kvar_by_unit(site, kvar)
-        if self.bought:
-            ranked = np.sort(sites.bus_of[site], axis=1)
-            for row in np.flatnonzero(((np.diff(ranked) == 0) & (ranked[:, 1:] >= 0)).any(axis=1)):
-                plan = self.merge(site[row].astype(np.int64).tobytes())
-                if (short := len(plan) - site.shape[1]) > 0:  # rule 3 makes three banks of two
-                    site, kvar = (np.pad(table, ((0, 0), (0, short))) for table in (site, kvar))
-                site[row], kvar[row] = 0, 0
-                site[row, : len(plan)], kvar[row, : len(plan)], _ = zip(*plan, strict=True)
-        return by_unit, site, kvar
-
-    def _merged(self, key: bytes) -> list[Placed]:
-        pairs = zip(np.frombuffer(key, np.int64).tolist(), self.kvar.tolist(), strict=False)
-        plan, posed = [Placed(site, kvar) for site, kvar in pairs if site], self.posed
-        return merged(plan, posed.sites, tuple(posed.sizes[1:].tolist()), posed.costs)
+        return by_unit, *(self.merge(site, kvar) if self.bought else (site, kvar))
 
     def plan(self, bits: np.ndarray) -> Design:
         _, codes, pu = self.decode(np.vstack([bits, 0 * bits]))
