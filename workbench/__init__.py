@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         from_tables,
         load,
     )
+    from workbench.files import read_profile
     from workbench.planning import (
         BankCosts,
         Capacitors,
@@ -116,6 +117,7 @@ __all__ = [
     "open_result",
     "power_summation",
     "reactive_range",
+    "read_profile",
     "reconfigure",
     "reproduce",
     "screen_nodes",

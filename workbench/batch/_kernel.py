@@ -53,7 +53,10 @@ def scratch(grid: Grid, devices: Devices, controls: Controls, width: int) -> Scr
     entries, ports, windings = 2 * len(grid.start), len(devices.ports), len(devices.windings)
     regulators, banks = len(controls.regulators), len(controls.banks)
     rows = entries, entries, width + len(devices.constants), 4 * ports, _ROWS
-    ends = [0, *accumulate((*rows, regulators, regulators, banks, len(controls.trips), 2 * windings))]
+    ends = [
+        0,
+        *accumulate((*rows, regulators, regulators, banks, len(controls.trips), 2 * windings)),
+    ]
     memory = np.zeros((ends[-1] + 1) * LANES)
     skip = -memory.ctypes.data % 64 // 8  # to start on a cache line
     memory = memory[skip : skip + ends[-1] * LANES].reshape(-1, LANES)

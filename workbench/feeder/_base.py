@@ -20,10 +20,11 @@ class Base:
 
     def __init__(self, model: Model) -> None:
         self.model, self.setup = model, settle(model)
+        self.notes = model.remarks + self.setup.notes
         self.memo: dict[str, Any] = {}  # what other folders derive from it, such as its matrix
         with self.solved() as dss:
             self.network = read_network(dss, model)
-            self.flow = read_flow(dss, self.network, model.name, self.setup.notes)
+            self.flow = read_flow(dss, self.network, model.name, self.notes)
             self.findings = read_findings(dss, self.network)
             self.load_scale = LoadScale(dss.Solution.LoadMult())
             self.frequency_hz = dss.Solution.Frequency()
@@ -47,7 +48,7 @@ class Base:
         with self.solved(commands) as dss:
             alike = alike and not self.network.of_kind("fuse", "recloser", "relay")
             network = self.network if alike else read_network(dss, self.model)
-            return read_flow(dss, network, self.model.name, self.setup.notes)
+            return read_flow(dss, network, self.model.name, self.notes)
 
     def script_for(self, commands: Sequence[str]) -> tuple[str, ...]:
         """What `solve_with` runs after the model."""

@@ -19,7 +19,7 @@ from workbench.feeder._flow import Flow
 from workbench.feeder._notes import some
 from workbench.feeder._opendss.circuit import compiled
 from workbench.feeder._opendss.trial import survived
-from workbench.files import Model, read_commands
+from workbench.files import Column, Model, read_commands
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -55,16 +55,23 @@ class Feeder:
 
     def check(self) -> pd.DataFrame:
         """What to know before trusting a study: one finding a row, with where and a remedy."""
-        base = self._base
+        base, doubts = self._base, self._model.doubts
         bases = sorted({f"{kv:.4g}" for kv in base.network.services.base_kv}, key=float)
         facts = [
             (f"Solved as {base.setup.instant}", "End the master with 'Set mode=' and 'Set hour='."),
             (f"Frequency: {base.frequency_hz:g} Hz", "'Set DefaultBaseFrequency=' changes it."),
             (f"Voltage bases: {', '.join(bases)} kV", "'Set VoltageBases=' changes them."),
-            *((note, "None needed.") for note in self._model.notes + base.setup.notes),
+            *(
+                (note, "None needed.")
+                for note in self._model.notes + base.notes
+                if note not in doubts
+            ),
         ]
         findings = check(base.network, base.flow, base.findings)
-        rows = [("info", what, "the whole model", remedy) for what, remedy in facts]
+        rows = [
+            ("warning", doubt, "the tables", "Load them again, as it says.") for doubt in doubts
+        ]
+        rows += [("info", what, "the whole model", remedy) for what, remedy in facts]
         return pd.DataFrame([*findings.itertuples(index=False), *rows], columns=findings.columns)
 
     def with_capacitor(
@@ -151,6 +158,10 @@ class Feeder:
             raise InputError(f"{self.name} is not a set of tables. Use solve() to see its parts.")
         frames = {title: pd.DataFrame(rows) for title, rows in self._model.tables.items()}
         return {title: frame.dropna(axis=1, how="all") for title, frame in frames.items()}
+
+    def columns(self) -> pd.DataFrame:
+        """How each column of its tables was understood. One that is not used has no quantity."""
+        return pd.DataFrame(self._model.columns, columns=Column._fields)
 
     def to_dss(self) -> str:
         """The model as one OpenDSS script."""

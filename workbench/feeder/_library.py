@@ -13,7 +13,7 @@ from workbench.files import (
     Model,
     PathLike,
     read_frames,
-    read_workbook,
+    read_source,
     workbook,
     write_file,
 )
@@ -57,7 +57,7 @@ class Library:
     def _shelf(self) -> dict[str, tuple[Path, Model]]:
         shelf: dict[str, tuple[Path, Model]] = {}
         for path in sorted(self.folder.glob("[!~.]*.xlsx")):  # "~$" marks a spreadsheet's lock
-            if (model := read_workbook(path)).name in shelf:
+            if (model := read_source(path)).name in shelf:
                 raise InputError(
                     f"{path.name} and {shelf[model.name][0].name} are both feeder {model.name!r}. "
                     "Rename one, in its sheet network."

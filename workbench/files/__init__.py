@@ -1,36 +1,55 @@
-"""Users' files as data: OpenDSS scripts, tables and profiles. Runs no engine."""
+"""Users' files as data: OpenDSS scripts, tables, cases and profiles. Runs no engine."""
 
 from workbench.files._masters import SeveralMasters
 from workbench.files._model import UNRATED_A, Model
-from workbench.files._profiles import Profile, clear_sky, hourly, made_up_day, read_profile
 from workbench.files._script import read_commands, read_script
-from workbench.files._sources import bundled, read_source
+from workbench.files._sources import Source, bundled, located, read_source
 from workbench.files._syntax import Token, quoted, split
-from workbench.files._tables import HEADERS, read_frames, read_workbook
+from workbench.files._tabular.feeder import read_frames
+from workbench.files._tabular.headings import choices
+from workbench.files._tabular.reading import Column, Columns, Misread, Reading
+from workbench.files._tabular.script import HEADERS
 from workbench.files._text import MAX_BYTES
+from workbench.files._time.profiles import (
+    Profile,
+    clear_sky,
+    hourly,
+    made_up_day,
+    measured,
+    read_profile,
+)
+from workbench.files._time.stamps import AmbiguousDates
 from workbench.files._writing import PathLike, csv_bytes, workbook, write_file
 
 __all__ = [
     "HEADERS",
     "MAX_BYTES",
     "UNRATED_A",
+    "AmbiguousDates",
+    "Column",
+    "Columns",
+    "Misread",
     "Model",
     "PathLike",
     "Profile",
+    "Reading",
     "SeveralMasters",
+    "Source",
     "Token",
     "bundled",
+    "choices",
     "clear_sky",
     "csv_bytes",
     "hourly",
+    "located",
     "made_up_day",
+    "measured",
     "quoted",
     "read_commands",
     "read_frames",
     "read_profile",
     "read_script",
     "read_source",
-    "read_workbook",
     "split",
     "workbook",
     "write_file",

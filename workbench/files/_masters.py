@@ -78,7 +78,7 @@ def master_in(folder: Path, shown: str) -> Path:
             return found.pop()
     if not defining:
         raise InputError(
-            f"{shown} holds no feeder: no OpenDSS file with 'New Circuit', and no buses.csv. "
+            f"{shown} holds no feeder: no OpenDSS file with 'New Circuit', and no tables. "
             "Name the master file, or a folder of tables."
         )
     names = sorted(path.relative_to(folder.resolve()).as_posix() for path in defining)

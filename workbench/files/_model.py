@@ -23,6 +23,9 @@ class Model:
     coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
     variables: dict[str, str] = field(default_factory=dict)  # as the commands leave them
     notes: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()  # on how its tables were read, for every flow
+    doubts: tuple[str, ...] = ()  # those of them that are warnings too
+    columns: tuple[Any, ...] = ()  # how each was understood
     capacity_mva: float | None = None  # of the substation
     tables: dict[str, list[dict[str, Any]]] = field(default_factory=dict)  # if they are the whole
     switches: tuple[str, ...] | None = None  # the lines that have one, where a table says

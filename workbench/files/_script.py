@@ -21,7 +21,7 @@ from workbench.files._syntax import (
     split,
     substituted,
 )
-from workbench.files._text import MAX_BYTES, find, read_bytes, read_text
+from workbench.files._text import MAX_BYTES, find, read_bytes, read_page, read_text, unknown_page
 from workbench.files._vocabulary import spelled_out
 
 MAX_DEPTH = 32
@@ -47,13 +47,14 @@ _REPORT_OPTIONS = re.compile(
     r"|actorprogress"
 )
 _OWN_VARIABLES = re.compile(r"@(result|last\w*file)\b", re.I)
+_COMMENTS = rb"(?:!|//).*|/\*[\s\S]*?(?:\*/|$)"
 _FILE_KEYS = {"csvfile", "sngfile", "dblfile", "pqcsvfile"}
 _LIBRARY_KEYS = {"usermodel", "shaftmodel", "dynadll"}
 NEW_CIRCUIT = re.compile(r"""\s*n\w*[\s,]+(\w+\s*=\s*)?["'(\[{]?circuit\.""", re.I)
 
 
-def read_master(path: Path) -> Model:
-    reader = _Reader(Model(path.stem, (), ()))
+def read_master(path: Path, encoding: str | None = None) -> Model:
+    reader = _Reader(Model(path.stem, (), ()), encoding)
     reader.read_file(path.resolve())
     return _with_circuit(reader.model(), str(path))
 
@@ -78,8 +79,8 @@ def read_commands(model: Model, text: str) -> Model:
 
 
 class _Reader:
-    def __init__(self, start: Model) -> None:
-        self.start = start
+    def __init__(self, start: Model, encoding: str | None = None) -> None:
+        self.start, self.encoding = start, encoding
         self.commands, self.origins = list(start.commands), list(start.origins)
         self.files, self.coordinates = dict(start.files), dict(start.coordinates)
         self.variables, self.skipped = dict(start.variables), set[str]()
@@ -110,7 +111,9 @@ class _Reader:
         if path in self.open_files:
             chain = " -> ".join(file.name for file in [*self.open_files, path])
             raise InputError(f"{path.name} redirects to itself ({chain}). Remove that Redirect.")
-        text = read_text(path)
+        text, page = read_page(path, self.encoding, comments=_COMMENTS)
+        if page is None:
+            raise unknown_page(path.name)
         self.redirects += 1
         self._count(len(text), path)
         if len(self.open_files) >= MAX_DEPTH or self.redirects > MAX_REDIRECTS:
@@ -308,7 +311,7 @@ class _Reader:
         return copied
 
     def _read_coordinates(self, path: Path, *, swap: bool) -> None:
-        for _, line in lines(read_text(path)):
+        for _, line in lines(read_text(path, self.encoding)):
             if len(tokens := split(line)) >= 3:
                 x, y = (_number(token.value) for token in tokens[1:3])
                 if math.isfinite(x + y):  # else a heading; a bus left out goes by its neighbours

@@ -1,17 +1,27 @@
-"""Finds a model among the bundled ones, or in a file, a folder or a zip."""
+"""Finds a model among the bundled ones, or in files, a folder or a zip."""
 
 import os
 import tempfile
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, TypeAlias
 
 from workbench._errors import InputError, MissingFileError, nearest
 from workbench._paths import DATA
-from workbench.files._masters import files_in, master_in, unzip
+from workbench.files._masters import SeveralMasters, files_in, master_in, unzip
+from workbench.files._matpower.case import case_sheets, is_case
 from workbench.files._model import Model
-from workbench.files._script import read_master
-from workbench.files._tables import holds_tables, is_table, read_folder, read_workbook
-from workbench.files._text import find
+from workbench.files._script import NEW_CIRCUIT, read_master
+from workbench.files._tabular.feeder import read_tables
+from workbench.files._tabular.layout import own_title
+from workbench.files._tabular.reading import Reading
+from workbench.files._tabular.sheets import BOOKS, TEXTS, sheets_in
+from workbench.files._text import find, read_text
+
+Source: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+ALIASES = {"ieee33": "baranwu33", "ieee69": "baranwu69"}  # no IEEE feeders, but often so called
+_OTHER_BOOKS = (".xls", ".ods", ".xlsb", ".numbers")
 
 
 def bundled() -> dict[str, Path]:
@@ -19,12 +29,12 @@ def bundled() -> dict[str, Path]:
     return {path.stem: path for path in paths if path.is_dir() or path.suffix == ".dss"}
 
 
-def read_source(source: str | os.PathLike[str], master: str | None) -> Model:
+def located(source: Any) -> Path:
     if not isinstance(source, str | os.PathLike) or not str(source).strip():
         raise InputError(f"Cannot load {source!r}. Give a path, or a name from wb.feeders().")
     path = Path(source).expanduser()
     if isinstance(source, str) and (source in bundled() or not path.exists()):
-        path = bundled().get(source.lower(), path)
+        path = bundled().get(ALIASES.get(source.lower(), source.lower()), path)
     if not path.exists():
         beside = (
             sorted(child.name for child in path.parent.iterdir()) if path.parent.is_dir() else []
@@ -33,31 +43,93 @@ def read_source(source: str | os.PathLike[str], master: str | None) -> Model:
         raise MissingFileError(
             f"There is no bundled feeder or file {str(source)!r}. {nearest(path.name, names)}"
         )
-    return _read(path, master, path.name or str(path))
+    return path
 
 
-def _read(path: Path, master: str | None, shown: str) -> Model:
+def read_source(
+    source: Source, master: str | None = None, reading: Reading | None = None, **given: Any
+) -> Model:
+    """`given` holds figures of the network, for tables that lack them."""
+    reading, given = reading or Reading(), {k: v for k, v in given.items() if v is not None}
+    if isinstance(source, list | tuple) and source:
+        paths = list(map(located, source))
+        return _tables(paths[0].stem, paths, reading, given)
+    path = located(source)
+    return _read(path, master, path.name or str(path), reading, given)
+
+
+def _tables(name: str, paths: list[Path], reading: Reading, given: Mapping[str, Any]) -> Model:
+    if len(paths) == 1 and is_case(paths[0]):
+        return read_tables(name, case_sheets(paths[0], reading), reading, given)
+    sheets = [sheet for path in paths for sheet in sheets_in(path, reading.encoding)]
+    return read_tables(name, sheets, reading, given)
+
+
+def _is_table(path: Path) -> bool:
+    if path.suffix.lower() in (".txt", ".dat"):  # as OpenDSS's scripts may be named
+        lines = read_text(path, None, 1 << 17).casefold().split("\n")
+        return not any(
+            NEW_CIRCUIT.match(line)
+            or line.lstrip().startswith(("new ", "redirect ", "compile ", "clear"))
+            for line in lines
+        )
+    return path.suffix.lower() in (*BOOKS, *TEXTS, *_OTHER_BOOKS, ".mat") and path.name[0] != "~"
+
+
+def _in_folder(folder: Path, shown: str) -> list[Path]:
+    """The tables of one feeder, or none if the folder holds an OpenDSS model."""
+    files = files_in(folder)
+    ours = [
+        f
+        for f in files
+        if f.suffix.lower() == ".csv" and own_title(f.stem) in ("buses", "branches")
+    ]
+    scripts = [f for f in files if f.suffix.lower() == ".dss"]
+    # Tables of coordinates beside an OpenDSS model are often named buses.csv too.
+    if scripts and sum(file.parent == folder for file in ours) < 2:
+        return []
+    if ours:
+        top = min((file.parent for file in ours), key=lambda parent: len(parent.parts))
+        if top == folder or len({file.parent for file in ours}) == 1:
+            return [f for f in files if f.parent == top and f.suffix.lower() == ".csv"]
+    tables = [file for file in files if _is_table(file)]
+    if any(file.suffix.lower() in (".txt", ".dat") for file in set(files) - set(tables)):
+        return []
+    places = {file if is_case(file) else file.parent for file in tables}
+    if len(places) > 1 and folder in places and not any(place.is_file() for place in places):
+        return [file for file in tables if file.parent == folder]
+    if len(places) > 1:
+        cases = {place for place in places if place.is_file()}
+        names = sorted(place.relative_to(folder).as_posix() for place in cases or places)
+        if len(cases) == 1:
+            return list(cases)
+        error = SeveralMasters(
+            f"{shown} holds several feeders: {', '.join(names[:12])}. Name one, as master={names[0]!r}."
+        )
+        error.masters = tuple(names)
+        raise error
+    return tables
+
+
+def _read(
+    path: Path, master: str | None, shown: str, reading: Reading, given: Mapping[str, Any]
+) -> Model:
     if path.is_dir():
         if master is not None:
-            return _read(find(path, str(master), shown), None, shown)
-        if holds_tables(path):
-            return read_folder(path.resolve())
-        files = files_in(path)
-        if not any(file.suffix.lower() == ".dss" for file in files):
-            tables = {file.parent for file in files if is_table(file)}
-            if (
-                len(found := tables or {file for file in files if file.suffix.lower() == ".xlsx"})
-                == 1
-            ):
-                return _read(found.pop(), None, shown)
+            return _read(find(path, str(master), shown), None, shown, reading, given)
+        if tables := _in_folder(path, shown):
+            name = tables[0].stem if len(tables) == 1 else tables[0].parent.resolve().stem
+            return _tables(name, tables, reading, given)
         path = master_in(path, shown)
     elif path.suffix.lower() == ".zip":
         with tempfile.TemporaryDirectory(prefix="workbench-") as scratch:
             (folder := Path(scratch, path.stem.strip(".") or "model")).mkdir()
             unzip(path, folder)
-            return _read(folder, master, shown)
-    elif path.suffix.lower() in (".xlsx", ".xlsm"):
-        return read_workbook(path)
-    elif path.suffix.lower() == ".csv":
-        raise InputError(f"{path.name} is one table of a feeder. Load its folder, {path.parent}.")
-    return replace(read_master(path), trusted=path.parent == DATA / "feeders")
+            return _read(folder, master, shown, reading, given)
+    elif _is_table(path):
+        return _tables(path.stem, [path], reading, given)
+    for option in [*given, *(o for o in ("columns", "units", "decimal") if getattr(reading, o))]:
+        raise InputError(
+            f"{option}= is for tables, and {path.name} is an OpenDSS model. Leave it out."
+        )
+    return replace(read_master(path, reading.encoding), trusted=path.parent == DATA / "feeders")

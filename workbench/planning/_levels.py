@@ -4,8 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from workbench._errors import InputError, within
+import numpy as np
+
+from workbench._errors import InputError, whole, within
 from workbench.feeder import Feeder, Plan, Plant, Tap, all_phases, base_of
+from workbench.files import Profile, measured
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,28 @@ class LoadLevel:
         within("a level's hours", self.hours, 0, 24)
         if not isinstance(self.generation_kw, Mapping | None):
             raise InputError("generation_kw cannot be used. Give a dict of bus and kW.")
+
+    @classmethod
+    def from_curve(cls, profile: Profile, feeder: Feeder, *, count: int = 3) -> list["LoadLevel"]:
+        """Levels with a measured curve's energy, each the mean of its hours; and then its peak.
+
+        The peak lasts no hours: it costs nothing, and holds a plan to the limits there too.
+
+        profile: what `wb.read_profile` gives, or takes.
+        feeder: the one whose load a curve in kW is set against. count: of levels, the peak aside.
+        """
+        loads = base_of(feeder).network.loads
+        if "load" not in (curve := measured(profile, loads.kw @ loads.factor)[0]):
+            raise InputError("The profile has no load. Give a meter's file too.")
+        load, hours = curve.load.to_numpy(), 24 * curve.step_h.to_numpy() / curve.step_h.sum()
+        means = np.linspace(load.min(), load.max(), 2 * whole("count", count) + 1)[1::2]
+        for _ in range(100):  # each time goes to the nearest level, which moves to their mean
+            near = np.unique(
+                np.searchsorted((means[1:] + means[:-1]) / 2, load), return_inverse=True
+            )[1]
+            means = np.bincount(near, load * hours) / (lengths := np.bincount(near, hours))
+        levels = [cls(float(s), min(float(h), 24)) for s, h in zip(means, lengths, strict=True)]
+        return levels + [cls(float(load.max()), 0, "peak")] * bool(load.max() > means[-1] + 1e-9)
 
     def __repr__(self) -> str:
         extras = "".join(

@@ -21,8 +21,6 @@ FORMAT, VERSION = "feeder-workbench result", 2  # 2 adds kinds and fields to 1
 _DTYPES = {"bool", "int64", "Int64", "float64"}
 
 
-
-
 def _record(value: Any) -> dict[str, Any] | None:
     """A user's own subclass goes as the nearest kind that is listed, with its name beside it."""
     names = {kind: name for name, kind in kinds().items()}
