@@ -31,7 +31,7 @@ def test_reproduce_prints_the_ledger_and_fails_when_a_row_should_match(capsys, m
 def test_lab_copies_the_notebooks_and_never_over_an_edit(tmp_path, monkeypatch, capsys):
     served = []
     monkeypatch.setattr(cli, "_compile_meanwhile", lambda: None)
-    monkeypatch.setattr(cli, "_serve", lambda command, folder: served.append(command) or 0)
+    monkeypatch.setattr(cli, "_serve", lambda command, *_: served.append(command) or 0)
     assert cli.main(["lab", str(tmp_path / "work")]) == 0
     *_, first, second = copies = sorted((tmp_path / "work").rglob("*.*"))
     assert [c.relative_to(tmp_path / "work") for c in copies] == sorted(
@@ -48,7 +48,7 @@ def test_lab_copies_the_notebooks_and_never_over_an_edit(tmp_path, monkeypatch, 
 
 def test_lab_in_portuguese_has_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.setattr(cli, "_compile_meanwhile", lambda: None)
-    monkeypatch.setattr(cli, "_serve", lambda command, folder: 0)
+    monkeypatch.setattr(cli, "_serve", lambda *_: 0)
     monkeypatch.chdir(tmp_path)
     assert cli.main(["lab"]) == cli.main(["lab", "--lang", "pt"]) == 0
     english, portuguese = (

@@ -8,10 +8,12 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from workbench._dss_library import load_library
 from workbench._errors import ConvergenceError, InputError
 
 # pyswarms sets up logging whenever it makes an object, and writes report.log, unless this is set.
 os.environ.setdefault("LOG_CFG", str(Path(__file__).with_name("_quiet.yaml")))
+load_library()
 _FOLDERS = ("files", "feeder", "search", "planning", "studies", "theses")
 
 if TYPE_CHECKING:

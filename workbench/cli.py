@@ -105,13 +105,12 @@ def _lab(options: argparse.Namespace) -> int:
             command.append(f"--LabApp.default_url=/lab/tree/{_INDEX}")
     command = [sys.executable, "-m", *command, *["--no-browser"] * options.no_browser]
     command += [f"--port={options.port}"] * bool(options.port)
-    os.environ[LANGUAGE_VARIABLE] = options.lang
     _compile_meanwhile()
-    return _serve(command, folder)
+    return _serve(command, folder, os.environ | {LANGUAGE_VARIABLE: options.lang})
 
 
 def _compile_meanwhile() -> None:
-    """numba takes half a minute the first time: spend it while the user reads."""
+    """numba takes some seconds the first time: spend it while the user reads."""
     program = (
         "import workbench as wb; feeder = wb.load('civanlar16'); "
         "wb.compensate(feeder, target_pu=0.98); wb.reconfigure(feeder)"
@@ -120,12 +119,12 @@ def _compile_meanwhile() -> None:
     subprocess.Popen([sys.executable, "-P", "-c", program], **quiet)  # type: ignore[call-overload]
 
 
-def _serve(command: list[str], folder: Path) -> int:
+def _serve(command: list[str], folder: Path, environment: dict[str, str]) -> int:
     if os.name == "posix":  # so that the server itself gets Ctrl-C and every other signal
         sys.stdout.flush()
         os.chdir(folder)
-        os.execv(command[0], command)
-    return subprocess.call(command, cwd=folder)
+        os.execve(command[0], command, environment)
+    return subprocess.call(command, cwd=folder, env=environment)
 
 
 def _reproduce(options: argparse.Namespace) -> int:

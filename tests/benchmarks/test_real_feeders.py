@@ -116,14 +116,14 @@ def test_a_map_over_576_hours(of):
 
 
 def test_the_import():
-    ours_s, theirs_s = seconds(
+    bare_s, ours_s, theirs_s = seconds(
         *(
             lambda names=names: subprocess.run(
                 [sys.executable, "-c", f"import {names}"], check=True
             )
-            for names in ("workbench", "pandas, opendssdirect")
+            for names in ("workbench", "workbench; workbench.load", "pandas, opendssdirect")
         ),
         repeats=7,
     )
-    print(f"\n{ours_s:.2f} against {theirs_s:.2f} s, {ours_s / theirs_s:.2f} times")
-    assert ours_s / theirs_s < 2
+    print(f"\n{bare_s / theirs_s:.2f} times; {ours_s / theirs_s:.2f} with all that wb.load needs")
+    assert bare_s / theirs_s < 1.4

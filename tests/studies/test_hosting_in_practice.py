@@ -91,7 +91,7 @@ def test_each_criterion_alone_is_the_map_with_the_others_lifted(tmp_path):
 
 
 def test_old_violations_are_named_first_and_set_aside(tmp_path):
-    hot = "New Transformer.t buses=[mid lv] kvs=[12.47 0.48] taps=[1 1.09] kvas=[500 500]\n"
+    hot = "New Transformer.t buses=[mid lv] kvs=[12.47 0.48] taps=[1 1.2] kvas=[500 500]\n"
     feeder = model(
         tmp_path, SMALL.replace("[12.47]", "[12.47 0.48]").replace("Set Volt", hot + "Set Volt")
     )

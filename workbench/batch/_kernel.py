@@ -29,6 +29,7 @@ from workbench.batch._phasors import Lanes, across, dot, get, less, put
 _MOST_MOVES = 100  # of the controls, as in OpenDSS
 _DECIDES_PU = 1e-6  # a control that wants to move need not wait for the last digits
 _ROUGHEST_PU = 2e-5
+_OHM = 10.0  # a tap's current has settled when its drop across this has, or watts go astray
 # Rows of `Scratch.lanes`. `measure` uses row 3.
 _CHANGE, _TOTAL, _CUT_OFF, _GOING, _SWEEPS, _MOVES, _TOLERANCE, _ASKED = 0, 1, 2, 4, 5, 6, 7, 8
 _NEW, _MOMENTUM, _LAST, _BEFORE_LAST, _LEAST, _STALLED, _ROWS = range(9, 16)
@@ -154,7 +155,7 @@ def _transform(
             ur, ui = across(state, winding.a, winding.b)
             der, dei = (ratio - 1) * (ur - er) - er, (ratio - 1) * (ui - ei) - ei
             dgr, dgi = (1 - 1 / ratio) * ir - gr, (1 - 1 / ratio) * ii - gi
-        moved = (der * der + dei * dei + dgr * dgr + dgi * dgi) * winding.per_v2
+        moved = (der * der + dei * dei + _OHM**2 * (dgr * dgr + dgi * dgi)) * winding.per_v2
         change = if_above(change, moved, change, moved)
         put(state, winding.series, er + going * der, ei + going * dei)
         put(state, winding.shunt, gr + going * dgr, gi + going * dgi)

@@ -102,7 +102,10 @@ class Matrix:
 
     def currents(self, conductors: Sequence[Conductor]) -> sparse.csr_array:
         """The current into each conductor."""
-        return self.rows([(self._blocks[n][0], self._blocks[n][1][row]) for n, row in conductors])
+        return self.rows([self.current(*one) for one in conductors])
+
+    def current(self, element: str, conductor: int) -> tuple[np.ndarray, np.ndarray]:
+        return self._blocks[element][0], self._blocks[element][1][conductor]
 
     def loadings(self, element: Delivery) -> list[tuple[np.ndarray, np.ndarray]]:
         """The currents that can be a branch's greatest, each referred to its first terminal."""

@@ -18,6 +18,13 @@ def probes(matrix: Matrix, meter: Meter, jumps: Jumps | None) -> Probes:
     if jumps:
         pairs, base_v = [*pairs, jumps.pairs], [*base_v, jumps.base_v]
     watched = [matrix.loadings(one) for one in meter.watched] if "current_a" in want else []
+    if "squared_a2" in want:  # after those, each one's three phases on their own
+        phases = network.branches.set_index("dss").phases
+        for one in meter.watched:
+            own = [
+                [matrix.current(one.dss, at)] for at, p in enumerate(phases[one.dss]) if p != "N"
+            ]
+            watched += [*own, [], []][:3]
     powers = _sums(matrix, meter)
     return Probes(
         integers(np.vstack(pairs), 2),

@@ -78,7 +78,7 @@ class Solver:
         self.topologies = Topologies(matrix) if self.switches else None
         # Where our iteration fails with these, OpenDSS's may not.
         self.unsure = any(isinstance(piece, SeriesCapacitor) for piece in equipment)
-        self.sources = len(meter.network.source_buses)
+        self.sources, self.watched = len(meter.network.source_buses), len(meter.watched)
         self.services = len(meter.refs) * ("voltage_pu" in meter.want)
         rough, slow = precision == "rough", 1 + 2 * bool(len(self.controls.inverters))
         tolerance_pu = max(base.setup.tolerance, _RANKING_PU * (precision == "ranking"))
@@ -123,7 +123,12 @@ class Solver:
             "voltage_pu": lambda: out.voltage_pu[:, : self.services],
             "unbalance_pct": lambda: out.unbalance_pct,
             "negative_pct": lambda: out.negative_pct.view(complex),
-            "current_a": lambda: out.current_a,
+            "current_a": lambda: out.current_a[:, : self.watched],
+            "squared_a2": lambda: (
+                (out.current_a[:, -3 * self.watched :] ** 2)
+                .reshape(count, self.watched, 3)
+                .sum(axis=2)
+            ),
             "loss_kva": lambda: kva[:, 0],
             "source_kva": lambda: sources.sum(axis=1),
             "each_source_kw": lambda: sources.real,

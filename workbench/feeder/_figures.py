@@ -27,7 +27,7 @@ class Figures:
     negative_pct: np.ndarray = field(default_factory=_unasked)  # the same, as the complex V2/V1
     # [plan, watched branch]: of its most loaded conductor, referred to the first terminal's rating
     current_a: np.ndarray = field(default_factory=_unasked)
-    # [plan, watched branch]: the sum of its phases' squared currents; OpenDSS alone
+    # [plan, watched branch]: the sum of its phases' squared currents
     squared_a2: np.ndarray = field(default_factory=_unasked)
     loss_kva: np.ndarray = field(default_factory=_unasked)  # [plan], complex
     source_kva: np.ndarray = field(default_factory=_unasked)  # [plan], complex

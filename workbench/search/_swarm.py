@@ -1,10 +1,8 @@
 """Global-best particle swarm on pyswarms, with its side effects held in."""
 
-import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from threading import RLock
 from typing import Any
 

@@ -1,28 +1,15 @@
 """OpenDSS contexts, lent to one user at a time. The only import of opendssdirect."""
 
-import faulthandler
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from threading import Lock
 from typing import Any
 
-from workbench.feeder._opendss.environ import pin_environment
-
-# On Windows the engine raises and handles a fault as it loads, which faulthandler reports.
-_watching = faulthandler.is_enabled()
-faulthandler.disable()
-try:
-    pin_environment()
-    import dss_python_backend  # noqa: F401  # the library itself, before anything sets a variable
-    from opendssdirect import DSSException
-    from opendssdirect.OpenDSSDirect import OpenDSSDirect
-finally:
-    if _watching:
-        with suppress(OSError, ValueError):  # a captured stderr has no descriptor
-            faulthandler.enable(2)
+from opendssdirect import DSSException
+from opendssdirect.OpenDSSDirect import OpenDSSDirect
 
 __all__ = ["DSSException", "Engine", "borrow"]
 

@@ -283,7 +283,8 @@ def meaning(heading: str, kind: str) -> Meaning | None:
                     return Meaning(quantity, unit, stem, rank)
     for rank, quantity in ranked:
         if (quantity.bare or not quantity.units) and names(quantity, text):
-            assumed = bool(quantity.units) and not quantity.sure
+            sure = quantity.sure and re.fullmatch(quantity.spellings, text)
+            assumed = bool(quantity.units) and not sure
             return Meaning(quantity, quantity.bare, text, rank + len(ranked) * assumed, assumed)
     return None
 

@@ -44,9 +44,10 @@ def sources_of(
         typed = bool(found := _by_type(buses, graph, roots, reading))
     for table in () if typed else reading.tables:
         table.leave("bus_type")
-    if not found and len(found := roots) == 1:
+    if not found and len(roots) == 1:
+        found = roots
         reading.notes.append(f"The source is bus {roots[0]}, the only one at which no branch ends.")
-    elif not found or (found is roots):
+    elif not found:
         either = f" No branch ends at {', '.join(roots[:8])}; is one missing?" * bool(roots)
         raise InputError(
             f"{buses.index[0]}: no bus is marked as the source.{either} Give source_bus=, or put "

@@ -1,4 +1,4 @@
-"""Keeps OpenDSS's library from reading freed memory.
+"""Loads OpenDSS's library with the package, so that it never reads freed memory.
 
 As it loads, it notes where the C array of environment variables is, and it reads that array again
 in each new thread. The C library frees the array when a variable is added, which kills the process
@@ -6,11 +6,26 @@ at a panel's next run. An array that the C library did not allocate is never fre
 """
 
 import ctypes
+import faulthandler
 import itertools
 import sys
+from contextlib import suppress
 
 
-def pin_environment() -> None:
+def load_library() -> None:
+    # On Windows the engine raises and handles a fault as it loads, which faulthandler reports.
+    watching = faulthandler.is_enabled()
+    faulthandler.disable()
+    try:
+        _pin_environment()
+        import dss_python_backend  # noqa: F401
+    finally:
+        if watching:
+            with suppress(OSError, ValueError):  # a captured stderr has no descriptor
+                faulthandler.enable(2)
+
+
+def _pin_environment() -> None:
     if sys.platform != "linux":
         return
     libc = ctypes.CDLL(None)
