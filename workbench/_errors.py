@@ -4,6 +4,7 @@ import difflib
 import math
 from collections.abc import Iterable
 from numbers import Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -12,6 +13,12 @@ class InputError(ValueError):
 
 class MissingFileError(InputError, FileNotFoundError):
     """A file that the user or a model names is not there."""
+
+
+class Misread(InputError):
+    """An option can settle how a file is read. It has the columns, as they were understood."""
+
+    columns: tuple[Any, ...] = ()
 
 
 class ConvergenceError(RuntimeError):

@@ -279,7 +279,8 @@ class _Builder:
             self.add(f"new load.{name} {place} {conn} kw=200 kvar=90 model=8 {shares}")
         elif kind == "shaped":
             self.add(
-                f"new loadshape.{name} npts=4 interval=6 mult=[0.2 1.3 0 0.7] qmult=[1 0.5 0.1 0.9]",
+                f"new loadshape.{name} npts=4 interval=6 mult=[0.2 1.3 0 0.7] "
+                "qmult=[1 0.5 0.1 0.9]",
                 f"new load.{name} {place} {conn} kw=250 kvar=100 daily={name}",
                 f"new load.{name}b {place} kw=50 kvar=70 model=5 daily={name}",
                 f"new pvsystem.{name} {place} pmpp=200 kva=220 daily={name}",

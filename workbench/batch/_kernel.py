@@ -29,7 +29,7 @@ from workbench.batch._phasors import Lanes, across, dot, get, less, put
 _MOST_MOVES = 100  # of the controls, as in OpenDSS
 _DECIDES_PU = 1e-6  # a control that wants to move need not wait for the last digits
 _ROUGHEST_PU = 2e-5
-_OHM = 10.0  # a tap's current has settled when its drop across this has, or watts go astray
+_BASE_VA = 1e6  # of a winding, for the change in its current
 # Rows of `Scratch.lanes`. `measure` uses row 3.
 _CHANGE, _TOTAL, _CUT_OFF, _GOING, _SWEEPS, _MOVES, _TOLERANCE, _ASKED = 0, 1, 2, 4, 5, 6, 7, 8
 _NEW, _MOMENTUM, _LAST, _BEFORE_LAST, _LEAST, _STALLED, _ROWS = range(9, 16)
@@ -60,8 +60,8 @@ def scratch(grid: Grid, devices: Devices, controls: Controls, width: int) -> Scr
     ]
     memory = np.zeros((ends[-1] + 1) * LANES)
     skip = -memory.ctypes.data % 64 // 8  # to start on a cache line
-    memory = memory[skip : skip + ends[-1] * LANES].reshape(-1, LANES)
-    tables = [memory[start:end] for start, end in pairwise(ends)]
+    whole = memory[skip : skip + ends[-1] * LANES].reshape(-1, LANES)
+    tables = [whole[start:end] for start, end in pairwise(ends)]
     tables, kept = tables[: len(rows)], tables[len(rows) :]
     counts = LANES, LANES, ports, windings, len(controls.inverters)
     tables += [np.empty(count, int) for count in counts]
@@ -155,7 +155,8 @@ def _transform(
             ur, ui = across(state, winding.a, winding.b)
             der, dei = (ratio - 1) * (ur - er) - er, (ratio - 1) * (ui - ei) - ei
             dgr, dgi = (1 - 1 / ratio) * ir - gr, (1 - 1 / ratio) * ii - gi
-        moved = (der * der + dei * dei + _OHM**2 * (dgr * dgr + dgi * dgi)) * winding.per_v2
+        moved = (der * der + dei * dei) * winding.per_v2
+        moved = moved + (dgr * dgr + dgi * dgi) / (winding.per_v2 * _BASE_VA**2)
         change = if_above(change, moved, change, moved)
         put(state, winding.series, er + going * der, ei + going * dei)
         put(state, winding.shunt, gr + going * dgr, gi + going * dgi)

@@ -57,9 +57,9 @@ class Matrix:
             count = len(circuit.linear[name].refs)
             self._blocks[name] = self._size + np.arange(count), np.eye(count)
             self._size += count
-        whole = rest + _added_up(today, rest.shape)
-        order = self._order((whole + _added_up(meshed, rest.shape))[:nodes, :nodes], whole)
-        count, self.y = len(order), whole[order][:, order].tocsc()
+        every = rest + _added_up(today, rest.shape)
+        order = self._order((every + _added_up(meshed, rest.shape))[:nodes, :nodes], every)
+        count, self.y = len(order), every[order][:, order].tocsc()
         self.ground, self.unswitched = count, rest[order][:, order].tocsc()
         self.state = np.full(self._size, count)  # a node with no supply stands for ground
         self.state[order] = np.arange(count)
@@ -70,7 +70,7 @@ class Matrix:
         start = np.zeros(self._renumber.shape[1], dtype=complex)
         start[:count] = circuit.volts[order]
         start[count + 1 : count + 2 + len(sources)] = [1, *sources.values()]
-        drive = sparse.csr_array(whole[order][:, nodes:] @ self._renumber[nodes : rest.shape[0]])
+        drive = sparse.csr_array(every[order][:, nodes:] @ self._renumber[nodes : rest.shape[0]])
         driven = np.flatnonzero(np.diff(drive.indptr))
         fed = self.state[np.concatenate([circuit.linear[name].refs for name in sources])]
         self.fed, none = fed[fed < count], Rows.of(self.rows([]))

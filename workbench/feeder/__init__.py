@@ -25,7 +25,7 @@ from workbench.feeder._limits.standards import (
     VMIN_PU,
     prodist_class,
 )
-from workbench.feeder._load import feeders, from_dss, from_tables, load, loaded_by
+from workbench.feeder._load import feeders, from_dss, from_tables, load, loaded_by, model_of
 from workbench.feeder._network import Network
 from workbench.feeder._notes import some, unscaled
 from workbench.feeder._ports import CONSTANT_POWER, Curve, Inverter, NotCovered, Port
@@ -97,6 +97,7 @@ __all__ = [
     "loaded_by",
     "loop_closers",
     "main_limit",
+    "model_of",
     "own_shapes",
     "prodist_class",
     "read_electrical",

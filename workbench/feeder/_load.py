@@ -84,6 +84,11 @@ def loaded_by(feeder: Feeder) -> str:
     return feeder._loaded_by
 
 
+def model_of(feeder: Feeder) -> Model:
+    """Even of one that has no solution."""
+    return feeder._model
+
+
 def from_dss(script: str, *, name: str = "feeder") -> Feeder:
     """A feeder from OpenDSS commands.
 

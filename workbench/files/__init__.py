@@ -7,7 +7,7 @@ from workbench.files._sources import Source, bundled, located, read_source
 from workbench.files._syntax import Token, quoted, split
 from workbench.files._tabular.feeder import read_frames
 from workbench.files._tabular.headings import choices
-from workbench.files._tabular.reading import Column, Columns, Misread, Reading
+from workbench.files._tabular.reading import Column, Columns, Reading
 from workbench.files._tabular.script import HEADERS
 from workbench.files._text import MAX_BYTES
 from workbench.files._time.profiles import (
@@ -18,17 +18,14 @@ from workbench.files._time.profiles import (
     measured,
     read_profile,
 )
-from workbench.files._time.stamps import AmbiguousDates
 from workbench.files._writing import PathLike, csv_bytes, workbook, write_file
 
 __all__ = [
     "HEADERS",
     "MAX_BYTES",
     "UNRATED_A",
-    "AmbiguousDates",
     "Column",
     "Columns",
-    "Misread",
     "Model",
     "PathLike",
     "Profile",

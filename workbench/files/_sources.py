@@ -104,7 +104,8 @@ def _in_folder(folder: Path, shown: str) -> list[Path]:
         if len(cases) == 1:
             return list(cases)
         error = SeveralMasters(
-            f"{shown} holds several feeders: {', '.join(names[:12])}. Name one, as master={names[0]!r}."
+            f"{shown} holds several feeders: {', '.join(names[:12])}. Name one, as "
+            f"master={names[0]!r}."
         )
         error.masters = tuple(names)
         raise error

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import cast
 
-from workbench._errors import InputError, MissingFileError, nearest
+from workbench._errors import InputError, Misread, MissingFileError, nearest
 
 MAX_BYTES = 256 * 2**20
 # The code pages that can be told from their text, with the letters that each may then show.
@@ -33,7 +33,7 @@ def read_text(path: Path, encoding: str | None = None, most: int = -1) -> str:
 def read_page(
     path: Path, encoding: str | None = None, most: int = -1, comments: bytes = b"$^"
 ) -> tuple[str, str | None]:
-    """The text of the first `most` bytes, and the code page if it was guessed: None if none fits."""
+    """The text of `most` bytes, and its code page if that was guessed: None if none fits."""
     raw, page = read_bytes(path, most), cast(str | None, "")
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
@@ -67,8 +67,8 @@ def _fits(raw: bytes, page: str) -> bool:
     return not re.search(odd, raw.decode(page, "replace"))
 
 
-def unknown_page(origin: str) -> InputError:
-    return InputError(
+def unknown_page(origin: str) -> Misread:
+    return Misread(
         f"{origin} is in a code page that cannot be told from its text. Save it as UTF-8, or "
         'name the page, as in encoding="cp1250", "cp1251" or "gbk".'
     )

@@ -50,7 +50,8 @@ def _matrix(fields: dict[str, Any], name: str, origin: str) -> np.ndarray:
         raise InputError(f"{origin}: mpc.{name} is not of real numbers. Correct it.") from None
     if matrix.ndim != 2 or not matrix.size or matrix.shape[1] < _WIDTHS.get(name, 1):
         raise InputError(
-            f"{origin}: mpc.{name} needs rows of {_WIDTHS.get(name, 1)} columns or more. Complete it."
+            f"{origin}: mpc.{name} needs rows of {_WIDTHS.get(name, 1)} columns or more. "
+            "Complete it."
         )
     return matrix
 
@@ -100,7 +101,8 @@ def case_sheets(path: Path, reading: Reading) -> list[Sheet]:
     )
     if isolated.any():
         reading.notes.append(
-            f"{origin}: isolated buses (type 4) were left out, with their branches: {isolated.sum()}."
+            f"{origin}: isolated buses (type 4) were left out, with their branches: "
+            f"{isolated.sum()}."
         )
     others = [name for name in fields if name not in (*_WIDTHS, "baseMVA", "version")]
     reading.notes.append(
@@ -137,6 +139,6 @@ def _or_blank(values: np.ndarray) -> np.ndarray:
     return np.where(values == 0, "", values.astype(object))
 
 
-def _sheet(title: str, origin: str, columns: dict[str, np.ndarray], kept: np.ndarray) -> Sheet:
+def _sheet(title: str, origin: str, columns: dict[str, np.ndarray], kept: Any) -> Sheet:
     rows = enumerate(zip(*(values.tolist() for values in columns.values()), strict=True), 1)
     return sheet_of(title, [(0, list(columns)), *(row for row in rows if kept[row[0] - 1])], origin)

@@ -25,7 +25,7 @@ _LOOSE = ("status", "ratio", "b_pu", "x", "y")
 
 
 def frame_of(table: Table) -> pd.DataFrame:
-    columns = {}
+    columns = dict[str, pd.Series]()
     for column in list(table.at):
         try:
             columns |= _read(table, column)

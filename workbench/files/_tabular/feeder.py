@@ -91,11 +91,13 @@ def _voltages(
         elif len(stated) > 1:
             raise InputError(
                 f"The tables hold several voltages, {stated[0]:g} to {stated[-1]:g} kV, and no "
-                "transformer. Give base_kv_ll=; or each bus its base, and each transformer a 'ratio'."
+                "transformer. Give base_kv_ll=; or each bus its base, and each "
+                "transformer a 'ratio'."
             )
         elif "base_kv_ll" not in head and not (stated and stated[0] > 0):
             raise InputError(
-                f"{head['where']} gives no voltage. Give the one between lines, as base_kv_ll=13.8, "
+                f"{head['where']} gives no voltage. Give the one between lines, as "
+                "base_kv_ll=13.8, "
                 "or in a column of that name."
             )
         own = head.setdefault("base_kv_ll", stated[0] if stated else None)
@@ -152,7 +154,8 @@ def _powers(
     if (blank := kw.isna() & ~by_pf & (kvar.fillna(0) != 0)).any():
         reading.doubts.append(
             f"{buses.index[blank][0]}: 'kw' is empty beside a reactive load, and was taken as 0"
-            f"{f', as in {blank.sum() - 1} more rows' * int(blank.sum() > 1)}. Fill it in, or write 0."
+            f"{f', as in {blank.sum() - 1} more rows' * int(blank.sum() > 1)}. Fill it "
+            "in, or write 0."
         )
     size = kva.where(kva.notna(), kw / pf.abs())
     buses["load_kw"] = (size * pf.abs()).where(by_pf, kw).fillna(0)

@@ -129,7 +129,7 @@ def _cut(cells: Sequence[Any], width: int, known: Any) -> list[str]:
     """Where spaces part the columns, they may be inside headings too."""
     if not isinstance(cells, Spaced) or len(cells) == width:
         return _texts(cells)
-    line, merged = cells.line.lstrip("%# "), []
+    line, merged = cells.line.lstrip("%# "), list[str]()
     rest = _texts(Spaced(line))
     cuts = [list(rest), re.split(r"\s{2,}|\t", line), merged]
     while rest:

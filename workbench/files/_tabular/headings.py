@@ -31,7 +31,7 @@ def words(text: object) -> list[str]:
 
 
 def folded(text: object) -> str:
-    """Without case, accents, signs and little words: 'Tensão da fonte (p.u.)' is 'tensaofontepu'."""
+    """Without case, accents, signs and little words: 'Tensão da fonte' is 'tensaofonte'."""
     return re.sub("ohms?(per|por)?", "ohm", "".join(words(str(text).lstrip("%# ") or text)))
 
 

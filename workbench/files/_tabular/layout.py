@@ -246,11 +246,13 @@ def _at_buses(table: Table, alone: bool) -> pd.DataFrame:
         renamed = _RENAMED[role] | {f"{old}_pu": f"{new}_pu" for old, new in _RENAMED[role].items()}
         if left := frame.columns.intersection(LOAD).difference(list(renamed)).tolist():
             raise InputError(
-                f"{table.origin} holds {role}, which have no {left[0]}. Give their {' and '.join(_RENAMED[role])}."
+                f"{table.origin} holds {role}, which have no {left[0]}. Give their "
+                f"{' and '.join(_RENAMED[role])}."
             )
         frame = frame.rename(columns={old: new for old, new in renamed.items() if new not in frame})
         table.reading.doubts.append(
-            f"{table.origin} was taken, by its name, as {role} at fixed power. If it is not, rename it."
+            f"{table.origin} was taken, by its name, as {role} at fixed power. If it is "
+            "not, rename it."
         )
     elif role == "sources" and not alone:
         frame["is_source"] = 1.0

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
-from workbench._errors import InputError, nearest, one_of
+from workbench._errors import InputError, Misread, nearest, one_of
 from workbench.files._tabular.headings import Meaning, choices, folded, in_unit, meaning, words
 
 Columns: TypeAlias = Mapping[str, str | Sequence[str | None] | None] | Sequence[str | None]
@@ -19,12 +19,6 @@ class Column(NamedTuple):
     quantity: str
     unit: str
     assumed: bool
-
-
-class Misread(InputError):
-    """With the columns as far as they were understood, for the user to correct."""
-
-    columns: tuple[Column, ...] = ()
 
 
 @dataclass
@@ -67,12 +61,12 @@ class Reading:
     def meaning(self, table: str, heading: str, kind: str) -> Meaning | None:
         found = meaning(heading, kind)
         if (key := self.key(self.columns, table, heading)) is not None:
-            if found := meaning(str(said := self.columns[key] or ""), kind):
-                found = found._replace(rank=-1)
-                if found.assumed or said == found.quantity.column:  # "kw" for "Output (MW)"
-                    parts = words(heading)
-                    tails = (in_unit(found, "".join(parts[at:]), kind) for at in range(len(parts)))
-                    found = next(filter(None, tails), found)
+            found = meaning(said := str(self.columns[key] or ""), kind)
+            found = found and found._replace(rank=-1)
+            if found and (found.assumed or said == found.quantity.column):  # "kw" for "Out (MW)"
+                parts = words(heading)
+                tails = (in_unit(found, "".join(parts[at:]), kind) for at in range(len(parts)))
+                found = next(filter(None, tails), found)
         if found and (key := self.unit_key(table, heading, found)) is not None:
             return in_unit(found, self.units[key], kind) or found
         return found
@@ -127,7 +121,6 @@ class Reading:
         except InputError as error:
             if not self.tables or isinstance(error, FileNotFoundError):
                 raise
-            kind = type(error) if isinstance(error, Misread) else Misread
-            misread = kind(" ".join([str(error), *self.unused()]))
+            misread = Misread(" ".join([str(error), *self.unused()]))
             misread.columns = self.understood()
             raise misread from None

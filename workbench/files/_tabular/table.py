@@ -4,7 +4,7 @@ import json
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -127,8 +127,8 @@ class Table:
     def text(self, column: str) -> pd.Series:
         return self.cells[self.at[column]].map(text_of).astype(object)
 
-    def skip_totals(self, keys: list[str], names: Collection[str] = ()) -> None:
-        """Leaves out rows of totals and footnotes. `keys` identify a row; `names` are known ones."""
+    def skip_totals(self, keys: Sequence[str], names: Collection[str] = ()) -> None:
+        """Leaves out totals and footnotes. `keys` identify a row; `names` are known ones."""
         cells, skipped = self.cells, []
         places = sorted({0, *(self.at[key] for key in keys)})
         # A row with a figure in each key is data, and a long table need not be looked at again.
@@ -237,7 +237,10 @@ class Table:
         ]
         if left:
             listed = ", ".join(left[:30]) + f" and {len(left) - 30} more" * (len(left) > 30)
-            yield f"{self.origin}: columns not used: {listed}. If one matters, give its meaning in columns=."
+            yield (
+                f"{self.origin}: columns not used: {listed}. If one matters, give its meaning "
+                "in columns=."
+            )
 
     def assumptions(self) -> Iterator[str]:
         if assumed := [one for one in self.understood() if one.assumed]:

@@ -36,7 +36,8 @@ def _of_year(hours: np.ndarray) -> np.ndarray:
 
 def _span(part: Part) -> str:
     series, table = part
-    return f"{series.origin} runs from {series.when(table.hour.min())} to {series.when(table.hour.max())}"
+    first, last = series.when(table.hour.min()), series.when(table.hour.max())
+    return f"{series.origin} runs from {first} to {last}"
 
 
 def aligned(parts: list[Part], reading: Reading) -> tuple[pd.DataFrame, bool]:
@@ -51,7 +52,8 @@ def aligned(parts: list[Part], reading: Reading) -> tuple[pd.DataFrame, bool]:
                 or series.stamps.dated != first.stamps.dated
             ):
                 raise InputError(
-                    f"Both {first.origin} and {series.origin} give the {' and '.join(kind)}, and one does not follow the other in the same unit. Keep one."
+                    f"Both {first.origin} and {series.origin} give the {' and '.join(kind)}, and "
+                    "one does not follow the other in the same unit. Keep one."
                 )
             series, table = first, pd.concat([before, table], ignore_index=True)
         kinds[kind] = series, table
@@ -60,7 +62,8 @@ def aligned(parts: list[Part], reading: Reading) -> tuple[pd.DataFrame, bool]:
         return table, series.stamps.dated
     if set(kinds) != {frozenset({"load"}), frozenset({"irradiance"})}:
         raise InputError(
-            'Two of the files give the same quantity. Leave one out, as in columns={"irradiance": None}.'
+            "Two of the files give the same quantity. Leave one out, as in "
+            'columns={"irradiance": None}.'
         )
     load, sun = kinds[frozenset({"load"})], kinds[frozenset({"irradiance"})]
     # The one whose dates count comes first.
@@ -80,20 +83,24 @@ def aligned(parts: list[Part], reading: Reading) -> tuple[pd.DataFrame, bool]:
     elif lead[0].stamps.dated and not other[0].stamps.dated:
         rows = _covering(theirs, middles - hours_of(times_of(ours.hour.to_numpy()[:1]).normalize()))
         reading.doubts.append(
-            f"{other[0].origin} has no dates, and was taken to start on the first day of {lead[0].origin}. If it does not, give it dates."
+            f"{other[0].origin} has no dates, and was taken to start on the first day of "
+            f"{lead[0].origin}. If it does not, give it dates."
         )
-    elif ((rows := _covering(theirs, middles)) < 0).all() or other[0].place.typical:
-        if lead[0].stamps.dated:
+    else:
+        rows = _covering(theirs, middles)
+        if lead[0].stamps.dated and ((rows < 0).all() or other[0].place.typical):
             rows = _covering(theirs, _of_year(middles), _of_year(theirs.hour.to_numpy()))
             said = reading.notes if other[0].place.typical else reading.doubts
             said.append(
-                f"{other[0].origin} is not of the load's year, so the same days of the year are used. For the load's own weather, give a file of its year."
+                f"{other[0].origin} is not of the load's year, so the same days of the year are "
+                "used. For the load's own weather, give a file of its year."
             )
     if (rows < 0).all():
         raise InputError(f"{_span(lead)}, and {_span(other)}. Give files that overlap.")
     if (rows < 0).any():
         reading.doubts.append(
-            f"{other[0].origin} does not cover {ours.step_h[rows < 0].sum():,.4g} h of {lead[0].origin}, which were left out. {_span(other)}."
+            f"{other[0].origin} does not cover {ours.step_h[rows < 0].sum():,.4g} h of "
+            f"{lead[0].origin}, which were left out. {_span(other)}."
         )
     added = {
         name: theirs[name].to_numpy()[rows] for name in theirs.columns.difference(ours.columns)

@@ -61,7 +61,11 @@ def read_profile(
     table = table.filter(["load", "load_kw", "irradiance", "temperature_c", "step_h"])
     table.index = times_of(hours) if dated else pd.Index(hours, name="hour")
     doubts, notes = reading.remarks()
-    table.attrs = {"notes": (*doubts, *notes), "columns": reading.understood()}
+    table.attrs = {
+        "notes": (*doubts, *notes),
+        "doubts": len(doubts),
+        "columns": reading.understood(),
+    }
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
     return table

@@ -62,7 +62,8 @@ def from_table(table: Table, place: Place, dayfirst: bool | None) -> Series:
     if "load_shape" in frame:
         frame["load"] = (own := frame.pop("load_shape")) / max(own.max(), 1e-9)
         reading.notes.append(
-            f"{table.origin}: the peak of {table.heading('load_shape')!r} stands for the model's load."
+            f"{table.origin}: the peak of {table.heading('load_shape')!r} stands for the "
+            "model's load."
         )
     for name in at.keys() & {"irradiance"}:
         if (
@@ -71,7 +72,8 @@ def from_table(table: Table, place: Place, dayfirst: bool | None) -> Series:
             and not table.stated(name)
         ):
             reading.doubts.append(
-                f'{table.origin}: the sun never passes 2 W/m². If it is in kW/m², give units={{{quoted(table.heading(name))}: "kW/m2"}}.'
+                f"{table.origin}: the sun never passes 2 W/m². If it is in kW/m², give "
+                f'units={{{quoted(table.heading(name))}: "kW/m2"}}.'
             )
     if stamps is None:
         step = frame.step_h.fillna(1).to_numpy() if "step_h" in frame else np.ones(len(frame))
@@ -111,7 +113,8 @@ def zone_of(zone: Any) -> datetime.tzinfo:
         return zone if isinstance(zone, datetime.tzinfo) else ZoneInfo(zone)
     except (LookupError, ValueError, TypeError, OSError):
         raise InputError(
-            f'timezone={zone!r} is unknown. Give a name such as "America/Sao_Paulo", or hours from UTC, such as -3.'
+            f'timezone={zone!r} is unknown. Give a name such as "America/Sao_Paulo", or hours from '
+            "UTC, such as -3."
         ) from None
 
 
@@ -149,7 +152,8 @@ def _in_order(series: Series, reading: Reading) -> tuple[np.ndarray, np.ndarray]
         ):
             hours = hours + 24 * np.append(0, np.cumsum(back))
             reading.notes.append(
-                f"{series.origin}: its hours start again, so it is taken as {back.sum() + 1} days in a row."
+                f"{series.origin}: its hours start again, so it is taken as {back.sum() + 1} "
+                "days in a row."
             )
         elif dated and back.mean() < 0.01 + 1 / len(back):
             at, later = np.flatnonzero(back) + 1, np.zeros(len(hours))
@@ -159,7 +163,8 @@ def _in_order(series: Series, reading: Reading) -> tuple[np.ndarray, np.ndarray]
                 later[at] = 1
                 hours = hours + np.cumsum(later)
                 reading.notes.append(
-                    f"{series.origin}: the hour from {series.when(series.stamps.hours[at[0]])} comes twice, as when daylight saving ends. Both are kept."
+                    f"{series.origin}: the hour from {series.when(series.stamps.hours[at[0]])} "
+                    "comes twice, as when daylight saving ends. Both are kept."
                 )
     order = np.argsort(np.round(hours * 3600), kind="stable")
     again = np.append(False, np.diff(hours[order]) < _ABOUT)
@@ -208,7 +213,8 @@ def by_local_clock(series: Series, zone: Any, reading: Reading) -> pd.DataFrame:
         sun, clock = values.irradiance, np.floor(hours % 24)
         series.refuse(
             (sun > _MOST_SUN) | (sun < -_NIGHT_NOISE),
-            "its irradiance comes to {irradiance:g} kW/m², where 1 is full sun. Correct it, or give its unit in units=.",
+            "its irradiance comes to {irradiance:g} kW/m², where 1 is full sun. Correct it, or "
+            "give its unit in units=.",
         )
         usual = sun.groupby(clock).median()
         lit = usual.index[usual > _NIGHT_NOISE]
@@ -222,7 +228,8 @@ def by_local_clock(series: Series, zone: Any, reading: Reading) -> pd.DataFrame:
     for name in values.columns.intersection(["load", "load_kw"]):
         series.refuse(
             values[name] < 0,
-            f"its load is {{{name}:g}}. Give the load itself, without what is generated, as a positive figure.",
+            f"its load is {{{name}:g}}. Give the load itself, without what is generated, as a "
+            "positive figure.",
         )
     if "load" in values:
         series.refuse(
@@ -234,7 +241,8 @@ def by_local_clock(series: Series, zone: Any, reading: Reading) -> pd.DataFrame:
     if empty.any():
         reading.doubts.append(
             f"{series.origin}: rows with no figure were left out: {empty.sum():,}, the first at "
-            f"{series.when(hours[empty][0])}. No study covers those times; fill them in if they matter."
+            f"{series.when(hours[empty][0])}. No study covers those times; fill them in if "
+            "they matter."
         )
     spring = (
         (np.abs(gaps - 1) < _ABOUT)
@@ -245,12 +253,14 @@ def by_local_clock(series: Series, zone: Any, reading: Reading) -> pd.DataFrame:
     if 0 < spring.sum() <= 1 + np.ptp(hours) / 8000:
         gaps = gaps * ~spring
         reading.notes.append(
-            f"{series.origin}: it has a gap of an hour at {series.when((hours + steps)[spring][0])}, as when daylight saving starts."
+            f"{series.origin}: it has a gap of an hour at "
+            f"{series.when((hours + steps)[spring][0])}, as when daylight saving starts."
         )
     if gaps.any():
         reading.doubts.append(
             f"{series.origin} has gaps: {np.count_nonzero(gaps):,}, of {gaps.sum():,.4g} h in all, "
-            f"the longest from {series.when((hours + steps)[gaps.argmax()])}. No study covers them, "
+            f"the longest from {series.when((hours + steps)[gaps.argmax()])}. No study "
+            "covers them, "
             "and they count for no energy; fill them in if they matter."
         )
     return values.assign(hour=hours, step_h=steps)[~empty].reset_index(drop=True)

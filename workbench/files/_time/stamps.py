@@ -9,7 +9,6 @@ import pandas as pd
 
 from workbench._errors import InputError
 from workbench.files._tabular.headings import folded
-from workbench.files._tabular.reading import Misread
 from workbench.files._tabular.table import Table
 
 EPOCH = pd.Timestamp("1970-01-01")
@@ -34,10 +33,6 @@ class Stamps(NamedTuple):
     dated: bool
     offsets_h: np.ndarray | None = None  # from UTC, where they are given
     at_ends: bool = False  # each marks the end of its step
-
-
-class AmbiguousDates(Misread):
-    """The day cannot be told from the month."""
 
 
 def hours_of(times: Any) -> np.ndarray:
@@ -88,7 +83,7 @@ def _days(texts: list[str], dayfirst: bool | None, table: Table) -> np.ndarray:
                 for text, own in zip(texts, parts, strict=True)
                 if len(own) == 3 and int(own[0]) != int(own[1])
             )
-            raise AmbiguousDates(
+            raise InputError(
                 f"{table.origin}: in {example!r}, the day cannot be told from the month. Give "
                 "dayfirst=True or dayfirst=False to wb.read_profile."
             )
@@ -132,8 +127,8 @@ def _dates(table: Table, column: str, dayfirst: bool | None) -> np.ndarray | Non
     found = [_DATE.fullmatch(text) for text in texts.tolist()]
     if None in found:
         raise _bad(table, column, found.index(None), "2024-03-31 14:30")
-    codes, distinct = pd.factorize(np.array([one[1] for one in found], object))  # type: ignore[index]
-    hours, offsets = _clocks([one[2] or "0" for one in found])  # type: ignore[index]
+    codes, distinct = pd.factorize(pd.Series([one[1] for one in found if one]))
+    hours, offsets = _clocks([one[2] or "0" for one in found if one])
     hours[hours > 24] = np.nan
     return np.array([_days(list(distinct), dayfirst, table)[codes] + hours, offsets])
 
@@ -155,22 +150,19 @@ def _of_day(table: Table, column: str) -> np.ndarray:
             and np.isin(steps, (41, 45, 50, 55, 70, 100, 200, 300)).any()
         ):
             hours = hours // 100 + hours % 100 / 60
-    elif (
-        column == "clock"
-        and len(hours) > 1
-        and not re.search("h", folded(table.heading(column)).replace("horario", ""))
-    ):
-        if np.median(np.diff(hours)) != 1:
+    elif column == "clock":
+        steps, heading = np.diff(hours), table.heading(column)
+        if len(steps) and np.median(steps) != 1 and not folded(heading).endswith("h"):
             raise InputError(
-                f"{table.origin}: {table.heading(column)!r} gives no unit. Say what it counts, as "
-                f'columns={{"{table.heading(column)}": "hour"}} or "minute".'
+                f"{table.origin}: {heading!r} gives no unit. Say what it counts, as "
+                f'columns={{"{heading}": "hour"}} or "minute".'
             )
     return np.array([hours, np.nan * hours])
 
 
 def read_stamps(table: Table, dayfirst: bool | None) -> Stamps | None:
     """None if the table gives no time."""
-    days, used, plain = None, [], []
+    days, used, plain = None, list[str](), []
     for column in (name for name in ("time", "date", "clock", "hour", "day") if name in table.at):
         if days is None and (days := _dates(table, column, dayfirst)) is not None:
             used.append(column)

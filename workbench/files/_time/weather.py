@@ -50,7 +50,7 @@ def kind_of(path: Path) -> str:
 
 
 def station(path: Path) -> Place:
-    """From the heading of INMET's files, whose clock is UTC, and whose sun is of the hour before."""
+    """From the heading of INMET's files. Their clock is UTC, and their sun of the hour before."""
     head = read_text(path, None, 4096)
     state = re.search(r"^\"?UF:\"?[;,\t]\"?([A-Z]{2})", head, re.M)
     zones = [

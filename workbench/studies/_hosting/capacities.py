@@ -67,7 +67,7 @@ def least_edges(
     while len(part := rows[done : done + min(size, gauge.chunk)]):
         controls = gauge.look_at(part)
         # A candidate's times stay together, so that its answer cannot depend on its company.
-        pairs = np.stack(np.indices((len(shares), len(part))), axis=2)
+        pairs = np.moveaxis(np.indices((len(shares), len(part))), 0, 2)
         for group in np.array_split(pairs, min(pairs.size // 2 // _MOST_SEARCHES + 1, len(pairs))):
             own = group.reshape(-1, 2)
 

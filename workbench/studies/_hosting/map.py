@@ -91,9 +91,8 @@ def hosting_map(feeder: Feeder, options: MapOptions) -> HostingMap:
     times, given = Times(), options.profile
     if given is not None:
         own = isinstance(given, str) and given in ("day", "year")
-        times, read = times_of(
-            feeder, None if own else given, given if own else "day", options.of != "load"
-        )  # type: ignore[arg-type]
+        span = str(given) if own else "day"
+        times, read = times_of(feeder, None if own else given, span, options.of != "load")
         given = given if own else read
     mapper, rows, stopped = _Mapper(feeder, times, options, most_kw), [], False
 
@@ -124,8 +123,10 @@ def hosting_map(feeder: Feeder, options: MapOptions) -> HostingMap:
             f"{len(old)} of {len(table)} buses",
         )
         first = (
-            f"{already_broken(when.bounds.violations(checked.before), causes, what)} With those set "
-            f"aside the median bus hosts {table.once_mended_kw.median():,.1f} kW, and as things are "
+            f"{already_broken(when.bounds.violations(checked.before), causes, what)} "
+            "With those set "
+            f"aside the median bus hosts {table.once_mended_kw.median():,.1f} kW, and "
+            "as things are "
             f"{table.capacity_kw.median():,.1f} kW. "
         )
     return HostingMap(
@@ -180,7 +181,7 @@ class _Mapper:
     def checked(
         self, units: list[Equipment], table: pd.DataFrame
     ) -> tuple[pd.DataFrame, list[str]]:
-        """OpenDSS solves a few buses at their capacity. One that it refuses is mapped by it anew."""
+        """OpenDSS solves a few buses at their capacity, and maps anew any that it refuses."""
         others = table.index[~table.confirmed].drop(table.capacity_kw.idxmin(), errors="ignore")
         some_rows, refused = np.random.default_rng(0).permutation(others)[:_CONFIRMED], []
         if not len(some_rows):
@@ -220,7 +221,8 @@ def _summary(table: pd.DataFrame, most_kw: float, of: str) -> str:
         return capped
     weakest, buses = limited.loc[limited.capacity_kw.idxmin()], "bus" + "es" * (len(limited) > 1)
     text = (
-        f"Each of {len(limited)} {buses} alone {'takes new load' if of == 'load' else 'hosts'} from "
+        f"Each of {len(limited)} {buses} alone "
+        f"{'takes new load' if of == 'load' else 'hosts'} from "
         f"{weakest.capacity_kw:,.0f} kW (bus {weakest.bus}) to "
         f"{limited.capacity_kw.max():,.0f} kW. "
         f"{what_limits(limited.limit, 'bus', 'buses')}{f' {capped}' * bool(count)}"

@@ -93,7 +93,10 @@ def hosting_over_time(feeder: Feeder, options: OverTimeOptions) -> HostingOverTi
     amount = f"{total_kw:,.1f} kW of PV at {', '.join(names[:8])}"
     summary = f"No limit binds in any hour up to the search's cap of {amount}."
     if cause.limit != "max_kw":
-        summary = f"The feeder hosts {amount}: the critical time is {times.label(critical)}, with {cause}."
+        summary = (
+            f"The feeder hosts {amount}: the critical time is {times.label(critical)}, "
+            f"with {cause}."
+        )
         summary += checked.what_got_worse()
     if found["already_broken"]:
         first = already_broken(when.bounds.violations(checked.before), [cause], "it")
@@ -146,6 +149,7 @@ def _least(
 
 def _hours(gauge: Gauge, sizes: np.ndarray) -> pd.DataFrame:
     times, parts = gauge.times, []
+    assert times.table is not None
     for rows in np.array_split(np.arange(len(times)), len(times) // gauge.chunk + 1):
         before, after = gauge.before(rows), gauge.figures(np.tile(sizes, (len(rows), 1)), rows)
         offered_kw = sizes.sum() * times.outputs[rows]
@@ -153,7 +157,7 @@ def _hours(gauge: Gauge, sizes: np.ndarray) -> pd.DataFrame:
         parts.append(
             times.table.iloc[rows]
             .filter(["time", "hour", "irradiance"])
-            .assign(  # type: ignore[union-attr]
+            .assign(
                 base_source_kw=before.source_kva.real,
                 source_kw=after.source_kva.real,
                 pv_kw=pv_kw,

@@ -89,7 +89,8 @@ class Coding:
             return by_unit, np.arange(1, len(sites)) * (kvar > 0), kvar
         site, kvar = (codes + self.skip) * (codes > 0), self.kvar * (codes > 0)
         by_unit = sites.kvar_by_unit(site, kvar)
-        return by_unit, *(self.merge(site, kvar) if self.bought else (site, kvar))
+        site, kvar = self.merge(site, kvar) if self.bought else (site, kvar)
+        return by_unit, site, kvar
 
     def plan(self, bits: np.ndarray) -> Design:
         _, codes, pu = self.decode(np.vstack([bits, 0 * bits]))

@@ -22,6 +22,14 @@ class Call:
     code_of: Callable[[Any], str] | None = None  # where the code depends on the answer
 
 
+@dataclass(frozen=True)
+class Written:
+    """An option's value, with the Python that gives it."""
+
+    value: Any
+    code: str
+
+
 def study_call(
     study: Callable[..., Any],
     chooser: Chooser,
@@ -34,7 +42,8 @@ def study_call(
     feeder, scaled = chooser.feeder, f".scaled({load_scale})" * (load_scale != 1)
 
     def run(progress: Callable[[Step], None]) -> Any:
-        return study(feeder.scaled(load_scale) if scaled else feeder, **options, progress=progress)
+        given = {k: v.value if isinstance(v, Written) else v for k, v in options.items()}
+        return study(feeder.scaled(load_scale) if scaled else feeder, **given, progress=progress)
 
     code = f"wb.{study.__name__}({listed(options, chooser.code + scaled)})"
     return Call(code, run, lambda result: replace(show(result), load_scale=load_scale), **rest)
@@ -45,6 +54,8 @@ def listed(options: Mapping[str, Any], *first: str) -> str:
 
 
 def written(value: Any) -> str:
+    if isinstance(value, Written):
+        return value.code
     if isinstance(value, list):
         return f"[{', '.join(map(written, value))}]"
     if not is_dataclass(value):

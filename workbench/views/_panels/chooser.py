@@ -1,19 +1,22 @@
 """The feeder chooser: a bundled feeder, a path, uploaded files, or one from another panel."""
 
+import warnings
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 from weakref import WeakSet
 
 import ipywidgets as widgets
 
-from workbench._errors import InputError
-from workbench.feeder import Feeder, base_of, feeders, load, loaded_by
+from workbench._errors import InputError, Misread
+from workbench.feeder import Feeder, base_of, feeders, load, loaded_by, model_of
 from workbench.files import SeveralMasters
 from workbench.planning import Result
 from workbench.views._language import say
 from workbench.views._live.upload import Upload
+from workbench.views._panels.advice import for_a_panel
+from workbench.views._panels.columns import Columns
 
 Source = Feeder | str | Path
 
@@ -75,13 +78,14 @@ class Chooser(widgets.Box):  # type: ignore[misc]
             style={"description_width": "initial"},
             layout={"width": "auto", "display": "none"},
         )
-        self.questions = widgets.VBox([self.master])
+        self.columns, self._master = Columns(self._again), cast(str | None, None)
+        self.questions = widgets.VBox([self.master, self.columns])
         super().__init__([self.menu, self.path, self.upload], layout={"flex_flow": "row wrap"})
         self._take(source)
         self.menu.observe(self._guarded(self._chosen), "value")
         # Windows puts quotes round a path that is copied.
         self.path.observe(self._guarded(lambda path: self._open(path.strip(' "'))), "value")
-        self.master.observe(self._guarded(lambda master: self._load(master=master)), "value")
+        self.master.observe(self._guarded(lambda master: self._load(master)), "value")
         _choosers.add(self)
 
     def _guarded(self, act: Callable[[Any], None]) -> Callable[[Any], None]:
@@ -106,6 +110,7 @@ class Chooser(widgets.Box):  # type: ignore[misc]
 
     def _chosen(self, name: str) -> None:
         self.master.layout.display = "none"
+        self.columns.forget()
         self.choose(name)
 
     def choose(self, name: str) -> None:
@@ -128,6 +133,7 @@ class Chooser(widgets.Box):  # type: ignore[misc]
 
     def _open(self, path: str | Path) -> None:
         self._path, self.master.layout.display = str(path), "none"
+        self.columns.forget()
         try:
             self._load()
         except SeveralMasters as several:
@@ -136,6 +142,19 @@ class Chooser(widgets.Box):  # type: ignore[misc]
             self._silent, self.master.layout.display = False, None
             raise InputError(f"{Path(path).name} holds several masters. Choose one.") from None
 
-    def _load(self, **options: Any) -> None:
-        feeder = load(self._path, **options)
+    def _again(self) -> None:
+        self._guarded(lambda _: self._load(self._master, confirmed=True))({"new": True})
+
+    def _load(self, master: str | None = None, confirmed: bool = False) -> None:
+        self._master = master
+        try:
+            with warnings.catch_warnings(action="ignore"):  # they are shown with the columns
+                feeder = load(self._path, master=master, **self.columns.options(confirmed))
+        except Misread as error:
+            self.columns.show(error.columns, (), urgent=True)
+            raise
+        if (model := model_of(feeder)).columns:
+            notes = [for_a_panel(doubt, {}) for doubt in model.doubts]
+            unused = not all(column.quantity for column in model.columns)
+            self.columns.show(model.columns, notes, urgent=bool(notes) or unused)
         self.choose(_shelved(feeder, f"{feeder.name} ({say('yours')})"))

@@ -52,7 +52,7 @@ def number(label: str, value: float) -> Any:
 
 
 class Held(widgets.Box):  # type: ignore[misc]
-    """A control that is never shown: the map's clicks set its `value`."""
+    """A control with no look of its own: the map's clicks set its `value`."""
 
     value: Any = traitlets.Any(())
 

@@ -227,7 +227,7 @@ class Panel(widgets.VBox):  # type: ignore[misc]
                 self._stop_button.disabled = pending is None
                 if pending is None:
                     return self._idle.set()
-                first = " (a first run compiles, for up to half a minute)" * (self.result is None)
+                first = " (a first run compiles, for some seconds)" * (self.result is None)
                 self._bar.value = 0
                 self._tell(f"Running…{first}")
             try:

@@ -11,6 +11,7 @@ from workbench.views._panels.answer import Shown, Tool, shown
 from workbench.views._panels.calls import Call, study_call
 from workbench.views._panels.chooser import Chooser, Source
 from workbench.views._panels.frame import Extras, Panel
+from workbench.views._panels.profiles import ProfileChooser
 
 _LIVE_NODES = 400
 _STUDIES = {
@@ -33,15 +34,19 @@ def hosting_practice_panel(feeder: Source = "ieee123") -> Panel:
     feeder: the one that it starts with, or its name or path.
     """
     chooser = Chooser(feeder)
+    profile = ProfileChooser(lambda: panel.run(), lambda error: chooser.on_error(error))
+    chooser.questions.children += (profile.columns,)
     own = {
         "study": controls.choice("Question", _STUDIES),
+        "of": controls.choice("Room for", [("PV", "generation"), ("new load", "load")]),
         "inverter": controls.choice("Inverters", _INVERTERS),
         "vmax_pu": controls.limits(vmax_pu=1.06)["vmax_pu"],
         "load_scale": controls.slider("Load (× nominal)", 1.0, 0.1, 1.5, 0.05),
         "change": controls.slider("Most change (%; 0: any)", 0.0, 0.0, 10.0, 0.5),
         "scenarios": controls.slider("Placements", 50, 10, 500, 10),
         "bus": controls.bus("Plant at bus"),
-        "profile": controls.text("Profile (.csv or .xlsx)", "", "empty: the model's own shapes"),
+        "profile": profile.text,
+        "upload": controls.Held([profile.upload]),
     }
     more = {
         "vmin_pu": controls.limits()["vmin_pu"],
@@ -61,20 +66,26 @@ def hosting_practice_panel(feeder: Source = "ieee123") -> Panel:
         options["ampacity_a"] = values["ampacity_a"] or None
         if study is hosting_map:
             options["max_voltage_change_pct"] = values["change"] or None
+            if values["of"] == "load":
+                options = {k: v for k, v in options.items() if k not in inverter} | {"of": "load"}
+            if given := profile.read(values["profile"]):
+                options["profile"] = given
         elif study is hosting_monte_carlo:
             options |= controls.picked(values, "scenarios", "seed")
             if "control" in options:
                 raise InputError("Random rooftops keep a fixed power factor. Choose one.")
         else:
-            options |= {"buses": values["bus"], "profile": values["profile"].strip() or None}
+            options |= {"buses": values["bus"], "profile": profile.read(values["profile"])}
         return study_call(study, chooser, options, load_scale=values["load_scale"], show=_show)  # type: ignore[arg-type]
 
     def live(values: dict[str, Any]) -> bool:
         study = _STUDIES[values["study"]]
-        controls.reveal(own, ("change",), study is hosting_map)
+        controls.reveal(own, ("change", "of"), study is hosting_map)
         controls.reveal(own, ("scenarios",), study is hosting_monte_carlo)
-        controls.reveal(own, ("bus", "profile"), study is hosting_over_time)
-        quick = "control" not in _INVERTERS[values["inverter"]]
+        controls.reveal(own, ("bus",), study is hosting_over_time)
+        controls.reveal(own, ("inverter",), study is not hosting_map or values["of"] != "load")
+        controls.reveal(own, ("profile", "upload"), study is not hosting_monte_carlo)
+        quick = "control" not in _INVERTERS[values["inverter"]] and not values["profile"].strip()
         return quick and len(chooser.feeder.solve().nodes) < _LIVE_NODES
 
     def place(bus: str) -> None:
