@@ -66,8 +66,8 @@ SAME = {
     "pu loads": (ours(buses="bus,is_source,pd_pu,qd_pu\n" + IN_MW), {"base_mva": 1}),
     "volts": (ours(network="Tensão (V)\n13800\n"), {}),
     "volts, said": (ours(network="base_kv_ll\n13800\n"), {"units": {"base_kv_ll": "V"}}),
-    "per cent": (ours(branches=PER_CENT), {"base_mva": 100}),
-    "figures down": (ours(branches=PER_CENT, network="what,value\nVbase kV,13.8\nbaseMVA,100"), {}),
+    "per cent": (ours(branches=PER_CENT), {"base_mva": 1}),
+    "figures down": (ours(branches=PER_CENT, network="what,value\nVbase kV,13.8\nbaseMVA,1"), {}),
     "miles": (ours(branches="from,to,R (ohm/mile),x_ohms_per_mi,Length (miles)\n" + PER_KM), {}),
     "feet": (
         ours(branches="from,to,R ohm/kft,X ohm/kft,len_ft\n" + PER_KM.replace(",5\n", ",5000\n")),

@@ -72,16 +72,19 @@ def test_frames_and_a_filled_in_workbook_give_the_same_feeder(tmp_path):
     [
         ({"branches": ("b,007", "a,007")}, r"branches\.csv, row 3: branch 'a' is listed twice"),
         ({"branches": ("b,007", "b,7")}, r"row 3: bus '7' is not in the table.*Nearest: 007"),
-        ({"buses": ("0,0,1", "0,0,0")}, r"buses\.csv, row 2: no bus is a source"),
+        (
+            {"buses": ("0,0,1", "0,0,0"), "branches": ("b,007,1.2", "b,1.2,007")},
+            r"buses\.csv, row 2: no bus is marked as the source",
+        ),
         ({"branches": ("b,007,1.2,1.5,0.75\n", "")}, r"row 4: bus '1\.2' is on an island"),
         ({"buses": ("800,", '"1,200",')}, r"row 4: .*thousands or decimals"),
         (
-            {"buses": ("180,0\n", "180,0\nTotal,1440.5,1080,1\n")},
-            "row 6: bus 'Total' is on an island",
+            {"buses": ("180,0\n", "180,0\nFar,1440.5,1080,1\n")},
+            "row 6: bus 'Far' is on an island",
         ),
         ({"buses": ("400.5", "400,5")}, r"row 3: it has more cells than the header"),
         ({"branches": ("1.5", "n/a")}, r"row 3: 'r_ohm' is 'n/a'"),
-        ({"buses": ("bus,", "name,")}, "no header row with a 'bus' column"),
+        ({"buses": ("bus,", "pole,")}, "no header row with a 'bus' column"),
     ],
 )
 def test_faults_name_the_file_the_row_and_the_cause(tmp_path, changes, message):

@@ -9,7 +9,7 @@ from workbench.feeder._opendss.circuit import controls_off, each, numbers_of
 from workbench.feeder._ports import CONSTANT_IMPEDANCE, NotCovered, Port
 
 Span = tuple[float, float]
-_CURVES = {
+_CURVES: dict[str, Any] = {
     "recloser": {"phase": ("phasefast", "phasedelayed"), "ground": ("groundfast", "grounddelayed")},
     "relay": {"phase": ("phasecurve",), "ground": ("groundcurve",)},
 }

@@ -148,9 +148,8 @@ def upright(sheet: Sheet) -> Sheet:
             if (_cells := _texts(cells))
         ]
         pairs = [row for row in head if len(row) in (2, 3)]
-        if len(head) < 30 and any(
-            meaning(row[0], "network") and _numbers(row[1:2]) for row in pairs
-        ):
+        figures = [meaning(row[0], "network") for row in pairs if _numbers(row[1:2])]
+        if len(head) < 30 and any(one and one.quantity.units for one in figures):
             pairs = [row for row in pairs if meaning(row[0], "network") or _numbers(row[1:2])]
             names = [
                 " ".join([row[0], *(u for u in row[2:] if folded(u) in UNITS)]) for row in pairs

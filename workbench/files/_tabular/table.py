@@ -156,9 +156,9 @@ class Table:
             )
 
     def _sums(self, number: int) -> bool:
-        if number != self.cells.index[-1]:
+        if number not in self.cells.index[-4:]:
             return False
-        numbers = self.cells.map(lambda cell: text_of(cell).replace(",", "."))
+        numbers = self.cells.loc[:number].map(lambda cell: text_of(cell).replace(",", "."))
         numbers = numbers.apply(pd.to_numeric, errors="coerce").astype(float)
         last = numbers.iloc[-1].dropna()
         return len(last) > 0 and np.allclose(last, numbers.iloc[:-1].sum()[last.index], rtol=1e-3)

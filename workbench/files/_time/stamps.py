@@ -150,7 +150,7 @@ def _of_day(table: Table, column: str) -> np.ndarray:
             and np.isin(steps, (41, 45, 50, 55, 70, 100, 200, 300)).any()
         ):
             hours = hours // 100 + hours % 100 / 60
-    elif column == "clock":
+    elif column != "hour":
         steps, heading = np.diff(hours), table.heading(column)
         if len(steps) and np.median(steps) != 1 and not folded(heading).endswith("h"):
             raise InputError(

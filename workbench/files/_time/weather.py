@@ -84,7 +84,7 @@ def read_weather(path: Path, kind: str) -> tuple[pd.DataFrame, Stamps, Place, st
             values["temperature_c"] = table.temp_air.where(lambda c: c.abs() < 99).to_numpy(float)
         clock = times.tz_localize(None)
         offsets = hours_of(clock) - hours_of(times.tz_convert(None))
-        clock -= pd.Timedelta(hours=kind == "TMY3")  # its stamps end their hours
+        clock -= pd.Timedelta(hours=int(kind == "TMY3"))  # its stamps end their hours
         typical = len(clock) <= 8784 and (np.abs(np.diff(hours_of(clock))) > 300 * 24).any()
         if typical:
             parts_of = {
