@@ -38,7 +38,7 @@ def every_study(master):
     for name in STUDIES:
         started = time.perf_counter()
         try:
-            result = getattr(wb, name)(feeder)
+            result = getattr(wb, name)(feeder, progress=False)
             result.plot()._repr_png_()
             outcome = f"{result.solver}, {result.candidates}: {result.summary[:200]}"
         except wb.InputError as error:

@@ -12,6 +12,7 @@ from workbench.feeder import Equipment, Feeder, Figures, Meter, NotCovered, Sess
 _BATCH_NODE_SOLVES, _OPENDSS_NODE_SOLVES = 2e8, 5e6  # each is some tens of seconds
 # Services. With more, half the plans hold some load at its jump, and would need OpenDSS.
 _ALWAYS_EXACT = 1000
+_USUAL_SWEEPS, _ALWAYS_WHOLE = 20, 500  # up to so many services, slow plans cost no candidates
 
 
 class Evaluator:
@@ -100,6 +101,8 @@ class Evaluator:
             if self.is_batch and self.counts[2] < self.counts[0] / 4
             else _OPENDSS_NODE_SOLVES
         )
+        if self.is_batch and len(self.meter.refs) > _ALWAYS_WHOLE:  # many controls, many sweeps
+            work /= max(self._batch.sweeps / _USUAL_SWEEPS, 1)
         if self._session is not None:  # a model that converges slowly gets fewer
             work /= max(self._session.iterations / 10, 1) ** 0.5
         return int(np.clip(work / (len(self.meter.refs) + 40) / solves_each, 300, most))

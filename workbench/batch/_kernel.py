@@ -27,12 +27,11 @@ from workbench.batch._measures import measure
 from workbench.batch._phasors import Lanes, across, dot, get, less, put
 
 _MOST_MOVES = 100  # of the controls, as in OpenDSS
-_DECIDES_PU = 1e-6  # a control that wants to move need not wait for the last digits
 _ROUGHEST_PU = 2e-5
 _BASE_VA = 1e6  # of a winding, for the change in its current
 # Rows of `Scratch.lanes`. `measure` uses row 3.
 _CHANGE, _TOTAL, _CUT_OFF, _GOING, _SWEEPS, _MOVES, _TOLERANCE, _ASKED = 0, 1, 2, 4, 5, 6, 7, 8
-_NEW, _MOMENTUM, _LAST, _BEFORE_LAST, _LEAST, _STALLED, _ROWS = range(9, 16)
+_NEW, _MOMENTUM, _LAST, _BEFORE_LAST, _LEAST, _STALLED, _SPENT, _ROWS = range(9, 17)
 _IDLE_SWEEPS = 3 * LANES  # about what it costs to read some lanes and start them anew
 
 
@@ -287,7 +286,7 @@ def _judge(
             rough = min(effort.relative * change, _ROUGHEST_PU)
             lanes[_TOLERANCE, lane] = max(lanes[_TOLERANCE, lane], effort.tolerance_pu, rough)
         settled = change <= lanes[_TOLERANCE, lane]
-        if sweeps and (settled or (change <= _DECIDES_PU and not lanes[_ASKED, lane])):
+        if sweeps and (settled or (change <= effort.decides_pu and not lanes[_ASKED, lane])):
             if not felt:
                 _switch_currents(grid, work.state)
                 feel(controls, work.state, work.memory.felt)
@@ -303,6 +302,7 @@ def _judge(
         elif sweeps and not change < 100:
             status = DIVERGED
         lanes[_SWEEPS, lane] += 1
+        lanes[_SPENT, lane] += 1
         spent = lanes[_SWEEPS, lane] > effort.most_sweeps or lanes[_MOVES, lane] >= _MOST_MOVES
         stalled = effort.slowest > 0 and lanes[_STALLED, lane] > effort.most_sweeps / 4
         if status == UNFINISHED and (spent or stalled):
@@ -362,3 +362,6 @@ def solve(
         _switch_currents(grid, work.state)
         measure(probes, work.state, lanes, work.ended, out)
         _report_controls(controls, values.shape[1], work, out.controls)
+        for lane in range(LANES):
+            if work.ended[lane] >= 0:
+                out.sweeps[work.ended[lane]] = lanes[_SPENT, lane]

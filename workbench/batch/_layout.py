@@ -112,11 +112,13 @@ class Effort(NamedTuple):
 
     tolerance_pu: float
     relative: float  # or this share of a plan's first change, if that is more
+    decides_pu: float  # a control that wants to move need not wait for the last digits
     most_sweeps: int  # between two moves of the controls
     slowest: float  # an iteration whose error shrinks by less than this factor gets no momentum
 
 
 class Readings(NamedTuple):
+    sweeps: np.ndarray  # [plan]: what it cost
     status: np.ndarray
     voltage_pu: np.ndarray
     unbalance_pct: np.ndarray

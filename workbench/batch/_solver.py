@@ -34,6 +34,7 @@ from workbench.feeder import (
 _AGREEMENT_PU = 5e-6
 _MOST_SWEEPS, _ROUGH_SWEEPS, _ROUGH_SHARE = 200, 40, 1e-4
 _RANKING_PU, _DRIFTING_PU = 1e-7, 3e-4
+_DECIDES_PU, _DECIDES_SOONER_PU = 1e-6, 1e-4  # the second is OpenDSS's usual tolerance
 _A_THREAD = 100_000  # nodes times plans: a few milliseconds
 
 
@@ -54,6 +55,7 @@ class Solver:
     ) -> None:
         base, self.want, self.caveats = base_of(feeder), meter.want, list[str]()
         matrix, jumps = (trial, None) if trial else _matrix(feeder, equipment)
+        self.sweeps = 0.0  # that a plan of the last call took
         self.jumps: Jumps | None = jumps if jumps and len(jumps.ports) and exact else None
         if jumps and len(jumps.ports) and not exact:
             self.caveats.append(
@@ -91,6 +93,7 @@ class Solver:
         self.effort = _layout.Effort(
             tolerance_pu,
             _ROUGH_SHARE * rough,
+            _DECIDES_PU if exact or rough or trial else _DECIDES_SOONER_PU,
             (_ROUGH_SWEEPS if rough else _MOST_SWEEPS) * slow,
             0.95 * (slow == 1),
         )
@@ -104,7 +107,9 @@ class Solver:
         widths = len(own.pairs), trios, 2 * trios * ("negative_pct" in want)
         widths += len(own.branch_starts) - 1, 2 * sums, len(self.controls.regulators) + 2  # type: ignore[assignment]
         statuses = np.full(count, _layout.TRIPPED, np.int8)
-        out = _layout.Readings(statuses, *(np.empty((count, width)) for width in widths))
+        out = _layout.Readings(
+            np.zeros(count), statuses, *(np.empty((count, width)) for width in widths)
+        )
         if self.topologies is None:
             self._solve(self.grid, values, np.arange(count), out)
         else:
@@ -115,8 +120,9 @@ class Solver:
                         self.topologies(closed), values, np.flatnonzero(rows == number), out
                     )
         if not (solved := out.status == _layout.SOLVED).all():
-            for table in out[1:]:
+            for table in out[2:]:
                 table[~solved] = np.nan
+        self.sweeps = out.sweeps.mean() if count else 0
         kva, first = out.kva.view(complex), int("loss_kva" in want)
         sources = -kva[:, first : first + self.sources]
         readers = {

@@ -122,7 +122,11 @@ _BASES = [
     Quantity("base voltage", "base_kv_ll", _BASE_V, _KV, "kV"),
     Quantity("base voltage", "base_kv_ll", f"{_VOLTS}?", _KV, "kV"),
     Quantity(
-        "base power", "base_mva", "(s|power|potencia)?base(s|power)?|sb", {"MVA": 1, "kVA": 1e-3}
+        "base power",
+        "base_mva",
+        "(s|power|potencia)?base(s|power)?|sb",
+        {"MVA": 1, "kVA": 1e-3},
+        "MVA",
     ),
 ]
 _SET_POINT = f"{_SOURCE}{_VOLTS}?|{_VOLTS}(da)?({_SOURCE}|m|mag|magnitude|g|0|sp|set|setpoint)?"
