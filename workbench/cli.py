@@ -65,6 +65,7 @@ def _parser() -> argparse.ArgumentParser:
     solve = commands.add_parser("solve", help="solve and check a feeder")
     solve.add_argument("feeder", metavar="FEEDER", help="a bundled name, or a path")
     solve.add_argument("--master", help="which master file, in a folder or zip that has several")
+    solve.add_argument("--base-kv-ll", type=float, metavar="KV", help="for tables that give none")
     solve.set_defaults(run=_solve)
     return parser
 
@@ -149,7 +150,7 @@ def _reproduce(options: argparse.Namespace) -> int:
 
 
 def _solve(options: argparse.Namespace) -> int:
-    feeder = wb.load(options.feeder, master=options.master)
+    feeder = wb.load(options.feeder, master=options.master, base_kv_ll=options.base_kv_ll)
     flow = feeder.solve()
     print(f"{feeder.name}: {len(flow.buses)} buses, {len(flow.nodes)} live phase nodes")
     print(

@@ -102,7 +102,8 @@ class Evaluator:
             else _OPENDSS_NODE_SOLVES
         )
         if self.is_batch and len(self.meter.refs) > _ALWAYS_WHOLE:  # many controls, many sweeps
-            work /= max(self._batch.sweeps / _USUAL_SWEEPS, 1)
+            slow = np.quantile(self._batch.sweeps, 0.8)  # the lanes wait for the slow ones
+            work /= max(slow / _USUAL_SWEEPS, 1)
         if self._session is not None:  # a model that converges slowly gets fewer
             work /= max(self._session.iterations / 10, 1) ** 0.5
         return int(np.clip(work / (len(self.meter.refs) + 40) / solves_each, 300, most))

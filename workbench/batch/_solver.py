@@ -55,7 +55,7 @@ class Solver:
     ) -> None:
         base, self.want, self.caveats = base_of(feeder), meter.want, list[str]()
         matrix, jumps = (trial, None) if trial else _matrix(feeder, equipment)
-        self.sweeps = 0.0  # that a plan of the last call took
+        self.sweeps = np.zeros(0)  # that each plan of the last call took
         self.jumps: Jumps | None = jumps if jumps and len(jumps.ports) and exact else None
         if jumps and len(jumps.ports) and not exact:
             self.caveats.append(
@@ -122,7 +122,7 @@ class Solver:
         if not (solved := out.status == _layout.SOLVED).all():
             for table in out[2:]:
                 table[~solved] = np.nan
-        self.sweeps = out.sweeps.mean() if count else 0
+        self.sweeps = out.sweeps
         kva, first = out.kva.view(complex), int("loss_kva" in want)
         sources = -kva[:, first : first + self.sources]
         readers = {
