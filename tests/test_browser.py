@@ -304,6 +304,21 @@ def test_a_large_zip_with_several_masters_is_uploaded(opened, tmp_path):
     expect(panel.get_by_role("button", name="Upload")).to_be_enabled()
 
 
+def test_an_uploaded_table_shows_its_columns_and_takes_a_correction(opened, tmp_path):
+    panel = opened("v.flow_panel()")
+    (table := tmp_path / "lines.csv").write_text("De;Para;R;X;km;P;Q;Cabo\n1;2;0,4;0,3;5;900;0;4/0")
+    web.upload(panel, table)
+    expect(panel.locator(".wb-error")).to_contain_text("no voltage")
+    web.keep_screenshot(panel.page, "columns asked")
+    web.control(panel, "Base voltage (kV)").locator("input").fill("13,8")
+    panel.locator(".wb-columns .widget-gridbox select:visible").nth(3).select_option("ohm/km")
+    panel.get_by_role("button", name="Read it so").click()
+    expect(panel.locator("code")).to_contain_text("ohm/km")
+    web.keep_screenshot(panel.page, "columns")
+    loss_kw = eval(panel.locator("code").inner_text()).loss_kw
+    assert loss_kw == pytest.approx(2 * 900**2 / 13.8**2 / 1000, rel=0.03)
+
+
 def test_a_report_has_the_map_needs_no_other_file_and_keeps_names_text(chromium, tmp_path):
     page, asked = web.laptop(chromium), []
     page.on("request", lambda request: asked.append(request.url))

@@ -19,7 +19,9 @@ def public_calls():
             item = getattr(module, name)
             members = vars(item).items() if inspect.isclass(item) else ()
             methods = {
-                f"{name}.{n}": m for n, m in members if n[0] != "_" and inspect.isfunction(m)
+                f"{name}.{n}": getattr(item, n)
+                for n, m in members
+                if n[0] != "_" and (inspect.isfunction(m) or isinstance(m, classmethod))
             }
             for title, call in ({name: item} | methods).items():
                 opaque = inspect.isclass(call) and (

@@ -123,6 +123,14 @@ def test_timestamps_in_the_usual_spellings(tmp_path, name):
     assert list(profile.load_kw) == pytest.approx(KW)
 
 
+def test_a_scada_tag_under_an_unnamed_time(tmp_path):
+    path = saved(tmp_path, table(",AL07_MW", TIMES, KW / 1000))
+    with pytest.warns(UserWarning, match="'AL07_MW' was taken as the load"):
+        assert list(wb.read_profile(path).load_kw) == pytest.approx(KW)
+    assert not (said := wb.read_profile(path, columns={"AL07_MW": "load"})).attrs["notes"]
+    assert dict(said.load_kw) == pytest.approx(dict(zip(TIMES, KW, strict=True)))
+
+
 def test_day_and_month_are_asked_for(tmp_path):
     path = saved(tmp_path, table("time,kW", TIMES[:96].strftime("%d/%m/%Y %H:%M"), KW[:96]))
     with pytest.raises(wb.InputError, match="dayfirst="):
@@ -166,7 +174,7 @@ def test_inmet_comes_to_local_time_beside_a_meter(tmp_path):
         assert hosted([inmet(tmp_path, 2023), meter]).total_kw == hosted(profile).total_kw
     assert any("not of the load's year" in str(one.message) for one in caught)
     july = saved(tmp_path, table("time,kW", TIMES + pd.Timedelta(days=120), KW))
-    with pytest.raises(wb.InputError, match="runs from 2024-07-10.*overlap"):
+    with pytest.raises(wb.InputError, match=r"runs from 2024-07-10.*overlap"):
         wb.read_profile(july, inmet(tmp_path))
 
 

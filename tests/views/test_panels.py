@@ -293,6 +293,34 @@ def test_the_chooser_takes_a_path_and_an_upload(tmp_path):
     assert "300 MB, and the limit is 256 MB" in panel._error.value
 
 
+def test_an_upload_shows_its_columns_and_takes_corrections():
+    table = b"Start,<b>Stop</b>,R,X,km,P (MW),Q (Mvar)\n1,2,0.4,0.3,5,1.2,0.6\n"
+    columns = (panel := uploaded(views.flow_panel(), "lines.csv", table))._chooser.columns
+    assert "No table of branches" in panel._error.value
+    assert "<b>" not in str([cell.value for cell in columns._grid.children])
+    columns.rows[1][1].value = "to"
+    columns.rows[2][2].value = columns.rows[3][2].value = "ohm/km"
+    columns.button.click()
+    assert "no voltage" in panel._error.value
+    columns.asked["base_kv_ll"].value = "13,8"
+    columns.button.click()
+    assert panel.wait(60)
+    assert panel.result.loss_kw == pytest.approx(2 * 1.8e3 / 13.8**2, rel=0.05)
+    assert eval(panel.code, {"wb": wb}).loss_kw == panel.result.loss_kw
+    assert not any(column.assumed for column, *_ in columns.rows)
+
+
+def test_the_hosting_panel_takes_a_profile_and_asks_for_the_month(tmp_path):
+    (tmp_path / "meter.csv").write_text("time,kW\n01/02/2024 12:00,900\n01/02/2024 13:00,2000")
+    panel = ran(views.hosting_practice_panel("baranwu33"), profile="meter.csv", of="load")
+    assert "day cannot be told" in panel._error.value
+    (columns := panel._chooser.questions.children[-1]).asked["dayfirst"].value = True
+    columns.button.click()
+    assert panel.wait(60)
+    assert "13:00 on 2024-02-01" in panel.result.summary
+    assert eval(panel.code, {"wb": wb}).summary == panel.result.summary
+
+
 def test_one_of_several_masters_can_be_chosen(tmp_path):
     with zipfile.ZipFile(tmp_path / "two.zip", "w") as archive:
         for name in ("master_peak.dss", "master_light.dss"):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from workbench.feeder import main_limit
 from workbench.planning import Result
@@ -110,7 +111,9 @@ def rooftops(result: RooftopHosting) -> Figure:
 
 def over_time(result: HostingOverTime) -> Figure:
     made, (left, right) = figure(2)
-    hours = result.hours
+    dated = result.critical_time is not None
+    hours = result.hours.assign(hour=result.hours.time) if dated else result.hours
+    critical: Any = result.critical_time if dated else result.critical_hour
     look = {"marker": "o", "ms": 3} if len(hours) < 60 else {"marker": ".", "ms": 1.5, "ls": ""}
     left.plot(hours.hour, hours.base_source_kw, color=GREY, label="demand", **look)
     left.plot(hours.hour, hours.pv_kw, color=BLUE, label="PV", **look)
@@ -129,8 +132,11 @@ def over_time(result: HostingOverTime) -> Figure:
         (left, "Power", "Power (kW)"),
         (right, "Voltage", "Highest voltage (pu)"),
     ):
-        axes.axvline(result.critical_hour, color=INK, lw=0.8, ls=":", label="critical hour")
-        label(axes, f"{title} while the sun is up", "Hour", y)
+        axes.axvline(critical, color=INK, lw=0.8, ls=":", label="critical hour")
+        label(axes, f"{title} while the sun is up", "Date" if dated else "Hour", y)
+        if dated:
+            axes.xaxis.set_major_locator(ticks := AutoDateLocator(minticks=3, maxticks=7))
+            axes.xaxis.set_major_formatter(ConciseDateFormatter(ticks))
         low, high = axes.get_ylim()
         axes.set_ylim(low, high + 0.12 * (high - low))
         tight = {"ncols": 4, "columnspacing": 0.7, "handlelength": 1.2, "handletextpad": 0.3}

@@ -64,7 +64,7 @@ _KM = {"km": 1, "m": 1e-3, "mi": 1.609344, "kft": 0.3048, "1000 ft": 0.3048, "ft
 _PU, _OHM = {"pu": 1, "%": 0.01}, {"ohm": 1, "mohm": 1e-3}
 _KV = {"kV": 1, "V": 1e-3, "kV LL": 1, "kV LN": 3**0.5, "V LL": 1e-3, "V LN": 3**0.5 / 1e3}
 _US = {"uS": 1, "mS": 1e3, "S": 1e6}
-_BUS = "(bus|busbar|node|barra|barramento|no|nodo)"
+_BUS = "(bus|busbar|node|barra|barramento|no|nodo|nd)"
 _TAG = "(id|i|idx|index|n|no|nr|num|number|numero|name|nome|code|codigo)"
 _LOAD = "((total|peak|nominal|base)?(load|demand|carga|demanda|consumo))"
 _GIVEN = "(gen|generation|generated|geracao|gerada|dg|gd|pv)"
@@ -83,9 +83,7 @@ def _power(name: str, column: str, spellings: str, unit: str, bare: str = "") ->
 
 
 def _load(part: str) -> str:
-    return (
-        f"({_LOAD}?{part}?|{part}(d|l|set|{_LOAD})|{part}?{_LOAD}{part}?)(receiving(end)?{_BUS}?)?"
-    )
+    return f"({_LOAD}?(receiving(end)?{_BUS}?)?{part}?|{part}(d|l|set|{_LOAD})|{part}?{_LOAD}{part}?)(receiving(end)?{_BUS}?)?"
 
 
 def _impedance(name: str, part: str, spellings: str) -> list[Quantity]:
@@ -154,9 +152,11 @@ _BUSES = [
 ]
 _BRANCHES = [
     Quantity("id", "id", "id|branch|ramo|trecho"),
-    Quantity("label", "label", f"{_LINE}{_TAG}?|{_TAG}{_LINE}?"),
-    Quantity("from", "from", _end("from|de|origem|inicial|send|sending|start|parent", "f")),
-    Quantity("to", "to", _end("to|para|destino|final|rec|recv|receive|receiving|end|child", "t")),
+    Quantity("label", "label", f"{_LINE}{_TAG}?|(?!i$){_TAG}{_LINE}?|sl?no"),
+    Quantity("from", "from", _end("from|de|origem|inicial|sn|send|sending|start|parent", "f")),
+    Quantity(
+        "to", "to", _end("to|para|destino|final|rc|rec|recv|receive|receiving|end|child", "t")
+    ),
     Quantity("from", "from", "source|src|i|fb|nl|ni|upstream"),
     Quantity("to", "to", "target|dst|j|tb|nf|downstream"),
     Quantity("either end", "end", f"{_BUS}[012abijk]"),
@@ -217,9 +217,13 @@ _PROFILE = [
         "time",
         f"{_ZONE}(timestamp|date(and)?time|datae?hora(rio)?|(din)?instante|ts){_ZONE}",
     ),
-    Quantity("time", "time", f"(interval|period|reading)?(start|inicio)(time|date)?{_ZONE}"),
+    Quantity(
+        "time",
+        "time",
+        f"(interval|period|reading)?(start|inicio|end|ending|fim)(time|date)?{_ZONE}",
+    ),
     Quantity("date", "date", f"(reading)?(date|data)(medicao|leitura)?([ymda]{{6,8}})?{_ZONE}"),
-    Quantity("hour", "hour", f"(hours?|horas?|h|hr)(medicao|day|dia)?(h|hhmm(ss)?)?{_ZONE}"),
+    Quantity("hour", "hour", f"(hours?|horas?|h|hr)(medicao|day|dia|ending)?(h|hhmm(ss)?)?{_ZONE}"),
     Quantity("time of day", "clock", f"{_ZONE}(time|horario|tempo|t)(h|hhmm(ss)?)?{_ZONE}"),
     Quantity("year", "year", "ano|yr"),
     Quantity("month", "month", "mes|mo"),
@@ -278,18 +282,21 @@ def meaning(heading: str, kind: str) -> Meaning | None:
         return stem == unit_key(quantity.name) or bool(re.fullmatch(quantity.spellings, stem))
 
     ranked = list(enumerate(QUANTITIES[kind]))
+    for rank, quantity in ranked:  # these first, or 'bus' would be b in µS
+        if not quantity.units and names(quantity, text):
+            return Meaning(quantity, "", text, rank)
     for rank, quantity in ranked:
         for unit in quantity.units:
             key = unit_key(unit)
-            telling = len(key) > 1 and unit not in _PU  # it may come first, or stand alone
+            telling = len(key) > 1 and unit not in (*_PU, "VA")  # it may lead, or stand alone
             for stem in (text.removesuffix(key), text.removeprefix(key) if telling else text):
                 if stem != text and (stem or telling) and names(quantity, stem):
                     return Meaning(quantity, unit, stem, rank)
     for rank, quantity in ranked:
-        if (quantity.bare or not quantity.units) and names(quantity, text):
-            sure = quantity.sure and re.fullmatch(quantity.spellings, text)
-            assumed = bool(quantity.units) and not sure
-            return Meaning(quantity, quantity.bare, text, rank + len(ranked) * assumed, assumed)
+        if names(quantity, text) if quantity.bare else text == unit_key(quantity.name):
+            assumed = not (quantity.sure and re.fullmatch(quantity.spellings, text))
+            unit = quantity.bare or next(iter(quantity.units))
+            return Meaning(quantity, unit, text, rank + len(ranked) * assumed, assumed)
     return None
 
 

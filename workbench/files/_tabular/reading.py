@@ -63,7 +63,7 @@ class Reading:
         if (key := self.key(self.columns, table, heading)) is not None:
             found = meaning(said := str(self.columns[key] or ""), kind)
             found = found and found._replace(rank=-1)
-            if found and (found.assumed or said == found.quantity.column):  # "kw" for "Out (MW)"
+            if found and (found.assumed or said in found.quantity[:2]):  # "kw" for "Out (MW)"
                 parts = words(heading)
                 tails = (in_unit(found, "".join(parts[at:]), kind) for at in range(len(parts)))
                 found = next(filter(None, tails), found)

@@ -1,6 +1,7 @@
 """Load and irradiance through time, from users' files."""
 
 import os
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,10 +11,11 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError, MissingFileError, one_of
-from workbench.files._tabular.header import find_header
+from workbench.files._tabular.header import Header, find_header
+from workbench.files._tabular.headings import meaning, words
 from workbench.files._tabular.reading import Columns, Reading
 from workbench.files._tabular.sheets import BOOKS, Sheet, frame_sheet, sheets_in
-from workbench.files._tabular.table import Table
+from workbench.files._tabular.table import Table, quoted
 from workbench.files._time.aligning import aligned
 from workbench.files._time.series import Series, by_local_clock, from_table, zone_of
 from workbench.files._time.stamps import times_of
@@ -102,7 +104,7 @@ def _read(source: Any, reading: Reading, dayfirst: bool | None) -> list[Series]:
 def _tables(sheets: list[Sheet], reading: Reading) -> list[Table]:
     """Of a workbook's sheets, the one that gives most; or else those that have a part each."""
     headers = [(sheet, find_header(sheet, ["profile"], reading)) for sheet in sheets]
-    tables = [Table(sheet, header, reading) for sheet, header in headers if header]
+    tables = [Table(sheet, _tagged(sheet, own, reading), reading) for sheet, own in headers if own]
     whole = [t for t in tables if {"load", "irradiance"} <= {c.quantity for c in t.understood()}]
     if not (used := whole[:1] or [table for table in tables if table.kind]):
         raise InputError(
@@ -117,6 +119,25 @@ def _tables(sheets: list[Sheet], reading: Reading) -> list[Table]:
             reading.tables.remove(table)
             reading.notes.append(f"{table.origin} is not used.")
     return used
+
+
+def _tagged(sheet: Sheet, header: Header, reading: Reading) -> Header:
+    """SCADA heads a column with its own tag. If that is the only power, it is taken as the load."""
+    powers = [
+        (at, meaning(words(heading)[-1], "profile"))
+        for at, heading in enumerate(header.headings)
+        if re.search(r"(?<![a-z])[km]wh?\W*$", heading, re.I)
+        and not re.search("pv|fv|sol|gen|ger|wind|exp|inj", heading, re.I)
+        and reading.key(reading.columns, sheet.name, heading) is None
+    ]
+    if len(powers) != 1 or any(one and one.quantity.name == "load" for one in header.meanings):
+        return header
+    ((at, header.meanings[at]),) = powers
+    reading.doubts.append(
+        f"{sheet.origin}: {header.headings[at]!r} was taken as the load. Confirm that with "
+        f'columns={{{quoted(header.headings[at])}: "load"}}, or give None.'
+    )
+    return header._replace(kind="profile")
 
 
 def measured(source: Profile, load_kw: float) -> tuple[pd.DataFrame, list[str]]:

@@ -16,6 +16,7 @@ from workbench.files._time.weather import Place
 
 _BLANKS = {"na", "n/a", "#n/a", "#n/d", "nan", "null", "none", "bad", "nd", "n/d"}
 _MOST_SUN, _NIGHT_NOISE, _USUAL_LOAD = 2.0, 0.05, 1.5
+_FINER_ROWS = (48, 96, 144, 288, 1440, 17520, 35040)  # of a day or a year, in steps under an hour
 _ABOUT = 1e-4  # of an hour
 _SUMS = {"load_kwh": "load_kw", "sun_kwh_m2": "irradiance"}
 
@@ -78,11 +79,7 @@ def from_table(table: Table, place: Place, dayfirst: bool | None) -> Series:
     if stamps is None:
         step = frame.step_h.fillna(1).to_numpy() if "step_h" in frame else np.ones(len(frame))
         stamps = Stamps(np.cumsum(step) - step, False)
-        said = (
-            reading.doubts
-            if len(frame) in (48, 96, 144, 288, 1440, 17520, 35040)
-            else reading.notes
-        )
+        said = reading.doubts if len(frame) in _FINER_ROWS or any(table.unused()) else reading.notes
         said += [
             f"{table.origin} gives no time, so each row is an hour. If not, add a column 'time'."
         ] * ("step_h" not in frame)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError
-from workbench.files._tabular.headings import folded
-from workbench.files._tabular.table import Table
+from workbench.files._tabular.headings import folded, meaning
+from workbench.files._tabular.table import Table, text_of
 
 EPOCH = pd.Timestamp("1970-01-01")
 _MONTHS = "jan feb|fev mar apr|abr may|mai jun jul aug|ago sep|set oct|out nov dec|dez".split()  # noqa: SIM905
@@ -163,6 +163,10 @@ def _of_day(table: Table, column: str) -> np.ndarray:
 def read_stamps(table: Table, dayfirst: bool | None) -> Stamps | None:
     """None if the table gives no time."""
     days, used, plain = None, list[str](), []
+    if not table.at.keys() & {"time", "date", "clock", "hour"} and 0 not in table.at.values():
+        first = text_of(table.cells[0].iloc[0])  # under any heading, or none
+        if _DATE.fullmatch(first) or re.match(r"\d\d?:\d\d", first):
+            table.at["time"], table.header.meanings[0] = 0, meaning("time", "profile")
     for column in (name for name in ("time", "date", "clock", "hour", "day") if name in table.at):
         if days is None and (days := _dates(table, column, dayfirst)) is not None:
             used.append(column)
@@ -202,6 +206,7 @@ def read_stamps(table: Table, dayfirst: bool | None) -> Stamps | None:
             bad[0],
             "2024-03-31 14:30, with a day that exists" if days is not None else "14:30 or 14.5",
         )
+    at_ends |= any(re.search("end|fim", folded(table.heading(name))) for name in used)
     if np.isnan(offsets).all():
         in_utc = any(re.search("utc|gmt", table.heading(name), re.I) for name in used)
         return Stamps(
