@@ -308,7 +308,7 @@ def test_an_uploaded_table_shows_its_columns_and_takes_a_correction(opened, tmp_
     panel = opened("v.flow_panel()")
     (table := tmp_path / "lines.csv").write_text("De;Para;R;X;km;P;Q;Cabo\n1;2;0,4;0,3;5;900;0;4/0")
     web.upload(panel, table)
-    expect(panel.locator(".wb-error")).to_contain_text("no voltage")
+    expect(panel.locator(".wb-error")).to_contain_text("gives the voltage")
     web.keep_screenshot(panel.page, "columns asked")
     web.control(panel, "Base voltage (kV)").locator("input").fill("13,8")
     panel.locator(".wb-columns .widget-gridbox select:visible").nth(3).select_option("ohm/km")

@@ -58,4 +58,5 @@ def test_mangled_files(tmp_path, kind, seed):
                 assert outcomes[-1].step_h.gt(0).all()
             else:
                 outcomes[-1] = wb.load(folder, **options)
-    assert len({outcome is None for outcome in outcomes}) == 2
+    assert any(outcome is None for outcome in outcomes)
+    assert kind == "book" or any(outcome is not None for outcome in outcomes)

@@ -209,7 +209,7 @@ def test_a_column_that_is_not_used_is_named_until_it_is_set_aside(tmp_path):
     ("files", "options", "cause"),
     [
         (ours(branches=PER_CENT), {}, "needs the base power.*base_mva"),
-        (ONE, {}, "no voltage.*base_kv_ll="),
+        (ONE, {}, "gives the voltage.*base_kv_ll="),
         (ROWS, KV, "no header, list every column"),
         (ONE.replace("R(ohm)", "R(furlong)"), KV, r"resistance.*not used: 'R\(furlong\)'"),
         (ONE.replace("2,3,3,2,900,500\n", ""), KV, "No branch ends at 1, 3.*source_bus="),

@@ -301,7 +301,7 @@ def test_an_upload_shows_its_columns_and_takes_corrections():
     columns.rows[1][1].value = "to"
     columns.rows[2][2].value = columns.rows[3][2].value = "ohm/km"
     columns.button.click()
-    assert "no voltage" in panel._error.value
+    assert "gives the voltage" in panel._error.value
     columns.asked["base_kv_ll"].value = "13,8"
     columns.button.click()
     assert panel.wait(60)

@@ -113,7 +113,7 @@ def over_time(result: HostingOverTime) -> Figure:
     made, (left, right) = figure(2)
     dated = result.critical_time is not None
     hours = result.hours.assign(hour=result.hours.time) if dated else result.hours
-    critical: Any = result.critical_time if dated else result.critical_hour
+    critical = result.critical_time if dated else result.critical_hour
     look = {"marker": "o", "ms": 3} if len(hours) < 60 else {"marker": ".", "ms": 1.5, "ls": ""}
     left.plot(hours.hour, hours.base_source_kw, color=GREY, label="demand", **look)
     left.plot(hours.hour, hours.pv_kw, color=BLUE, label="PV", **look)

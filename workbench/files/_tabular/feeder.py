@@ -96,7 +96,7 @@ def _voltages(
             )
         elif "base_kv_ll" not in head and not (stated and stated[0] > 0):
             raise InputError(
-                f"{head['where']} gives no voltage. Give the one between lines, as "
+                "No table gives the voltage. Give the one between lines, as "
                 "base_kv_ll=13.8, "
                 "or in a column of that name."
             )
@@ -201,10 +201,12 @@ def _impedances(
         "its resistance or length is negative. Correct the sign.",
     )
     hertz = head.get("frequency_hz", 60)
-    _fill(branches, "b_us", column(branches, "b_us_per_km") * km)
-    _fill(branches, "b_us", column(branches, "c_nf_per_km") * km * 2 * math.pi * hertz / 1000)
+    _fill(branches, "charging_us", column(branches, "charging_us_per_km") * km)
+    _fill(
+        branches, "charging_us", column(branches, "c_nf_per_km") * km * 2 * math.pi * hertz / 1000
+    )
     if column(branches, "b_pu").fillna(0).any() and "base_mva" in head:
-        _fill(branches, "b_us", branches.b_pu * 1e6 * head["base_mva"] / to_kv**2)
+        _fill(branches, "charging_us", branches.b_pu * 1e6 * head["base_mva"] / to_kv**2)
     elif column(branches, "b_pu").fillna(0).any():
         _leave(reading, "b_pu", "branches")
     _fill(branches, "ampacity_a", column(branches, "rating_kva") / (math.sqrt(3) * from_kv))

@@ -83,7 +83,8 @@ def _power(name: str, column: str, spellings: str, unit: str, bare: str = "") ->
 
 
 def _load(part: str) -> str:
-    return f"({_LOAD}?(receiving(end)?{_BUS}?)?{part}?|{part}(d|l|set|{_LOAD})|{part}?{_LOAD}{part}?)(receiving(end)?{_BUS}?)?"
+    there = f"(receiving(end)?{_BUS}?)?"
+    return f"({_LOAD}?{there}{part}?|{part}(d|l|set|{_LOAD})|{part}{_LOAD}{part}){there}"
 
 
 def _impedance(name: str, part: str, spellings: str) -> list[Quantity]:
@@ -183,8 +184,8 @@ _BRANCHES = [
     Quantity(
         "rating", "rating_kva", f"ratea?|s(max|nom|lim|rated)|{_RATING}", _prefixed("VA"), "MVA"
     ),
-    Quantity("charging", "b_us", f"{_LINE}?b1?|susceptance|susceptancia", _US),
-    Quantity("charging", "b_us_per_km", "b1?|susceptance|susceptancia", _per_length(_US)),
+    Quantity("charging", "charging_us", f"{_LINE}?b1?|susceptance|susceptancia", _US),
+    Quantity("charging", "charging_us_per_km", "b1?|susceptance|susceptancia", _per_length(_US)),
     Quantity("charging", "b_pu", f"{_LINE}?b1?|susceptance|susceptancia", _PU, "pu"),
     Quantity("capacitance", "c_nf_per_km", "c1?", _per_length({"nF": 1, "uF": 1e3})),
     Quantity("tap ratio", "ratio", "ratio|tap"),

@@ -19,7 +19,7 @@ HEADERS = {
 }
 _RARER = {
     "buses": ("generation_kw", "generation_kvar", "shunt_kw", "shunt_kvar", "source_pu"),
-    "branches": ("b_us", "ratio"),
+    "branches": ("charging_us", "ratio"),
     "network": (),
 }
 # Constant power at any voltage, as the benchmarks assume, unless the bus has no supply.
@@ -110,7 +110,7 @@ def _line(row: Row, kv: float, hertz: float) -> str:
     r, x, nf = (
         r / length,
         x / length,
-        1e3 * row.get("b_us", 0) / (2 * math.pi * hertz) / length or 0,
+        1e3 * row.get("charging_us", 0) / (2 * math.pi * hertz) / length or 0,
     )
     rating_a = rated(row["ampacity_a"]) if row.get("ampacity_a") else 0
     return (
@@ -129,7 +129,7 @@ def _transformer(row: Row, name: str, ends: tuple[str, str], kvs: tuple[float, f
         f"kvas=[{kva} {kva}] taps=[{row['ratio']} 1] %rs=[{r_pct / 2} {r_pct / 2}] "
         f"xhl={x_pct or 1e-6} ppm=0 normhkva={rating_kva} emerghkva={rating_kva}"
     ]
-    kvar = row.get("b_us", 0) * kvs[1] ** 2 / 2000
+    kvar = row.get("charging_us", 0) * kvs[1] ** 2 / 2000
     for end, (bus, kv, tap) in enumerate(zip(ends, kvs, (row["ratio"], 1), strict=True)):
         parts += _shunt(f"{name}-{end}-b", bus, kv, kvar / tap**2)
     return parts

@@ -12,7 +12,7 @@ import pandas as pd
 
 from workbench._errors import InputError, MissingFileError, one_of
 from workbench.files._tabular.header import Header, find_header
-from workbench.files._tabular.headings import meaning, words
+from workbench.files._tabular.headings import meaning
 from workbench.files._tabular.reading import Columns, Reading
 from workbench.files._tabular.sheets import BOOKS, Sheet, frame_sheet, sheets_in
 from workbench.files._tabular.table import Table, quoted
@@ -124,9 +124,9 @@ def _tables(sheets: list[Sheet], reading: Reading) -> list[Table]:
 def _tagged(sheet: Sheet, header: Header, reading: Reading) -> Header:
     """SCADA heads a column with its own tag. If that is the only power, it is taken as the load."""
     powers = [
-        (at, meaning(words(heading)[-1], "profile"))
+        (at, meaning(unit[0], "profile"))
         for at, heading in enumerate(header.headings)
-        if re.search(r"(?<![a-z])[km]wh?\W*$", heading, re.I)
+        if (unit := re.search(r"(?<![a-z])[km]wh?(?=\W*$)", heading, re.I | re.A))
         and not re.search("pv|fv|sol|gen|ger|wind|exp|inj", heading, re.I)
         and reading.key(reading.columns, sheet.name, heading) is None
     ]

@@ -156,5 +156,7 @@ class Chooser(widgets.Box):  # type: ignore[misc]
         if (model := model_of(feeder)).columns:
             notes = [for_a_panel(doubt, {}) for doubt in model.doubts]
             unused = not all(column.quantity for column in model.columns)
-            self.columns.show(model.columns, notes, urgent=bool(notes) or unused)
+            self.columns.show(
+                model.columns, notes, urgent=bool(notes) or (unused and not confirmed)
+            )
         self.choose(_shelved(feeder, f"{feeder.name} ({say('yours')})"))

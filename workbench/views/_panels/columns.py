@@ -18,7 +18,7 @@ _ENCODINGS = ("cp1252", "cp850", "cp1250", "cp1251", "cp1253", "cp1254", "gbk", 
 
 
 def _either(label: str, *options: Any) -> Any:
-    return controls.choice(label, [("as the file shows", None), *options])
+    return controls.choice(label, [("from the file", None), *options])
 
 
 class Columns(widgets.VBox):  # type: ignore[misc]
@@ -41,7 +41,7 @@ class Columns(widgets.VBox):  # type: ignore[misc]
             first = {name: controls.text(label, "") for name, label in labels.items()}
         self.asked = first | self.asked
         self._notes = widgets.HTML()
-        self._grid = widgets.GridBox(layout={"grid_template_columns": "2fr 2fr 1fr 1fr"})
+        self._grid = widgets.GridBox(layout={"grid_template_columns": "3fr 3fr 2fr 120px"})
         self.button = widgets.Button(description=say("Read it so"), button_style="primary")
         self.button.on_click(lambda _: again())
         for control in self.asked.values():
@@ -53,10 +53,15 @@ class Columns(widgets.VBox):  # type: ignore[misc]
             0, say("How the profile was read" if of_time else "How the columns were read")
         )
         super().__init__([self.fold])
+        self.fold.observe(self._opened, "selected_index")
         self.forget()
 
+    def _opened(self, change: Any) -> None:
+        """While it is open it takes the answer's place."""
+        (self.remove_class if change["new"] is None else self.add_class)("wb-asking")
+
     def forget(self) -> None:
-        self.layout.display, self.rows = "none", []
+        self.layout.display, self.fold.selected_index, self.rows = "none", None, []
         for said in self._said.values():
             said.clear()
         for control in self.asked.values():

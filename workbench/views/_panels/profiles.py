@@ -49,5 +49,7 @@ class ProfileChooser:
                 self.columns.show(error.columns, (), urgent=True)
                 raise
             notes = [for_a_panel(note, {}) for note in table.attrs["notes"]]
-            self.columns.show(table.attrs["columns"], notes, bool(table.attrs["doubts"]))
+            self.columns.show(
+                table.attrs["columns"], notes, table.attrs["doubts"] and not confirmed
+            )
         return Written(self._last[1], code)
