@@ -78,6 +78,7 @@ SAME = {
         {"columns": {"bus0": "from"}, "units": {"R": "ohm/km", "X": "Ω/km"}},
     ),
     "one table": (ONE, KV),
+    "padded": (ONE.replace(",", " , "), KV),
     "its voltage": (with_column(ONE.replace(" ", "_"), "kV", 13.8, 13.8, 13.8), {}),
     "units under": ("De,Para,R,X,P,Q\n,,[Ω],[Ω],kW,kvar\n" + ROWS + "Total,,,,2900,1500\n", KV),
     "bare total": (ONE + ",,,,2900,1500\nSource: a thesis\n", KV),

@@ -1,6 +1,7 @@
 """A feeder's table as a frame of our own columns, whose index names each row's place."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -47,7 +48,11 @@ def _read(table: Table, column: str) -> dict[str, pd.Series]:
     if column not in _FLAGS:
         return {column: table.numbers(column)}
     texts = table.text(column)
-    words = texts.map(lambda text: re.sub(r"[.,]0+$|(?<=\D)\.", "", text.casefold()))
+    words = texts.map(
+        lambda text: re.sub(
+            r"[.,]0+$|(?<=\D)\.", "", unicodedata.normalize("NFKC", text).casefold()
+        )
+    )
     if column == "switch" and words.str.fullmatch(f"(?!no$)({_OPEN}|{_CLOSED})").any():
         status = _flags(table, column, words, *_FLAGS["status"])  # it gives each switch's state
         return {"switch": status.notna().astype(float), "switch_status": status}

@@ -40,8 +40,10 @@ def _numbers(cells: Sequence[Any]) -> int:
 
 def find_header(sheet: Sheet, kinds: Sequence[str], reading: Reading) -> Header | None:
     """The best reading of the sheet's head; of no kind if none will do. None if it is empty."""
-    found = []
+    found = list[Header]()
     for delimiter in sheet.delimiters:
+        if delimiter == " " and any(one.kind and len(one.headings) > 1 for one in found):
+            break
         head = [line for line in islice(sheet.rows(delimiter, True), HEAD_ROWS) if _texts(line[1])]
         for line, headings in _candidates(sheet, head, kinds, reading):
             rows = sum(number > line for number, _ in head)
