@@ -263,7 +263,7 @@ def test_inverters_sit_on_the_curves_of_ieee_1547_and_gain_capacity(control):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"profile": pd.DataFrame({"load": [1], "irradiance": [950]})}, "row 1: .*kW/m²"),
+        ({"profile": pd.DataFrame({"load": [1], "irradiance": [9500]})}, "row 1: .*kW/m²"),
         ({"profile": pd.DataFrame({"load": [1], "irradiance": [0]})}, "no sun"),
         ({"profile": "nowhere.csv"}, "no profile"),
         ({"span": "year"}, "no load shapes"),

@@ -394,6 +394,6 @@ def test_only_widgets_that_ipywidgets_7_has_too_are_used():
             yield from kinds(child)
 
     shared = "VBox HBox Box HTML Button Dropdown Text Checkbox Accordion FloatProgress Any"
-    shared += " IntSlider FloatSlider IntText FloatText"
+    shared += " IntSlider FloatSlider IntText FloatText GridBox"
     found = {kind for name in MOVES for kind in kinds(opened(name, results.feeder()))}
     assert found <= set(shared.split())

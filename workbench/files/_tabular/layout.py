@@ -76,8 +76,8 @@ def _tables(sheets: Sequence[Sheet], reading: Reading) -> tuple[list[Table], boo
         names = ", ".join(sheet.origin for sheet in sheets[:8])
         bare = any(table.header.headings[:1] == ["column 1"] for table in tables)
         raise InputError(
-            f"No table of branches is in {names}: none has a header row with the columns 'from' "
-            "and 'to'. "
+            f"The input holds no feeder. No table of branches is in {names}: none has a header "
+            "row with the columns 'from' and 'to'. "
             + (
                 'With no header, list every column, as columns=["id", "from", "to", "r_ohm", '
                 '"x_ohm"]; for several files, as {file name: list}.'

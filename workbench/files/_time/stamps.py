@@ -199,10 +199,9 @@ def read_stamps(table: Table, dayfirst: bool | None) -> Stamps | None:
     if not used:
         return None
     if len(bad := np.flatnonzero(~(np.abs(hours) < 2e6))):
-        column = used[0] if days is None or not abs(days[0][bad[0]]) < 2e6 else used[-1]
         raise _bad(
             table,
-            column,
+            used[0] if days is None or not abs(days[0][bad[0]]) < 2e6 else used[-1],
             bad[0],
             "2024-03-31 14:30, with a day that exists" if days is not None else "14:30 or 14.5",
         )
