@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, depth_first_order
 from scipy.sparse.linalg import splu
 
 from workbench.batch._layout import Grid, Probes, Rows
@@ -223,7 +223,17 @@ class Matrix:
         nodes = slice(1, meshed.shape[0])
         part = connected_components(abs(whole[nodes, nodes]) > 1e-10, directed=False)[1]
         fed = np.flatnonzero(np.isin(part, part[np.abs(self.circuit.volts[1:]) > 1e-6])) + 1
-        return fed[np.argsort(_lu(meshed[fed][:, fed], "MMD_AT_PLUS_A").perm_c)]
+        factors = _lu(meshed[fed][:, fed], "MMD_AT_PLUS_A")
+        return fed[np.argsort(factors.perm_c)][_subtree_by_subtree(factors.L)]
+
+
+def _subtree_by_subtree(lower: sparse.csc_array) -> np.ndarray:
+    """An order of elimination with the same fill, in which neighbours stay close in memory."""
+    count, below = lower.shape[0], sparse.tril(lower, -1, format="coo")
+    parents = np.full(count, count)
+    np.minimum.at(parents, below.col, below.row)
+    tree = sparse.csr_array((np.ones(count), (parents, np.arange(count))), (count + 1, count + 1))
+    return depth_first_order(tree, count, return_predecessors=False)[:0:-1]
 
 
 def _added_up(parts: Sequence[tuple[Any, Any, Any]], shape: tuple[int, ...]) -> sparse.csr_array:

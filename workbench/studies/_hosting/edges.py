@@ -8,6 +8,7 @@ import bisect
 import math
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ class Sample(NamedTuple):
     kw: float
     uses: Sequence[float]  # infinite if there is no solution
     controls: float  # it differs where a tap or a bank does
-    places: Any  # where each use is greatest
+    places: Any  # where each use is greatest, if some limit is broken
 
 
 class Edge(NamedTuple):
@@ -43,6 +44,7 @@ class Scan:
     precision: float = 0.004
 
 
+_SIZE = attrgetter("kw")
 Steps = Generator[float, Sample, Any]
 
 
@@ -54,38 +56,33 @@ class Walk:
         self.samples = [Sample(0.0, [0.0] * uses, controls, None)]
 
     def _try(self, kw: float) -> Steps:
-        bisect.insort(self.samples, (sample := (yield kw)), key=lambda one: one.kw)
+        bisect.insort(self.samples, (sample := (yield kw)), key=_SIZE)
         return sample
 
-    def _unexplored(self, start: int, end: int, below_kw: float) -> float:
-        """A size in a wide gap across which a control moves, and may hide a violation; or 0."""
-        for low, high in zip(
-            self.samples[start:end], self.samples[start + 1 : end + 1], strict=False
-        ):
-            low_kw = low.kw or self.first_kw / 16
-            if (
-                low.controls != high.controls
-                and low_kw * self.scan.step < high.kw
-                and low.kw < below_kw
-            ):
-                return math.sqrt(low_kw * high.kw)
-        return 0
+    def _unexplored(self, at: int, below_kw: float) -> float:
+        """A size in the gap after a sample, if it is wide and a control moves across it; or 0."""
+        low, high = self.samples[at : at + 2]
+        low_kw = low.kw or self.first_kw / 16
+        hides = low.controls != high.controls and low_kw * self.scan.step < high.kw
+        return math.sqrt(low_kw * high.kw) if hides and low.kw < below_kw else 0
 
     def first(self, use: int, enough_kw: float = math.inf) -> Steps:
         """The Edge of one use. The search ends early once `enough_kw` is known to hold."""
         scan, samples, width = self.scan, self.samples, math.inf
         enough_kw *= 1 + scan.precision / 2  # since an edge is given a little short
         top_kw = scan.most_kw if use == CAPACITY else min(scan.most_kw, enough_kw)
+        at = 0  # up to this sample, every size holds
         while True:
-            past = next((at for at, one in enumerate(samples) if one.uses[use] > 1), len(samples))
-            low = samples[past - 1]
-            if use == CAPACITY and (kw := self._unexplored(0, past, enough_kw)):
+            low, high = samples[at], samples[at + 1] if at + 1 < len(samples) else None
+            if high and use == CAPACITY and (kw := self._unexplored(at, enough_kw)):
                 yield from self._try(kw)
+            elif high and not high.uses[use] > 1:
+                at += 1
             elif low.kw >= min(top_kw, enough_kw):
                 return Edge(low.kw, None)
-            elif past == len(samples):
+            elif not high:
                 yield from self._try(min(self._ahead(use), top_kw))
-            elif (edge := self._closed(use, low, high := samples[past])) is None:
+            elif (edge := self._closed(use, low, high)) is None:
                 slow = high.kw - low.kw > 0.6 * width
                 width = math.inf if slow else high.kw - low.kw
                 yield from self._try(min(self._between(use, low, high, slow), top_kw))
@@ -143,7 +140,8 @@ class Walk:
         while first.broken and self.scan.step < math.inf:
             at = max(at for at, one in enumerate(samples) if one.uses[CAPACITY] <= 1)
             solved = sum(one.uses[CAPACITY] < math.inf for one in samples)
-            if kw := self._unexplored(at, solved - 1, below_kw):
+            gaps = (self._unexplored(gap, below_kw) for gap in range(at, solved - 1))
+            if kw := next(filter(None, gaps), 0):
                 yield from self._try(kw)
             elif samples[at].kw < first.broken.kw:
                 break

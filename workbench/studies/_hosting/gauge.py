@@ -14,7 +14,7 @@ from workbench.studies._hosting.edges import CAPACITY, Sample, Scan
 from workbench.studies._hosting.times import Times
 
 CHANGE = "voltage change"
-_CELLS = 8_000_000  # of figures that are held at once
+_CELLS, _CACHED_CELLS = 8_000_000, 200_000  # of figures that are held, and read, at once
 _SMALL = 1000  # services: up to here, solves are cheap enough to look closely
 
 
@@ -121,32 +121,36 @@ class Gauge(ExitStack):
 
     def _samples(self, sizes: np.ndarray, sizes_kw: np.ndarray, at: np.ndarray) -> list[Sample]:
         rows, before, rooms = self._rooms
-        after, own = self.figures(sizes, rows[at]), at if len(rows) > 1 else 0
+        after = self.figures(sizes, rows[at])
         uses = np.zeros((len(at), len(self.names), 2))  # where a limit holds today, and where not
         places, plans = np.zeros(uses.shape, dtype=int), np.arange(len(at))
 
-        def keep(limit: int, old: int, table: np.ndarray, columns: Any = None) -> None:
+        def keep(limit: int, old: int, part: slice, table: np.ndarray, columns: Any = None) -> None:
             if table.size:
                 worst = table.argmax(axis=1)
-                uses[:, limit, old] = table[plans, worst]
-                places[:, limit, old] = worst if columns is None else columns[worst]
+                uses[part, limit, old] = table[plans[: len(table)], worst]
+                places[part, limit, old] = worst if columns is None else columns[worst]
 
-        for limit, (name, (was, per_room, some, per_old)) in enumerate(rooms.items()):
-            added = self.bounds.excess(after, name)
-            added -= was[own]
-            keep(limit, 1, added[:, some] * per_old[own], some)
-            keep(limit, 0, np.multiply(added, per_room[own], out=added))
+        for first in range(0, len(at), size := max(self.chunk * _CACHED_CELLS // _CELLS, 1)):
+            part = slice(first, first + size)
+            figures, when = after.rows(part), at[part] if len(rows) > 1 else 0
+            for limit, (name, (was, per_room, some, per_old)) in enumerate(rooms.items()):
+                added = self.bounds.excess(figures, name)
+                added -= was[when]
+                keep(limit, 1, part, added[:, some] * per_old[when], some)
+                keep(limit, 0, part, np.multiply(added, per_room[when], out=added))
         if self.most_change_pu:
             values = np.hstack([self._values(sizes, rows[at]), before.taps[at]])
-            moved_pu = (
-                self.frozen(values) if self.frozen else after
-            ).voltage_pu - before.voltage_pu[own]
-            keep(-1, 0, np.abs(moved_pu) / self.most_change_pu)
+            moved_pu = (self.frozen(values) if self.frozen else after).voltage_pu
+            keep(-1, 0, slice(None), np.abs(moved_pu - before.voltage_pu[at]) / self.most_change_pu)
         each = uses.max(axis=2)
         table = np.column_stack([each.max(axis=1), uses[:, :, 0].max(axis=1), each])
         table[np.isnan(table[:, CAPACITY]) | ~after.converged] = np.inf
-        columns = sizes_kw.tolist(), table.tolist(), np.nan_to_num(self._controls(after)).tolist()
-        return list(map(Sample, *columns, zip(uses, places, strict=True)))
+        broken = {plan: (uses[plan], places[plan]) for plan in plans[table[:, CAPACITY] > 1]}
+        controls = np.nan_to_num(self._controls(after)).tolist()
+        # Tuples of numbers, which the garbage collector need not follow.
+        shares = zip(*table.T.tolist(), strict=True)
+        return list(map(Sample, sizes_kw.tolist(), shares, controls, map(broken.get, plans)))
 
     def cause(self, sample: Sample | None, mended: bool = False) -> tuple[Cause, bool]:
         """What the sample breaks, and whether that was broken already."""
