@@ -72,6 +72,26 @@ def test_regulators_end_on_the_taps_of_opendss(name):
     assert np.abs(ours.voltage_pu - theirs.voltage_pu)[same].max() < 1e-5
 
 
+WEAK = """New Circuit.weak basekv=13.8 bus1=s mvasc3=1e6 mvasc1=1e6
+New Line.l bus1=s bus2=a r1=10 x1=20 r0=10 x0=20 c1=0 c0=0
+New Load.a bus1=a kv=13.8 kw=500 pf=0.9 vminpu=0.9
+Set VoltageBases=[13.8]
+CalcVoltageBases"""
+
+
+def test_heavy_loads_below_their_vminpu_settle(tmp_path):
+    feeder = model(tmp_path, WEAK)
+    ours, theirs = both_ways(feeder, [base_of(feeder).load_scale], np.array([[8], [12], [16]]))
+    assert np.abs(ours.voltage_pu - theirs.voltage_pu).max() < 1e-5
+
+
+def test_a_load_level_that_does_not_settle_goes_to_opendss(tmp_path):
+    feeder, levels = model(tmp_path, WEAK), [wb.LoadLevel(25, hours=24)]
+    result = wb.allocate_capacitors(feeder, levels=levels, max_candidates=100, seed=1)
+    assert (result.solver, result.diverged) == ("OpenDSS", 0)
+    assert "this load level" in " ".join(result.notes)
+
+
 def test_held_taps_stay_where_they_are_held():
     feeder = bundled("ieee13")
     fixed = [(Tap("regcontrol.reg1", 9, held=True), 3), (Tap("regcontrol.reg3", 9), 0)]

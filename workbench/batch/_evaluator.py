@@ -55,7 +55,13 @@ class Evaluator:
         from workbench.batch._solver import Solver  # numba takes a while to import
 
         exact = precision == "final" or len(self.meter.refs) <= _ALWAYS_EXACT
-        return Solver(self.feeder, self.equipment, self.meter, precision, exact)
+        solver = Solver(self.feeder, self.equipment, self.meter, precision, exact)
+        if len(self.fixed):  # the solver was proved at other loads
+            rest = [piece.rest for piece in self.equipment[: self.width]]
+            figures, referred = solver(np.array([[*rest, *self.fixed]]))
+            if not (figures.converged[0] or len(referred)):
+                raise NotCovered("this load level, at which its iteration does not settle")
+        return solver
 
     @property
     def is_batch(self) -> bool:
@@ -102,7 +108,7 @@ class Evaluator:
             else _OPENDSS_NODE_SOLVES
         )
         if self.is_batch and len(self.meter.refs) > _ALWAYS_WHOLE:  # many controls, many sweeps
-            slow = np.quantile(self._batch.sweeps, 0.8)  # the lanes wait for the slow ones
+            slow = np.quantile(self._batch.sweeps, 0.9)  # the lanes wait for the slow ones
             work /= max(slow / _USUAL_SWEEPS, 1)
         if self._session is not None:  # a model that converges slowly gets fewer
             work /= max(self._session.iterations / 10, 1) ** 0.5
@@ -118,6 +124,8 @@ class Evaluator:
                 f"OpenDSS solved {referred} candidates that set off protection, take a load to "
                 "the edge of its voltage range, or are beyond the batch solver in another way.",
             )
+        if diverged > solved / 2:
+            notes += (f"The power flow had no solution for {diverged} of {solved} candidates.",)
         notes += tuple(self._batch.caveats if self._batch else ())
         solver = "batch" if self.is_batch else "OpenDSS"
         return {"solver": solver, "candidates": solved, "diverged": diverged, "notes": notes}

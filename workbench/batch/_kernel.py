@@ -31,7 +31,8 @@ _ROUGHEST_PU = 2e-5
 _BASE_VA = 1e6  # of a winding, for the change in its current
 # Rows of `Scratch.lanes`. `measure` uses row 3.
 _CHANGE, _TOTAL, _CUT_OFF, _GOING, _SWEEPS, _MOVES, _TOLERANCE, _ASKED = 0, 1, 2, 4, 5, 6, 7, 8
-_NEW, _MOMENTUM, _LAST, _BEFORE_LAST, _LEAST, _STALLED, _SPENT, _ROWS = range(9, 17)
+_NEW, _MOMENTUM, _LAST, _BEFORE_LAST, _LEAST, _STALLED, _SPENT, _DAMPING, _ROWS = range(9, 18)
+_STALL_SWEEPS = 12  # with no gain: then the steps are halved. A rough solve gives up sooner
 _IDLE_SWEEPS = 3 * LANES  # about what it costs to read some lanes and start them anew
 
 
@@ -95,6 +96,8 @@ def _draw(devices: Devices, work: Scratch, count: int) -> None:
     change, total, cut_off = spread(0), spread(0), spread(0)
     momentum = load(work.lanes, _MOMENTUM)
     momentum = if_above(momentum, 0, if_above(load(work.lanes, _SWEEPS), 0, momentum, 0), 0)
+    damping = load(work.lanes, _DAMPING)
+    damped = any_above(damping, 0)
     for index in work.active[:count]:
         port = devices.ports[index]
         if port.senses < 0:
@@ -110,6 +113,8 @@ def _draw(devices: Devices, work: Scratch, count: int) -> None:
         fr, fi = get(work.earlier, 2 * index + 1)
         vr = if_above(momentum, 0, vr + momentum * (vr - fr), vr)
         vi = if_above(momentum, 0, vi + momentum * (vi - fi), vi)
+        if damped:
+            vr, vi = vr + damping * (er - vr), vi + damping * (ei - vi)
         put(work.earlier, 2 * index + 1, er, ei)
         put(work.earlier, 2 * index, vr, vi)
         u2 = (vr * vr + vi * vi) * port.per_v2 + 1e-300
@@ -256,6 +261,7 @@ def _pace(lanes: np.ndarray, lane: int, change: float, effort: Effort) -> None:
     """Chebyshev's momentum, from the rate of the first sweeps. It is dropped if it does harm.
 
     A constant power makes the error swing in sign as much as it creeps, which is the case for it.
+    Heavy loads below their vminpu make the swing grow, and shorter steps then settle it.
     """
     sweeps, momentum = lanes[_SWEEPS, lane], lanes[_MOMENTUM, lane]
     rate2 = change / lanes[_BEFORE_LAST, lane]
@@ -267,6 +273,8 @@ def _pace(lanes: np.ndarray, lane: int, change: float, effort: Effort) -> None:
     if sweeps < 2 or change < 0.9 * lanes[_LEAST, lane]:
         lanes[_LEAST, lane], lanes[_STALLED, lane] = change, 0
     lanes[_STALLED, lane] += 1
+    if lanes[_STALLED, lane] == _STALL_SWEEPS and effort.slowest > 0:
+        lanes[_MOMENTUM, lane], lanes[_DAMPING, lane] = -1, 0.5
 
 
 @stage

@@ -75,7 +75,7 @@ class Preview:
         equipment = [*(piece for piece, _ in _placed(base.network, sizes)), base.load_scale]
         self.rated = np.flatnonzero(base.network.branches.rating_a.notna())
         want = ("voltage_pu", "unbalance_pct", "current_a", "loss_kva")
-        self._solve = Evaluator(feeder, equipment, want, self.rated, precision="rough")
+        self._solve = Evaluator(feeder, equipment, want, self.rated)
         self._known, self._lock = dict[tuple[float, ...], Figures](), Lock()
 
     def __call__(self, point: Sequence[float], steps: Mapping[int, float]) -> Figures:

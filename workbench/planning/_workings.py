@@ -263,7 +263,7 @@ class Workings:
         if asked is not None:
             return whole(option, asked, 100 if option == "max_candidates" else 1)
         rng = np.random.default_rng(0)
-        probe = self.box.repair(self.box.populate(9, rng)[1:], rng)
+        probe = self.box.repair(self.box.populate(17, rng)[1:], rng)
         with self.solvers[0].fresh() as solve:
             return solve.affordable(most, self.values(probe), len(self.states))
 
