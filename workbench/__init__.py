@@ -3,6 +3,8 @@
 A folder is imported when one of its names is first used: solving a feeder needs no optimiser.
 """
 
+import concurrent.futures.process  # neither can be imported once the main thread has ended
+import concurrent.futures.thread  # noqa: F401
 import importlib
 import os
 from pathlib import Path

@@ -1,5 +1,7 @@
 """The default search against the optima over all sites, from an exhaustive search."""
 
+import time
+
 import pytest
 
 import workbench as wb
@@ -28,6 +30,10 @@ def test_three_generators_on_33_buses(kind, loss_kw):
 def test_nine_seeds_in_ten(number):
     row = rows_of(shared("figures", "siting_optima.csv"))[number]
     problem = wb.Problem(bundled(row["network"]), DECISIONS[row["problem"]](int(row["count"])))
+    started = time.perf_counter()
     found_kw = [problem.solve(seed=seed, progress=False).after.loss_kw for seed in range(10)]
+    each_s = (time.perf_counter() - started) / 10
     most_kw = (float(row["best_loss_kw"]) + 0.0005) * 1.0001  # it is printed to the watt
-    assert sum(kw <= most_kw for kw in found_kw) >= 9, found_kw
+    hits = sum(kw <= most_kw for kw in found_kw)
+    print(f"\n{row['network']}, {row['count']} {row['problem']}: {hits} hits, {each_s:.1f} s each")
+    assert hits >= 9, found_kw

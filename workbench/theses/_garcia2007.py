@@ -54,7 +54,9 @@ def _two_branches(ledger: Ledger) -> None:
     buses = pd.DataFrame(
         {"bus": ["s", "c"], "kw": [0, 1e5 * load_pu], "kvar": 0, "is_source": [1, 0]}
     )
-    branches = pd.DataFrame({"from": "s", "to": "c", "r_ohm": [r1, r2], "x_ohm": 0})
+    branches = pd.DataFrame(
+        {"from": "s", "to": "c", "r_ohm": [r1, r2], "x_ohm": 0, "normally_open": 0}
+    )
     feeder, base_a = from_tables(buses, branches, base_kv_ll=10), 1e5 / math.sqrt(3) / 10
     exact, soft = (meshed_currents(feeder, formulation=1, penalty=each) for each in (1e9, k))
     rows = {

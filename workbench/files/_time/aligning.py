@@ -30,8 +30,8 @@ def _covering(
 def _of_year(hours: np.ndarray) -> np.ndarray:
     """From New Year, with 29 February as the 28th."""
     times = times_of(hours)
-    leap = times.is_leap_year & (times.dayofyear >= 60)
-    return np.asarray(24 * (times.dayofyear - 1 - leap) + hours % 24)
+    leap = times.is_leap_year & (times.day_of_year >= 60)
+    return np.asarray(24 * (times.day_of_year - 1 - leap) + hours % 24)
 
 
 def _span(part: Part) -> str:
