@@ -296,6 +296,7 @@ def test_a_large_zip_with_several_masters_is_uploaded(opened, tmp_path):
     web.keep_screenshot(panel.page, "masters")
     web.choose(panel, "Master file", "Master_peak.dss")
     expect(panel.locator(".wb-strip")).to_contain_text(f"{plain_loss_kw(SMALL, TIGHT):.2f}")
+    expect(panel.locator("code")).to_contain_text("Master_peak")  # it follows the figures
     assert eval(panel.locator("code").inner_text()).name == "Master_peak"
     with (tmp_path / "huge.zip").open("wb") as file:
         file.truncate(300 * 2**20)
