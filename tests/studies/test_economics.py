@@ -153,3 +153,13 @@ def test_a_stop_returns_the_best_so_far(feeder, method):
 def test_bad_options(feeder, options, message):
     with pytest.raises(wb.InputError, match=message):
         wb.allocate_capacitors(feeder, **options)
+
+
+def test_screening_that_leaves_no_feasible_plan_is_named_as_the_cause(feeder):
+    options = {"levels": DAY, "genetic": SHORT, "seed": 1, "vmin_pu": 0.935, "vmax_pu": 1.0}
+    options |= {"method": "thesis", "runs": 3}
+    sound = wb.allocate_capacitors(feeder, **options)
+    short = wb.allocate_capacitors(feeder, **options, sizes_kvar=[5])  # too small to mend it
+    assert sound.feasible and "screen_share" not in " ".join(sound.notes)
+    assert not short.feasible
+    assert f"Screening kept {short.screening.kept.sum()} of" in " ".join(short.notes)

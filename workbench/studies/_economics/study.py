@@ -77,6 +77,12 @@ def allocate_capacitors(feeder: Feeder, options: AllocationOptions) -> Allocatio
         stages.notes.append(
             f"The plan reached the search's cap of {USUAL_BANKS} banks. Raise max_banks."
         )
+    kept = stages.tables["screening"].kept if "screening" in stages.tables else []
+    if not (result.feasible or stages.stopped) and 0 < sum(kept) < len(kept):
+        stages.notes.append(
+            f"Screening kept {sum(kept)} of {len(kept)} nodes, and no feasible plan was found on "
+            "them. Lower screen_share, or use the default method."
+        )
     return replace(
         result,
         settings=options.settings(),
