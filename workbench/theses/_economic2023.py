@@ -157,10 +157,7 @@ def fill(ledger: Ledger, progress: Progress) -> None:
         for method in ("default", "thesis")[: ledger.searches + ledger.full]:
             best = allocate_capacitors(feeder, method=method, workers=-1, **options)
             why = "A genetic search does not end in the same place twice."
-            if too_few := name == "IEEE 123":
-                why += " Here our screening may keep too few nodes for any feasible plan."
-            known = Known(why, 0.8 * float(net), float(net), unsolved=too_few)
-            cause = known if method == "thesis" else None
+            cause = Known(why, 0.8 * float(net), float(net)) if method == "thesis" else None
             item = (name, f"net value of our {method} search", "value")
             ledger.add(
                 item,
