@@ -13,7 +13,7 @@ PAGES = [*sorted(ROOT.glob("README*.md")), *sorted(ROOT.glob("docs/*.md"))]
 
 
 def public_calls():
-    """Each public function, class and method, with the names of its arguments."""
+    """Each public function, class and method, with its arguments by name."""
     for module in (wb, search, views):
         for name in module.__all__:
             item = getattr(module, name)
@@ -21,14 +21,14 @@ def public_calls():
             methods = {
                 f"{name}.{n}": getattr(item, n)
                 for n, m in members
-                if n[0] != "_" and (inspect.isfunction(m) or isinstance(m, classmethod))
+                if n[0] != "_" and (inspect.isfunction(m) or isinstance(m, classmethod | staticmethod))
             }
             for title, call in ({name: item} | methods).items():
                 opaque = inspect.isclass(call) and (
                     issubclass(call, Exception) or call is wb.Feeder
                 )
-                names = () if opaque else inspect.signature(call).parameters
-                listed = [n for n in names if n[0] != "_" and n != "self"]
+                takes = {} if opaque else inspect.signature(call).parameters
+                listed = {n: one for n, one in takes.items() if n[0] != "_" and n != "self"}
                 yield f"{module.__name__}.{title}", listed, call
 
 
@@ -48,8 +48,14 @@ def test_every_public_name_is_in_the_manual():
     assert not [name for name in names if f"{name}`" not in text]
 
 
-def test_no_released_name_or_argument_is_gone():
-    now = {name: arguments for name, arguments, _ in public_calls()}
+def as_listed(argument):
+    if argument.default is argument.empty:
+        return argument.name
+    return f"{argument.name}={argument.default!r}".replace(" ", "")
+
+
+def test_no_released_name_argument_or_default_has_changed():
+    now = {name: set(map(as_listed, own.values())) for name, own, _ in public_calls()}
     released = [line.split() for line in (ROOT / "tests/data/api.txt").read_text().splitlines()]
     assert {name for name, *_ in released} == set(now)
     assert not [(name, a) for name, *arguments in released for a in arguments if a not in now[name]]

@@ -49,10 +49,18 @@ def test_a_result_opens_again_whole(kind, tmp_path):
     assert_replays(feeder(), opened)
 
 
-@each_kind
-def test_files_of_format_1_keep_opening(kind, tmp_path):
+STORED = [
+    (name, member.removesuffix(".json"))
+    for name in ("format1.zip", "format2.zip")
+    for member in zipfile.ZipFile(ROOT / "tests" / "data" / name).namelist()
+    if member.endswith(".json")
+]
+
+
+@pytest.mark.parametrize(("name", "kind"), STORED)
+def test_files_of_released_formats_keep_opening(name, kind, tmp_path):
     """These files are never written again: they stand for what users have on their disks."""
-    with zipfile.ZipFile(ROOT / "tests" / "data" / "format1.zip") as archive:
+    with zipfile.ZipFile(ROOT / "tests" / "data" / name) as archive:
         path = archive.extract(f"{kind}.json", tmp_path)
         stored = json.loads(archive.read(f"{kind}.json"))
     opened = wb.open_result(path)
