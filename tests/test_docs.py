@@ -21,7 +21,8 @@ def public_calls():
             methods = {
                 f"{name}.{n}": getattr(item, n)
                 for n, m in members
-                if n[0] != "_" and (inspect.isfunction(m) or isinstance(m, classmethod | staticmethod))
+                if n[0] != "_"
+                and (inspect.isfunction(m) or isinstance(m, classmethod | staticmethod))
             }
             for title, call in ({name: item} | methods).items():
                 opaque = inspect.isclass(call) and (

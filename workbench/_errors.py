@@ -25,6 +25,16 @@ class ConvergenceError(RuntimeError):
     """The power flow has no solution that OpenDSS can find."""
 
 
+class Disagreement(Exception):
+    """OpenDSS contradicts the batch solver, so the study has to be done again in OpenDSS."""
+
+    @property
+    def note(self) -> str:
+        return (
+            f"OpenDSS solved every candidate, because it disagrees with the batch solver: {self}."
+        )
+
+
 def nearest(name: object, valid: Iterable[str]) -> str:
     """A sentence that lists the valid names most like `name`."""
     by_folded = {option.casefold(): option for option in valid}

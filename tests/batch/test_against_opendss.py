@@ -10,7 +10,7 @@ import pytest
 
 import workbench as wb
 from tests.helpers import ROOT, SMALL, bundled, model, random_model
-from workbench.batch._evaluator import Evaluator
+from workbench.batch._evaluator import Evaluator, report
 from workbench.feeder._equipment.pv import Plant
 from workbench.feeder._equipment.settings import Setpoint, Tap
 from workbench.feeder._equipment.shunts import Bank, all_phases
@@ -130,7 +130,7 @@ def test_a_plan_that_sets_off_protection_goes_to_opendss(tmp_path, guard):
     feeder = model(tmp_path, f"{SMALL}New {guard} monitoredobj=Line.two")
     with Evaluator(feeder, [Bank("end", "ABC")], ["loss_kva"], solver="batch") as solve:
         assert solve(np.array([[10.0], [1500.0]])).converged[0]
-    assert "OpenDSS solved 1 candidates" in solve.report(solve.counts)["notes"][0]
+    assert "OpenDSS solved 1 candidates" in report([solve], solve.counts)["notes"][0]
 
 
 @pytest.mark.parametrize("more", ["", "leadlag=lead", "conns=[wye delta]"])

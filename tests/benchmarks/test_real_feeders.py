@@ -92,7 +92,9 @@ def test_the_hosting_map_against_halving_in_opendss(name, few):
     sites = base_of(feeder).network.sites()
     sample = np.random.default_rng(1).choice(sites, few, replace=False)
     wb.hosting_map(feeder, buses=sample[:1], progress=False)
-    with base_of(feeder).solved([f"New Generator.pv bus1={sample[0]} kw=0 pf=1"]) as dss:
+    with base_of(feeder).solved() as dss:
+        dss.Text.Command(f"New Generator.pv bus1={sample[0]} kw=0 pf=1")
+        dss.Text.Command("Solve")
         # OpenDSS's usual tolerance, with the iterations that these models ask for.
         dss.Text.Command("Set Tolerance=1e-4 MaxIterations=30")
         dss.Text.Command("Edit Generator.pv vminpu=0.5 vmaxpu=1.5")

@@ -12,7 +12,7 @@ import pytest
 
 import workbench as wb
 from tests.helpers import SMALL, bundled, model, plain, plain_loss_kw
-from workbench.batch._evaluator import Evaluator
+from workbench.batch._evaluator import Evaluator, report
 from workbench.feeder._equipment.base import commands_for
 from workbench.feeder._equipment.branches import series_capacitor
 from workbench.feeder._equipment.pv import Plant
@@ -93,7 +93,7 @@ def test_a_diverging_candidate_is_marked_and_counted_and_spoils_no_other(solver)
     assert list(figures.converged) == [True, False, True]
     assert figures.loss_kva.real[[0, 2]] == pytest.approx(202.6771, abs=1e-3)
     assert np.isnan(figures.loss_kva[1])
-    assert solve.report(solve.counts)["diverged"] == 1
+    assert report([solve], solve.counts)["diverged"] == 1
 
 
 def test_the_tolerance_is_tight_and_falls_back_saying_so(tmp_path):

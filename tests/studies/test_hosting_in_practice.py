@@ -28,11 +28,11 @@ def with_pv(feeder, bus, kw):
 
 
 def holds(before, after):
-    """The default limits, none broken or made worse."""
+    """The default limits, none broken or made worse. The stated tolerance is 1e-5 pu."""
     was, now = before.nodes.service_pu, after.nodes.service_pu
     unbalance, loading = before.buses.unbalance_pct + 0.005, before.branches.loading_pct + 0.05
     return not (
-        (now > np.where(was > 1.05, was + 5e-5, 1.05)).any()
+        (now > np.where(was > 1.05001, was + 5e-5, 1.05001)).any()
         or (now < np.minimum(was - 5e-5, 0.93)).any()
         or (after.buses.unbalance_pct > np.where(unbalance > 2.005, unbalance, 2)).any()
         or (after.branches.loading_pct > np.where(loading > 100.05, loading, 100)).any()

@@ -127,7 +127,7 @@ def test_nothing_is_overwritten_unasked_and_a_failed_write_leaves_the_old_file(
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version":2', '"version":3', "later workbench"),
+        ('"version":3', '"version":4', "later workbench"),
         ('"kind":"Flow"', '"kind":"Popen"', "damaged"),
         ('"summary"', "", "damaged"),
     ],

@@ -2,7 +2,7 @@
 
 from workbench.batch import radial
 from workbench.batch._compiled import borrowing, cached
-from workbench.batch._evaluator import Evaluator
+from workbench.batch._evaluator import Evaluator, report
 from workbench.batch._graph import Graph, exchanged, read_graph, switches_of
 from workbench.batch._switched import Switched
 from workbench.batch.radial import Net, State, loop_of, solve_all, solve_feeder
@@ -19,6 +19,7 @@ __all__ = [
     "loop_of",
     "radial",
     "read_graph",
+    "report",
     "solve_all",
     "solve_feeder",
     "switches_of",

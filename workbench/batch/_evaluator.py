@@ -42,14 +42,14 @@ class Evaluator:
         self.counts = np.zeros(3, dtype=int)  # plans solved, diverged, and referred to OpenDSS
         self._session: Session | None = None
         self._batch: Any = None
-        self._gap = ""
+        self.gap = ""  # why the batch solver is not used, unless that was asked
         if solver != "opendss":
             try:
                 self._batch = self._make_batch(precision)
             except NotCovered as cause:
-                self._gap = f"the batch solver does not cover {cause}"
+                self.gap = f"the batch solver does not cover {cause}"
                 if solver == "batch":
-                    raise InputError(f'Use solver="auto": {self._gap}.') from None
+                    raise InputError(f'Use solver="auto": {self.gap}.') from None
 
     def _make_batch(self, precision: str) -> Any:
         from workbench.batch._solver import Solver  # numba takes a while to import
@@ -67,6 +67,10 @@ class Evaluator:
     def is_batch(self) -> bool:
         return self._batch is not None
 
+    @property
+    def caveats(self) -> Sequence[str]:
+        return self._batch.caveats if self._batch else ()
+
     def __call__(self, values: np.ndarray) -> Figures:
         values = np.ascontiguousarray(np.atleast_2d(values), dtype=float)
         if values.shape[1] != self.width:
@@ -80,9 +84,7 @@ class Evaluator:
         else:
             figures, referred = self._batch(values)
             if len(referred):
-                for name, rows in vars(self._in_opendss(values[referred])).items():
-                    if len(rows):
-                        getattr(figures, name)[referred] = rows
+                figures = figures.with_rows(referred, self._in_opendss(values[referred]))
         self.counts += len(values), len(values) - np.count_nonzero(figures.converged), len(referred)
         return figures
 
@@ -114,22 +116,6 @@ class Evaluator:
             work /= max(self._session.iterations / 10, 1) ** 0.5
         return int(np.clip(work / (len(self.meter.refs) + 40) / solves_each, 300, most))
 
-    def report(self, counts: np.ndarray, *notes: str) -> dict[str, Any]:
-        """A result's fields on how its candidates were solved."""
-        solved, diverged, referred = counts.tolist()
-        if self._gap:
-            notes += (f"OpenDSS solved every candidate, because {self._gap}.",)
-        if referred:
-            notes += (
-                f"OpenDSS solved {referred} candidates that set off protection, take a load to "
-                "the edge of its voltage range, or are beyond the batch solver in another way.",
-            )
-        if diverged > solved / 2:
-            notes += (f"The power flow had no solution for {diverged} of {solved} candidates.",)
-        notes += tuple(self._batch.caveats if self._batch else ())
-        solver = "batch" if self.is_batch else "OpenDSS"
-        return {"solver": solver, "candidates": solved, "diverged": diverged, "notes": notes}
-
     def fresh(self) -> Self:
         """A copy with no past, so that a run is the same in whichever process it is made."""
         twin = copy.copy(self)
@@ -146,3 +132,29 @@ class Evaluator:
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_session": None}
+
+
+def report(evaluators: Sequence[Evaluator], counts: np.ndarray, *notes: str) -> dict[str, Any]:
+    """A result's fields on how its candidates were solved. Each load level has an evaluator."""
+    solved, diverged, referred = counts.tolist()
+    gaps = [one.gap for one in evaluators]
+    for gap in filter(None, gaps):
+        where = ""
+        if gaps.count(gap) < len(gaps):
+            where = f" at {gaps.count(gap)} of {len(gaps)} load levels"
+        notes += (f"OpenDSS solved every candidate{where}, because {gap}.",)
+    if referred:
+        notes += (
+            f"OpenDSS solved {referred} candidates that set off protection, take a load to "
+            "the edge of its voltage range, or are beyond the batch solver in another way.",
+        )
+    if diverged > solved / 2:
+        notes += (f"The power flow had no solution for {diverged} of {solved} candidates.",)
+    for one in evaluators:
+        notes += tuple(one.caveats)
+    return {
+        "solver": "batch" if any(one.is_batch for one in evaluators) else "OpenDSS",
+        "candidates": solved,
+        "diverged": diverged,
+        "notes": tuple(dict.fromkeys(notes)),
+    }

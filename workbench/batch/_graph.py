@@ -109,17 +109,30 @@ def switches_of(
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     """Which branches may be operated, and a note on how they were found."""
     network = base_of(feeder).network
-    branches, lines = network.branches, network.branches.kind == "line"
-    if given is not None:
-        names = [given] if isinstance(given, str) else list(given)
-        return branches.index.isin([network.branch(name) for name in names]), ()
-    if base_of(feeder).model.switches is not None:
-        return (branches.dss.isin(base_of(feeder).model.switches) | ~closed).to_numpy(), ()
+    branches = network.branches
+    locked = branches.dss.isin(network.locked).to_numpy()
+    if given is None:
+        operable, notes = _marked_switches(feeder, closed)
+        if names := some(branches.branch[operable & locked]):
+            notes += (f"Left as they are, since the model locks them: {names}.",)
+        return operable & ~locked, notes
+    listed = [given] if isinstance(given, str) else list(given)
+    operable = branches.index.isin([network.branch(name) for name in listed])
+    if names := some(branches.branch[operable & locked]):
+        return operable, (f"The model locks these, but switches= lets them be operated: {names}.",)
+    return operable, ()
+
+
+def _marked_switches(feeder: Feeder, closed: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
+    model, branches = base_of(feeder).model, base_of(feeder).network.branches
+    if model.switches is not None:
+        return (branches.dss.isin(model.switches) | ~closed).to_numpy(), ()
+    lines = branches.kind == "line"
     marked = lines & (branches.switch | branches.dss.str.match(r"line\.sw", re.I))
     if (marked & closed).any():
         return (marked | (lines & ~closed)).to_numpy(), ()
     note = "No closed line is marked as a switch, so any may open; switches= names those that can."
-    return lines.to_numpy(), (note,) * (not base_of(feeder).model.labels)
+    return lines.to_numpy(), () if model.labels else (note,)
 
 
 def read_graph(
@@ -306,10 +319,12 @@ def _check(graph: Graph, name: str) -> None:
     if (needed := np.count_nonzero(today != net.start)) > graph.most_operations:
         raise InputError(f"Opening the loops of {name} takes {needed} operations. Allow that many.")
     if not needed and not any(len(edges) > 1 for edges in graph.loops(today)):
-        stuck = loop_closers(graph.network, graph.ready_closed)
-        raise InputError(
+        message = (
             f"{name} has nothing to switch: no open tie that can feed a bus makes a loop with a "
             "closed switch. Add a tie, or name more switches with switches=."
-            + f" It cannot be made radial: no switch is in the loop of {some(stuck)}."
-            * bool(stuck)
         )
+        if stuck := loop_closers(graph.network, graph.ready_closed):
+            message += f" It cannot be made radial: no switch is in the loop of {some(stuck)}."
+        if graph.network.locked:
+            message += f" The model locks {some(graph.network.locked)}."
+        raise InputError(message)

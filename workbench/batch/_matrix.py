@@ -173,8 +173,7 @@ class Matrix:
     def _tap(self, index: int, phase: int) -> Winding:
         """Gives a winding the series voltage and shunt current that stand for a change of tap."""
         regulator = self.circuit.regulators[index]
-        if (unit := self.circuit.linear.get(regulator.transformer)) is None:
-            raise NotCovered(f"regcontrol.{regulator.name}, whose transformer is disabled")
+        unit = self.circuit.linear[regulator.transformer]
         first = regulator.winding * unit.conductors
         live, neutral = first + phase, first + regulator.phases
         # A delta feels no zero sequence, so its tap may as well scale its voltages to ground.

@@ -24,6 +24,7 @@ class RadialSolver:
     """For a feeder that its equivalent stands for. Raises NotCovered for other equipment."""
 
     caveats = ()
+    sweeps = np.ones(1)  # it has no lanes that wait for a slow plan
 
     def __init__(self, graph: Graph, equipment: Sequence[Equipment], meter: Meter) -> None:
         network, net, self.holds_pu = meter.network, graph.net, graph.holds_pu

@@ -78,8 +78,9 @@ class Solver:
         self.probes = matrix.probes[key]
         self.switches = [at for at, piece in enumerate(equipment) if isinstance(piece, Switch)]
         self.topologies = Topologies(matrix) if self.switches else None
-        # Where our iteration fails with these, OpenDSS's may not.
-        self.unsure = any(isinstance(piece, SeriesCapacitor) for piece in equipment)
+        # Where our iteration fails, OpenDSS's may not; and with series capacitors it often does.
+        series = any(isinstance(piece, SeriesCapacitor) for piece in equipment)
+        self.unsure = series or precision == "final"
         self.sources, self.watched = len(meter.network.source_buses), len(meter.watched)
         self.services = len(meter.refs) * ("voltage_pu" in meter.want)
         rough, slow = precision == "rough", 1 + 2 * bool(len(self.controls.inverters))

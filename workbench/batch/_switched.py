@@ -1,6 +1,7 @@
 """The evaluator for plans that operate switches."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,15 +35,20 @@ class Switched(Evaluator):
         return super()._make_batch(precision)
 
     def __call__(self, values: np.ndarray) -> Figures:
-        """A bus that has no load may be left without a supply: it then reads as the source."""
+        """A bus that has no load may be left without a supply.
+
+        It is then marked `dead`, and reads as the source, so that it is never an extreme.
+        """
         found = super().__call__(values)
-        if self.idle.any() and found.voltage_pu.size:
-            plans, dead = np.nonzero(self.idle & (found.voltage_pu < _DEAD_PU))
-            found.voltage_pu[plans, dead] = found.voltage_pu[plans, self.source]
-            if found.unbalance_pct.size:
-                whole = self.trio_of[dead] >= 0
-                found.unbalance_pct[plans[whole], self.trio_of[dead[whole]]] = 0
-        return found
+        if not (self.idle.any() and found.voltage_pu.size):
+            return found
+        dead = self.idle & (found.voltage_pu < _DEAD_PU)
+        plans, services = np.nonzero(dead)
+        found.voltage_pu[plans, services] = found.voltage_pu[plans, self.source]
+        if found.unbalance_pct.size:
+            whole = self.trio_of[services] >= 0
+            found.unbalance_pct[plans[whole], self.trio_of[services[whole]]] = 0
+        return replace(found, dead=dead) if len(plans) else found
 
     def _in_opendss(self, values: np.ndarray) -> Figures:
         distinct, rows = np.unique(values, axis=0, return_inverse=True)

@@ -49,6 +49,7 @@ class Wiring:
         self.network, self.matrix, self.equipment, self.acting = network, matrix, equipment, acting
         self.one = len(equipment) + 2 * len({*schedule.group.values()} if schedule else ())
         self.constants, self.scale = [1.0], self._index(LoadScale)
+        self.scaled = {f"load.{name}".lower() for name in network.loads.load[network.loads.scales]}
         self.set_by = {
             piece.element: at
             for at, piece in enumerate(equipment)
@@ -102,7 +103,7 @@ class Wiring:
         self.ports.append(
             (
                 *(self.matrix.state[port.refs[0]], self.matrix.state[port.refs[1]], p_size, q_size),
-                *(self.scale if port.scales else self.one, senses, always),
+                *(self.scale if port.element in self.scaled else self.one, senses, always),
                 *(siemens.real, siemens.imag, held.real, held.imag, port.base_v**-2),
                 *(law.p_exponent, law.q_exponent, law.vlow, max(law.vmin, law.vlow), law.vmax),
                 *(*law.below(), law.vmax ** (law.edge_exponent - 2), law.cutoff),

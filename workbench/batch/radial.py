@@ -11,7 +11,7 @@ import numpy as np
 from workbench.batch._compiled import borrowing, cached
 
 NO_SOLUTION = 1e4  # the excess of a feeder that cannot carry its load, or is fed the wrong way
-_TOLERANCE_PU, _MAX_SWEEPS = 1e-9, 60
+_TOLERANCE_PU, _MAX_SWEEPS = 1e-9, 400
 
 
 class Net(NamedTuple):

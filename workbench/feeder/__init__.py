@@ -9,6 +9,7 @@ from workbench.feeder._equipment.branches import (
     Switching,
     series_capacitor,
 )
+from workbench.feeder._equipment.outputs import outputs_at
 from workbench.feeder._equipment.pv import CONTROLS, Plant, Sun
 from workbench.feeder._equipment.settings import Clock, LoadScale, LoadSize, Setpoint, Tap
 from workbench.feeder._equipment.shunts import Bank, Machine, Shunt, all_phases
@@ -16,8 +17,16 @@ from workbench.feeder._feeder import Changes, Feeder, base_of
 from workbench.feeder._figures import Figures, Meter
 from workbench.feeder._flow import Flow
 from workbench.feeder._library import Library, blank_workbook
-from workbench.feeder._limits.bounds import NO_SOLUTION, Bounds, Cause, blocking
-from workbench.feeder._limits.limits import Ampacity, Limits, PerLevel, limits_among, main_limit
+from workbench.feeder._limits.bounds import NO_SOLUTION, Bounds, Cause
+from workbench.feeder._limits.limits import (
+    Ampacity,
+    Default,
+    Limits,
+    PerLevel,
+    limits_among,
+    main_limit,
+    stated_limits,
+)
 from workbench.feeder._limits.standards import (
     CRITICAL_PU,
     MAX_UNBALANCE_PCT,
@@ -25,6 +34,7 @@ from workbench.feeder._limits.standards import (
     VMIN_PU,
     prodist_class,
 )
+from workbench.feeder._limits.violations import blocking, tolerated
 from workbench.feeder._load import feeders, from_dss, from_tables, load, loaded_by, model_of
 from workbench.feeder._network import Network
 from workbench.feeder._notes import some, unscaled
@@ -54,6 +64,7 @@ __all__ = [
     "Changes",
     "Clock",
     "Curve",
+    "Default",
     "Delivery",
     "Electrical",
     "Equipment",
@@ -98,11 +109,14 @@ __all__ = [
     "loop_closers",
     "main_limit",
     "model_of",
+    "outputs_at",
     "own_shapes",
     "prodist_class",
     "read_electrical",
     "read_switched",
     "series_capacitor",
     "some",
+    "stated_limits",
+    "tolerated",
     "unscaled",
 ]

@@ -6,11 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from workbench._errors import InputError, nearest, whole, within
+from workbench._errors import ConvergenceError, InputError, nearest, whole, within
 from workbench.feeder._equipment.base import Equipment, Plan
 from workbench.feeder._equipment.settings import LoadScale, Tap
 from workbench.feeder._flow import Flow, read_findings, read_flow
-from workbench.feeder._opendss.circuit import compiled, run, settle, solve
+from workbench.feeder._notes import some
+from workbench.feeder._opendss.circuit import compiled, run, settle, try_solve
+from workbench.feeder._opendss.protection import PROTECTION, Protection
 from workbench.feeder._survey.network import read_network
 from workbench.files import Model
 
@@ -27,28 +29,37 @@ class Base:
             self.flow = read_flow(dss, self.network, model.name, self.notes)
             self.findings = read_findings(dss, self.network)
             self.load_scale = LoadScale(dss.Solution.LoadMult())
-            self.frequency_hz = dss.Solution.Frequency()
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "memo": {}}
 
     @contextmanager
-    def solved(self, commands: Sequence[str] = ()) -> Iterator[Any]:
-        """A freshly compiled circuit, solved at the base case and again after `commands`."""
+    def solved(self) -> Iterator[Any]:
+        """A freshly compiled circuit, solved at the base case."""
         with compiled(self.model) as dss:
-            for part in filter(None, (self.setup.commands, commands)):
-                run(dss, part)
-                solve(dss, self.model.name)
+            run(dss, self.setup.commands)
+            self._check(try_solve(dss))
             yield dss
+
+    def _check(self, failure: str) -> None:
+        if failure:
+            name = self.model.name
+            raise ConvergenceError(f"The power flow of {name} does not converge: {failure}.")
 
     def solve_with(self, commands: Sequence[str], alike: bool = False) -> Flow:
         """alike: the commands add no bus and move no switch, so the network is not read again."""
         if not commands:
             return self.flow
-        with self.solved(commands) as dss:
-            alike = alike and not self.network.of_kind("fuse", "recloser", "relay")
-            network = self.network if alike else read_network(dss, self.model)
-            return read_flow(dss, network, self.model.name, self.notes)
+        with self.solved() as dss:
+            run(dss, commands)
+            protection = Protection(dss, self.network.of_kind(*PROTECTION))
+            failure = try_solve(dss)
+            tripped = protection.tripped()
+            if failure and tripped:
+                failure = f"{some(tripped)} operates, and what it cuts off has no solution"
+            self._check(failure)
+            network = self.network if alike and not tripped else read_network(dss, self.model)
+            return read_flow(dss, network, self.model.name, self.notes, tripped)
 
     def script_for(self, commands: Sequence[str]) -> tuple[str, ...]:
         """What `solve_with` runs after the model."""

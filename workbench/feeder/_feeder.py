@@ -59,7 +59,10 @@ class Feeder:
         bases = sorted({f"{kv:.4g}" for kv in base.network.services.base_kv}, key=float)
         facts = [
             (f"Solved as {base.setup.instant}", "End the master with 'Set mode=' and 'Set hour='."),
-            (f"Frequency: {base.frequency_hz:g} Hz", "'Set DefaultBaseFrequency=' changes it."),
+            (
+                f"Frequency: {base.network.frequency_hz:g} Hz",
+                "'Set DefaultBaseFrequency=' changes it.",
+            ),
             (f"Voltage bases: {', '.join(bases)} kV", "'Set VoltageBases=' changes them."),
             *(
                 (note, "None needed.")

@@ -1,7 +1,7 @@
 """The figures of merit of many solved plans, and how one plan's are read from OpenDSS."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from workbench.feeder._network import PHASES, Network
 from workbench.feeder._opendss.circuit import each, node_volts
+from workbench.feeder._survey.controls import controlled_banks
 
 _A = np.exp(2j * np.pi / 3)
 _SEQUENCES = np.array([[1, 1], [_A, _A**2], [_A**2, _A]])  # positive and negative
@@ -37,6 +38,25 @@ class Figures:
     taps: np.ndarray = field(default_factory=_unasked)  # [plan, regulator]
     closed_banks: np.ndarray = field(default_factory=_unasked)  # [plan]: of those with a control
     plant_kw: np.ndarray = field(default_factory=_unasked)  # [plan]: of added, controlled PV
+    # [plan]: a fuse, recloser or relay that the plan sets off, or "". Empty if no plan sets one off
+    tripped: np.ndarray = field(default_factory=_unasked)
+    # [plan, service]: cut off by switching, with no load to miss it. Empty if none is
+    dead: np.ndarray = field(default_factory=_unasked)
+
+    @property
+    def intact(self) -> np.ndarray:
+        """[plan]: it has a solution, and sets off no protection."""
+        return self.converged & (self.tripped == "") if len(self.tripped) else self.converged
+
+    def with_rows(self, plans: np.ndarray, others: "Figures") -> "Figures":
+        """With the figures of `others` written over those of these plans."""
+        figures = self
+        if len(others.tripped):
+            figures = replace(self, tripped=np.full(len(self.converged), "", dtype=object))
+        for name, rows in vars(others).items():
+            if len(rows):
+                getattr(figures, name)[plans] = rows
+        return figures
 
     def rows(self, plans: Any) -> "Figures":
         return Figures(**{name: all_[plans] for name, all_ in vars(self).items() if len(all_)})
@@ -62,8 +82,10 @@ class Meter:
         phases = network.nodes[network.nodes.phase.isin(list(PHASES))]
         self.phase_of = dict(zip(phases.ref, map(PHASES.index, phases.phase), strict=True))
 
+        self.moved_to: np.ndarray | None = None  # each ref's, if an edit has renumbered the nodes
+
     def read(self, dss: Any) -> dict[str, Any]:
-        node_v = node_volts(dss)
+        node_v = node_volts(dss) if self.moved_to is None else node_volts(dss)[self.moved_to]
         return {name: getattr(self, name)(dss, node_v) for name in self.want}
 
     def voltage_pu(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
@@ -115,6 +137,7 @@ class Meter:
             zip(self.network.head, self.owners, strict=True)
         ).items():
             refs, kva = _delivered(dss, name)
+            refs = refs if self.moved_to is None else np.argsort(self.moved_to)[refs]
             for ref, own in zip(refs[terminal], kva[terminal], strict=True):
                 if ref in self.phase_of:
                     total[owner, self.phase_of[ref]] += own.real
@@ -127,7 +150,7 @@ class Meter:
     def closed_banks(self, dss: Any, node_v: np.ndarray) -> float:
         count = 0.0
         for name in (
-            [] if self.network.controls_off else [c.Capacitor() for c in each(dss.CapControls)]
+            () if self.network.controls_off else controlled_banks(dss, self.network).values()
         ):
             dss.Capacitors.Name(name)
             count += sum(dss.Capacitors.States()) * (not dss.CktElement.IsOpen(1, 0))

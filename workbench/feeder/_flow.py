@@ -12,7 +12,7 @@ from workbench._record import Record, views
 from workbench.feeder._figures import Meter
 from workbench.feeder._limits.standards import VMAX_PU, VMIN_PU, prodist_class
 from workbench.feeder._network import Network
-from workbench.feeder._notes import Finding, findings
+from workbench.feeder._notes import Finding, findings, some
 from workbench.feeder._opendss.circuit import each, node_volts
 from workbench.feeder._survey.elements import WOUND
 
@@ -37,6 +37,7 @@ class Flow(Record):
     notes: tuple[str, ...]
     services: pd.DataFrame = field(default_factory=pd.DataFrame)
     sources: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tripped: tuple[str, ...] = ()  # the fuses, reclosers and relays that have operated
 
     @property
     def source_kva(self) -> float:
@@ -107,7 +108,11 @@ def read_findings(dss: Any, network: Network) -> list[Finding]:
     return findings(network, node_volts(dss), dss.Solution.LoadMult())
 
 
-def read_flow(dss: Any, network: Network, name: str, notes: tuple[str, ...]) -> Flow:
+def read_flow(
+    dss: Any, network: Network, name: str, notes: tuple[str, ...], tripped: tuple[str, ...] = ()
+) -> Flow:
+    if tripped:
+        notes += (f"Protection has operated: {some(tripped)}. The figures are of what it leaves.",)
     want = ("voltage_pu", "unbalance_pct", "current_a", "loss_kva", "phase_kw")
     meter = Meter(network, want, np.arange(len(network.branches)))
     read, own = meter.read(dss), network.services
@@ -146,6 +151,7 @@ def read_flow(dss: Any, network: Network, name: str, notes: tuple[str, ...]) -> 
         taps={control.Name(): control.TapNumber() for control in each(dss.RegControls)},
         notes=(*notes, *map(str, read_findings(dss, network))),
         services=services,
+        tripped=tripped,
         sources=pd.DataFrame(
             {"bus": network.source_buses, "kw": kva.real, "kvar": kva.imag, **by_phase}
         ),

@@ -1,6 +1,9 @@
 """Feeders by substation, as in Pereyra Zamora's (1998) program; and the blank workbook."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +21,7 @@ from workbench.files import (
     write_file,
 )
 
+_WAIT_S = 120  # for another writer
 _NAMES = ("bus", "id", "from", "to")
 _HELP = [
     "Fill in the sheets buses, branches and network, then wb.load() this file.",
@@ -50,9 +54,27 @@ class Library:
 
     def __init__(self, folder: PathLike) -> None:
         self.folder = Path(folder).expanduser()
+        self._loaded: dict[str, Model] = {}  # each feeder as its user last had it
 
     def __repr__(self) -> str:
         return f"<Library in {self.folder}>"
+
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        """Keeps other writers out, from the reading of the folder to the last file written."""
+        from filelock import FileLock, Timeout  # only writers need it
+
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            with FileLock(self.folder / ".lock", timeout=_WAIT_S):
+                yield
+        except Timeout:
+            raise InputError(f"Another program is writing {self.folder}. Try again.") from None
+        except OSError as error:
+            raise InputError(
+                f"Cannot write in {self.folder}: {error.strerror}. Name a folder that can be "
+                "written."
+            ) from None
 
     def _shelf(self) -> dict[str, tuple[Path, Model]]:
         shelf: dict[str, tuple[Path, Model]] = {}
@@ -90,7 +112,8 @@ class Library:
 
         name: as `feeders` lists it.
         """
-        return Feeder(self._find(name)[1])
+        self._loaded[name] = self._find(name)[1]
+        return Feeder(self._loaded[name])
 
     def add(
         self, feeder: Feeder, *, substation: str, capacity_mva: float | None = None, name: str = ""
@@ -102,8 +125,18 @@ class Library:
         name: by default the feeder's.
         """
         base_of(feeder)
-        tables, name, shelf = feeder.tables(), str(name or feeder.name).strip(), self._shelf()
-        if name in shelf:
+        tables, name = feeder.tables(), str(name or feeder.name).strip()
+        with self._alone():
+            self._add(tables, name, substation, capacity_mva)
+
+    def _add(
+        self,
+        tables: dict[str, pd.DataFrame],
+        name: str,
+        substation: str,
+        capacity_mva: float | None,
+    ) -> None:
+        if name in self._shelf():
             raise InputError(
                 f"The library has a feeder {name!r}. Give another name, or use save()."
             )
@@ -113,7 +146,6 @@ class Library:
         tables["network"] = tables["network"].assign(
             network=name, substation=substation, capacity_mva=known
         )
-        self.folder.mkdir(parents=True, exist_ok=True)
         self._write(next(path for path in paths if not path.exists()), tables)
 
     def _capacity(self, substation: str, given: float | None) -> float:
@@ -143,19 +175,35 @@ class Library:
     ) -> None:
         """Replaces a feeder's tables or its substation's capacity. Old files go to history/.
 
+        It refuses to replace a table that someone else has changed since `load` gave it.
+
         name: as `feeders` lists it. buses, branches: new tables, as `Feeder.tables` gives them.
         capacity_mva: the substation's. What is not given stays as it is.
         """
-        path, model = self._find(name)
         given = {"buses": buses, "branches": branches}
-        edits: dict[Path, Any] = {path: Feeder(model).tables()}
-        edits[path] |= {title: table for title, table in given.items() if table is not None}
+        with self._alone():
+            self._save(name, {t: one for t, one in given.items() if one is not None}, capacity_mva)
+
+    def _save(self, name: str, given: dict[str, pd.DataFrame], capacity_mva: float | None) -> None:
+        path, model = self._find(name)
+        known = self._loaded.get(name, model)
+        for title in given:
+            if known.tables[title] != model.tables[title]:
+                raise InputError(
+                    f"Someone has changed the {title} of {name!r} since you loaded it, so nothing "
+                    "was saved. Load it again, and repeat your edit."
+                )
+        edits: dict[Path, Any] = {path: Feeder(model).tables() | given}
         if capacity_mva is not None:
             for other, its in self._at(model.tables["network"][0]["substation"]):
                 tables = edits.setdefault(other, Feeder(its).tables())
                 tables["network"]["capacity_mva"] = within("capacity_mva", capacity_mva, 1e-3)
         for file, tables in edits.items():
             self._write(file, tables)
+        if name in self._loaded:
+            saved = read_source(path).tables
+            tables = known.tables | {title: saved[title] for title in given}
+            self._loaded[name] = replace(known, tables=tables)
 
     def _write(self, path: Path, tables: dict[str, pd.DataFrame]) -> None:
         head = tables["network"].iloc[0].to_dict()

@@ -38,8 +38,11 @@ class Network:
     head: tuple[tuple[str, int], ...]  # for each source, the terminal through which it delivers
     prefix: str  # no element's name starts with it
     elements: tuple[str, ...]  # all but the lines and loads, if they are in service
+    locked: tuple[str, ...]  # the branches whose SwtControl is locked
     controls_off: bool
     year: int  # of load growth
+    frequency_hz: float  # at which it is solved
+    default_hz: float  # at which an element is rated, unless it names its own
 
     @cached_property
     def refs(self) -> dict[tuple[str, str], int]:

@@ -114,9 +114,17 @@ def unscaled(network: Network) -> list[Finding]:
     loads = network.loads
     fixed = loads.load[~loads.scales & ((loads.kw != 0) | (loads.kvar > 0))]
     fixed = fixed[~fixed.str.match(r"wb\d+_")] if len(fixed) else fixed
-    what = f"Loads that the load scale skips, being fixed or exempt: {len(fixed)}"
-    remedy = "Give them status=variable if they should scale."
-    return [Finding("warning", what, some(fixed), remedy)] * bool(len(fixed))
+    metered = loads.metered[fixed.index]
+    found = []
+    if len(names := fixed[~metered]):
+        what = f"Loads that the load scale skips, being fixed or exempt: {len(names)}"
+        remedy = "Give them status=variable if they should scale."
+        found.append(Finding("warning", what, some(names), remedy))
+    if len(names := fixed[metered]):
+        what = f"Loads that the load scale skips, since their shapes are in kW: {len(names)}"
+        remedy = "Give them shapes in pu, with useactual=no, if they should scale."
+        found.append(Finding("warning", what, some(names), remedy))
+    return found
 
 
 def _unscaled(network: Network, load_scale: float) -> list[Finding]:

@@ -65,7 +65,6 @@ class Port:
     base_v: float
     va: complex  # drawn at the base voltage
     law: Law
-    scales: bool  # with the load multiplier
     # Refs and their weights, where its current follows another voltage than its own.
     senses: tuple[tuple[int, complex], ...] = ()
 

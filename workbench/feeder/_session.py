@@ -1,5 +1,6 @@
 """A circuit compiled once and edited in place, to solve one plan after another."""
 
+import copy
 from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Any
@@ -7,16 +8,18 @@ from typing import Any
 import numpy as np
 
 from workbench.feeder._equipment.base import Equipment
+from workbench.feeder._equipment.branches import Switch
 from workbench.feeder._equipment.settings import Clock
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._figures import Figures, Meter
 from workbench.feeder._opendss.circuit import each, is_yes, node_volts, run, start_from, try_solve
+from workbench.feeder._opendss.protection import PROTECTION, Protection
+from workbench.feeder._survey.controls import controlled_banks
 
-_PROTECTION = ("fuse", "recloser", "relay")
 # Kinds of element that keep nothing from one solve to the next, or whose state is put back here.
 _FORGETFUL = {
     *("vsource", "isource", "transformer", "autotrans", "capacitor", "reactor", "fault"),
-    *("monitor", "energymeter", "sensor", "capcontrol", "swtcontrol", *_PROTECTION),
+    *("monitor", "energymeter", "sensor", "capcontrol", "swtcontrol", *PROTECTION),
 }
 
 
@@ -27,10 +30,13 @@ class Session:
     """
 
     def __init__(self, feeder: Feeder, equipment: Sequence[Equipment], meter: Meter) -> None:
-        self.feeder, self.equipment, self.meter = feeder, equipment, meter
+        self.feeder, self.equipment, self.meter = feeder, equipment, copy.copy(meter)
         self.rest = np.array([piece.rest for piece in equipment], dtype=float)
         self.each_time = np.array([piece.each_time for piece in equipment], dtype=bool)
+        self.renumbers = any(piece.renumbers for piece in equipment)
+        self.switches = any(isinstance(piece, Switch) for piece in equipment)
         self.iterations = 0  # of the last plan
+        self.tripped: tuple[str, ...] = ()  # by the last plan
         self._stack = ExitStack()
         self._open()
         self.remembers = any(piece.remembers for piece in equipment) or any(
@@ -65,13 +71,12 @@ class Session:
         self.spent = False
         self.base_volts = node_volts(dss)
         self.taps = self._taps()
-        self.banks = {
-            name: self._bank_state(name) for name in [c.Capacitor() for c in each(dss.CapControls)]
-        }
-        self.guarded = []
-        for name in self.meter.network.of_kind(*_PROTECTION):
-            dss.Circuit.SetActiveElement(name)
-            self.guarded.append(dss.Properties.Value("switchedobj"))
+        network = self.meter.network
+        banks = controlled_banks(dss, network).values()
+        self.banks = {name: self._bank_state(name) for name in banks}
+        self.protection = Protection(dss, network.of_kind(*PROTECTION))
+        self.nodes = dss.Circuit.YNodeOrder() if self.renumbers else []
+        self.meter.moved_to = None
 
     def _taps(self) -> dict[tuple[str, int], float]:
         """By transformer and winding, in pu: a model may leave a tap between two steps."""
@@ -89,13 +94,11 @@ class Session:
         self.dss.Capacitors.Name(name)
         return list(self.dss.Capacitors.States()), self.dss.CktElement.IsOpen(1, 0)
 
-    def _cut(self) -> list[bool]:
-        """Which of the elements that protection can open are open."""
-        states = []
-        for name in self.guarded:
-            self.dss.Circuit.SetActiveElement(name)
-            states += [self.dss.CktElement.IsOpen(end, 0) for end in (1, 2)]
-        return states
+    def _follow_renumbering(self) -> None:
+        if self.renumbers and (nodes := self.dss.Circuit.YNodeOrder()) != self.nodes:
+            ref_of = {node: ref for ref, node in enumerate(nodes, 1)}
+            self.meter.moved_to = np.array([0, *(ref_of[node] for node in self.nodes)])
+            self.spent = True
 
     def _restore(self) -> None:
         dss = self.dss
@@ -114,36 +117,55 @@ class Session:
     def solve_all(self, plans: np.ndarray) -> Figures:
         columns = {name: np.repeat(nan[None], len(plans), 0) for name, nan in self.blank.items()}
         converged = np.zeros(len(plans), dtype=bool)
+        tripped = np.full(len(plans), "", dtype=object)
         for row, values in enumerate(plans):
             if (read := self.solve(values)) is not None:
                 converged[row] = True
                 for name, figure in read.items():
                     columns[name][row] = figure
+            tripped[row] = self.tripped[0] if self.tripped else ""
+        if any(tripped):
+            columns["tripped"] = tripped
         return Figures(converged, **columns)
 
     def solve(self, values: np.ndarray) -> dict[str, Any] | None:
         """This plan's figures, or None if it does not converge."""
-        network = self.meter.network
+        figures = self._try(values)
+        if figures is None and self.switches:
+            # The base case's voltages can be a bad start for another state of the switches.
+            self.spent = True
+            figures = self._try(values, cold=True)
+        return figures
+
+    def _try(self, values: np.ndarray, cold: bool = False) -> dict[str, Any] | None:
         if self.spent:
             self._open()
         self._restore()
+        self._edit(values)
+        if cold:
+            self.dss.Text.Command("Init")
+        self.protection.note_state()
+        failed = try_solve(self.dss)
+        acted = failed or self.dss.Solution.ControlIterations() > 1
+        self.tripped = self.protection.tripped() if acted else ()
+        # Controls that were cut short stay armed.
+        armed = failed and (self.taps or self.banks or self.protection.switched)
+        self.spent = bool(self.remembers or self.tripped or armed)
+        self._follow_renumbering()
+        if failed:
+            return None
+        self.iterations = self.dss.Solution.Iterations()
+        return self.meter.read(self.dss)
+
+    def _edit(self, values: np.ndarray) -> None:
+        network = self.meter.network
         changed = np.flatnonzero((values != self.values) | self.each_time)
         # What returns to rest goes first, since two pieces may act on one element.
         for index in changed[np.argsort((values != self.rest)[changed], kind="stable")].tolist():
-            piece, name, value = (
-                self.equipment[index],
-                f"{network.prefix}{index}",
-                float(values[index]),
-            )
-            fresh = not self.created[index]  # made on first use, so idle equipment cost nothing
-            run(self.dss, piece.create(network, name, value) if fresh else piece.turn(name, value))
+            piece, value = self.equipment[index], float(values[index])
+            name = f"{network.prefix}{index}"
+            if self.created[index]:
+                run(self.dss, piece.turn(name, value))
+            else:  # made on first use, so that idle equipment costs nothing
+                run(self.dss, piece.create(network, name, value))
             self.values[index], self.created[index] = value, True
-        cut = self._cut()
-        if try_solve(self.dss):
-            # Controls that were cut short stay armed.
-            self.spent = self.remembers or bool(self.taps or self.banks or self.guarded)
-            return None
-        figures, self.iterations = self.meter.read(self.dss), self.dss.Solution.Iterations()
-        acted = self.dss.Solution.ControlIterations() > 1
-        self.spent = self.remembers or (acted and self._cut() != cut)
-        return figures

@@ -17,15 +17,20 @@ PathLike = str | os.PathLike[str]
 
 def write_file(path: PathLike, content: bytes, overwrite: bool) -> Path:
     target = Path(path).expanduser()
+    taken = InputError(f"{target} exists already. Choose another name, or pass overwrite=True.")
     if os.path.lexists(target) and not overwrite:
-        raise InputError(f"{target} exists already. Choose another name, or pass overwrite=True.")
+        raise taken
     partial = target.with_name(f".{secrets.token_hex(8)}.partial")
     try:
         with partial.open("xb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
+        if not overwrite:
+            target.touch(exist_ok=False)  # of two writers at once, only one gets the name
         partial.replace(target)
+    except FileExistsError:
+        raise taken from None
     except OSError as error:
         raise InputError(
             f"Cannot write {target}: {error.strerror}. "

@@ -13,7 +13,14 @@ from workbench.planning._decisions.taps import Taps
 from workbench.planning._export import scalars, tables
 from workbench.planning._figures import summed_unbalance_pct
 from workbench.planning._levels import LoadLevel, checked_levels
-from workbench.planning._options import GeneticOptions, Options, RandomOptions, options_from, study
+from workbench.planning._options import (
+    GeneticOptions,
+    Options,
+    PlanOptions,
+    RandomOptions,
+    options_from,
+    study,
+)
 from workbench.planning._problem import Problem, sized, workings_of
 from workbench.planning._result import (
     KVAR_COLUMNS,
@@ -62,6 +69,7 @@ __all__ = [
     "Options",
     "PhaseMoves",
     "Placed",
+    "PlanOptions",
     "Preview",
     "Problem",
     "RandomOptions",

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from workbench.feeder import Flow, blocking
+from workbench.feeder import Flow, blocking, tolerated
 from workbench.planning._levels import LoadLevel
 
 
@@ -30,6 +30,7 @@ class Checked:
     levels: list[Solved]
     heaviest: Solved
     violations: pd.DataFrame
+    judged: list[Flow]  # each level's `after`, but without the dummy ends of open ties
 
     @property
     def before(self) -> Flow:
@@ -57,6 +58,9 @@ class Checked:
         return (
             f" What blocks: {blocks}." + f" {advice} accepts what was broken already." * were_there
         )
+
+    def what_is_tolerated(self) -> str:
+        return tolerated(self.violations)
 
     def what_got_worse(self, loss: bool = True) -> str:
         """A sentence, after a space, for each level at which a figure gets worse; else nothing."""

@@ -96,7 +96,7 @@ def compare(
         runs=every,
         table=_table(every, sign, share),
         history=_stacked({name: histories(own) for name, own in found.items()}),
-        best=best_of(problem, [run for own in found.values() for run in own]),
+        best=best_of(problem, [run for own in found.values() for run in own], stopped),
         seed=seed,
         stopped=stopped,
     )

@@ -27,16 +27,20 @@ def _loss_kw(over_levels: str) -> _Figure:
 def _past(limit: str, sign: int) -> _Figure:
     """How far past a voltage limit, added up over every place."""
 
-    def summed(pu: np.ndarray, bound_pu: Any) -> np.ndarray:
-        return np.maximum(sign * (pu - bound_pu.to_numpy()), 0).sum(axis=-1)
+    def of_batch(figures: Figures, bounds: Bounds, network: Network) -> np.ndarray:
+        past_pu = sign * (figures.voltage_pu - bounds.before[limit].bound.to_numpy())
+        return np.maximum(past_pu, 0).sum(axis=1, where=_live(figures))
 
     def of_flow(flow: Flow, bounds: Bounds) -> float:
         places = bounds.measure(flow)[limit]
-        return float(summed(places.value.to_numpy(), places.bound))
+        return float((sign * (places.value - places.bound)).clip(lower=0).sum())
 
-    return _Figure(
-        "voltage_pu", lambda f, b, _: summed(f.voltage_pu, b.before[limit].bound), of_flow, "max"
-    )
+    return _Figure("voltage_pu", of_batch, of_flow, "max")
+
+
+def _live(figures: Figures) -> Any:
+    """[plan, service], or True for all."""
+    return ~figures.dead if len(figures.dead) else True
 
 
 FIGURES = {
@@ -59,7 +63,7 @@ FIGURES = {
     ),
     "voltage_deviation_pu": _Figure(
         "voltage_pu",
-        lambda f, *_: np.abs(f.voltage_pu - 1).mean(axis=1),
+        lambda f, *_: np.abs(f.voltage_pu - 1).mean(axis=1, where=_live(f)),
         lambda f, _: (f.services.service_pu - 1).abs().mean(),
         "mean",
     ),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import InputError, whole, within
-from workbench.feeder import Feeder, Plan, Plant, Tap, all_phases, base_of
+from workbench.feeder import Feeder, Plan, Plant, Tap, all_phases, base_of, outputs_at
 from workbench.files import Profile, measured
 
 
@@ -18,7 +18,8 @@ class LoadLevel:
     scale: a factor on every load. hours: of each day. name: for tables; by default its number.
     taps: hold every regulator on this tap, or those named on theirs. The others act, starting
         from where the model leaves them.
-    generation_kw: what existing generators give at this level, by bus.
+    generation_kw: by bus, what its generators and PV plants give at this level, at their own
+        power factor. A bus that has none gets a plant.
     """
 
     scale: float
@@ -94,11 +95,10 @@ def setting(feeder: Feeder, level: LoadLevel) -> Plan:
     for name, tap in base.setup.taps.items():
         if f"regcontrol.{name}" not in holding and tap != base.flow.taps[name]:
             plan.append((Tap(f"regcontrol.{name}", base.flow.taps[name]), tap))
-    for bus, kw in (level.generation_kw or {}).items():
-        plan.append(
-            (
-                Plant(*all_phases(base.network, base.network.bus(bus))),
-                within("generation_kw", kw, 0),
-            )
-        )
+    for name, given_kw in (level.generation_kw or {}).items():
+        bus, kw = base.network.bus(name), within("generation_kw", given_kw, 0)
+        if outputs := outputs_at(base, bus, kw):
+            plan += [(output, 1.0) for output in outputs]
+        else:
+            plan.append((Plant(*all_phases(base.network, bus)), kw))
     return plan

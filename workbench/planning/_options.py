@@ -9,8 +9,8 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from workbench._errors import InputError, nearest, whole
-from workbench.feeder import Feeder, Limits, limits_among
+from workbench._errors import Disagreement, InputError, nearest, whole
+from workbench.feeder import Bounds, Default, Feeder, Limits, base_of, limits_among, stated_limits
 from workbench.search import GeneticSettings, Watcher, chosen_seed
 
 _NOT_SETTINGS = ("limits", "progress", "workers", "toolbox")
@@ -39,6 +39,27 @@ class Options(Limits):
 
 
 @dataclass(frozen=True, kw_only=True)
+class PlanOptions(Options):
+    """tolerate_existing: a limit that the feeder breaks today need only get no worse, even one
+    that you state or that the study is meant to mend.
+    """
+
+    tolerate_existing: bool = False
+
+    def must_clear(self, feeder: Feeder, *to_mend: str) -> tuple[str, ...]:
+        """The limits that the user states, and those that the study is meant `to_mend`.
+
+        Of these, a default that is broken at low voltage alone is beyond the study's reach.
+        """
+        if self.tolerate_existing:
+            return ()
+        base = base_of(feeder)
+        today = Bounds(self.only_limits(), base.network, base.flow)
+        mendable = [name for name in to_mend if not today.broken_at_low_voltage_alone(name)]
+        return (*stated_limits(self), *mendable)
+
+
+@dataclass(frozen=True, kw_only=True)
 class RandomOptions(Options):
     """seed: decides every run. By default one is drawn, and recorded.
     workers: processes, through joblib; -1 is every core. By default there is one.
@@ -53,19 +74,17 @@ class RandomOptions(Options):
 
 
 @dataclass(frozen=True, kw_only=True)
-class GeneticOptions(RandomOptions):
+class GeneticOptions(RandomOptions, PlanOptions):
     """runs: independent runs; by default one, or as many as the thesis made for its method.
     max_candidates: the most plans that a run tries; by default as the feeder's size allows.
     genetic: a `wb.GeneticSettings` for a generational method; by default the method's own.
     toolbox: a DEAP toolbox whose "select", "mate" or "mutate" replaces the method's own.
-    tolerate_existing: what the study is meant to mend need only get no worse.
     """
 
     runs: int | None = None
     max_candidates: int | None = None
     genetic: GeneticSettings | None = None
     toolbox: Any = None
-    tolerate_existing: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -76,9 +95,6 @@ class GeneticOptions(RandomOptions):
 
     def runs_or(self, usual: int) -> int:
         return usual if self.runs is None else whole("runs", self.runs)
-
-    def must_clear(self, *limits: str) -> tuple[str, ...]:
-        return () if self.tolerate_existing else limits
 
 
 class UnknownOption(InputError, TypeError):
@@ -102,12 +118,21 @@ def options_from(kind: Callable[..., Own], given: Mapping[str, Any]) -> Own:
 def study(
     kind: Callable[Keywords, Own],
 ) -> Callable[[Callable[[Feeder, Own], Found]], Callable[Concatenate[Feeder, Keywords], Found]]:
-    """Makes a function of (feeder, options) take the options' fields, and show them in `help`."""
+    """Makes a function of (feeder, options) take the options' fields, and show them in `help`.
+
+    If the function raises Disagreement, it is run again with OpenDSS for its solver.
+    """
 
     def decorate(function: Callable[[Feeder, Own], Found]) -> Any:
         @functools.wraps(function)
         def with_keywords(feeder: Feeder, **given: Any) -> Found:
-            return function(feeder, options_from(kind, given))
+            options = options_from(kind, given)
+            try:
+                return function(feeder, options)
+            except Disagreement as disagreement:
+                result: Any = function(feeder, replace(options, solver="opendss"))
+                settings = result.settings | {"solver": options.solver}
+                return replace(result, settings=settings, notes=(*result.notes, disagreement.note))
 
         classes, own = inspect.getmro(kind)[:-1], inspect.signature(function)  # type: ignore[arg-type]
         takes = inspect.signature(kind).parameters
@@ -129,6 +154,8 @@ def plain(value: Any) -> Any:
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic | pd.Series | pd.Index):
         return value.tolist()
+    if isinstance(value, Default):
+        return float(value)
     if isinstance(value, pd.DataFrame):
         return value.copy()
     several = isinstance(value, list | tuple | range | set | frozenset | KeysView | ValuesView)

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -10,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from workbench._errors import InputError, nearest, one_of, within
-from workbench.feeder import Equipment, Feeder, Limits, base_of
+from workbench._errors import Disagreement, InputError, nearest, one_of, within
+from workbench.feeder import Equipment, Feeder, Limits, base_of, stated_limits
 from workbench.planning._decisions.base import Context, Decision, Sizes
 from workbench.planning._figures import FIGURES
 from workbench.planning._levels import LoadLevel, checked_levels
@@ -22,12 +23,7 @@ from workbench.search import Outcome, Tally, Watcher, chosen_seed, stock_toolbox
 
 Objective = str | Callable[[pd.DataFrame], Any]
 _MENDED = ("undervoltage", "unbalance")
-_OPTION_OF = {
-    "overvoltage": "vmax_pu",
-    "overload": "max_loading_pct",
-    "reverse flow": "allow_export",
-}
-_OPTION_OF |= {"reverse flow on a phase": "export_per_phase"}
+_LIMITS = (*_MENDED, "overvoltage", "overload", "reverse flow", "reverse flow on a phase")
 _CELLS = 4_000_000  # of figures that are held at once
 
 
@@ -43,7 +39,7 @@ class Problem:
     levels: `wb.LoadLevel`s, at each of which a plan is judged; by default the model's own load.
     must_clear: the limits that hold even where the feeder breaks them today; others need only get
         no worse. By default none, if no `limits` are given. If they are, it is "undervoltage",
-        "unbalance" and any other that differs from the default.
+        "unbalance" and any other that you state.
     solver: "auto" is the batch solver wherever it applies; or insist on "batch" or "opendss".
 
     A point `x` is a row of real numbers from `low` to `high`; one outside is clipped.
@@ -143,15 +139,16 @@ class Problem:
                     self._tally.measure = self._outcome
         return pd.concat(tables, ignore_index=True)
 
-    def cost(self, x: Any) -> Any:
+    def cost(self, x: Any, plans_in: str | None = None) -> Any:
         """Finite numbers to minimise: the objective if a plan is feasible, and over 1e15 if not.
 
-        x: a row for each plan; or a column for each, as SciPy's vectorized=True gives; or one
-            point, for one number. A maximised figure is negated. Several objectives are columns.
+        A maximised figure is negated. Several objectives are columns.
+
+        x: many plans; or one point, for one number.
+        plans_in: "rows", or "columns" as SciPy's vectorized=True gives them: pass it
+            `args=("columns",)`. By default the shape tells; a square is rows, with a warning.
         """
-        points = _numbers(x)
-        if points.ndim == 2 and points.shape[1] != len(self.low) == points.shape[0]:
-            points = points.T
+        points = _in_rows(_numbers(x), len(self.low), plans_in)
         with self._ranking:
             costs = (self._tally or self._outcome)(self._genes(points)).costs
         costs = costs[:, 0] if len(self._goals) == 1 else costs
@@ -179,7 +176,7 @@ class Problem:
         return Solution(
             **checked.fields(),
             **(checked.level_fields() if workings.leveled else {}),
-            summary=summary(checked, objectives) + blocks,
+            summary=summary(checked, objectives) + blocks + checked.what_is_tolerated(),
             feasible=not blocks,
             x=tuple((genes[0] + 0.5 * workings.box.whole).tolist()),
             objectives=objectives,
@@ -194,7 +191,9 @@ class Problem:
         It has `individual`, `population`, `evaluate`, `mate`, `mutate` and `select`; register any
         of DEAP's own in their place. A fitness holds `cost`.
         """
-        return stock_toolbox(self._workings.box, self.cost, len(self._goals))
+        return stock_toolbox(
+            self._workings.box, partial(self.cost, plans_in="rows"), len(self._goals)
+        )
 
     def solve(
         self,
@@ -221,9 +220,14 @@ class Problem:
         """
         from workbench.planning._solving import searched  # which needs this class
 
-        return searched(
-            self, method, evaluations, start, chosen_seed(seed), runs, workers, progress
-        )
+        options = method, evaluations, start, chosen_seed(seed), runs, workers, progress
+        try:
+            return searched(self, *options)
+        except Disagreement as disagreement:
+            given: dict[str, Any] = self._given | {"solver": "opendss"}
+            result = searched(Problem(self._feeder, **given), *options)
+            settings = result.settings | self._settings()
+            return replace(result, settings=settings, notes=(*result.notes, disagreement.note))
 
     @cached_property
     def _ranking(self) -> Workings:
@@ -378,6 +382,23 @@ def _numbers(x: Any) -> np.ndarray:
     return points
 
 
+def _in_rows(points: np.ndarray, variables: int, plans_in: str | None) -> np.ndarray:
+    one_of("plans_in", plans_in, (None, "rows", "columns"))
+    if plans_in == "columns":
+        return points.T
+    if plans_in == "rows" or points.ndim != 2 or len(points) != variables:
+        return points
+    if points.shape[1] != variables:
+        return points.T
+    if variables > 1:
+        warnings.warn(
+            f"x is {variables} by {variables}, so its plans could be rows or columns. They were "
+            'taken as rows. Say which, with plans_in="rows" or plans_in="columns".',
+            stacklevel=3,
+        )
+    return points
+
+
 def _goals(minimise: Any, maximise: Any) -> list[tuple[Objective, int]]:
     goals = list[tuple[Objective, int]]()
     for option, given, sign in (("minimise", minimise, 1), ("maximise", maximise, -1)):
@@ -396,11 +417,8 @@ def _must_clear(limits: Limits | None, given: Sequence[str] | None) -> tuple[str
     if given is not None:
         names = (given,) if isinstance(given, str) else tuple(given)
         for name in names:
-            one_of("must_clear", name, (*_MENDED, *_OPTION_OF))
+            one_of("must_clear", name, _LIMITS)
         return names
     if limits is None:
         return ()
-    changed = [
-        n for n, option in _OPTION_OF.items() if getattr(limits, option) != getattr(Limits, option)
-    ]
-    return (*_MENDED, *changed, *["overload"] * (limits.ampacity_a is not None))
+    return tuple(dict.fromkeys([*_MENDED, *stated_limits(limits)]))

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from workbench._errors import ConvergenceError, InputError
+from workbench._errors import ConvergenceError, Disagreement, InputError
 from workbench._record import views
 from workbench.feeder import Changes, Flow, Network
 from workbench.files import PathLike, write_file
@@ -109,32 +109,48 @@ KVAR_COLUMNS = ("kvar", "kvar_per_phase", "total_kvar")  # of a plan; the first 
 Answer = TypeVar("Answer", bound=Result)
 
 
-def first_confirmed(solved: Callable[[Any], Answer], plans: Iterable[Any], nothing: Any) -> Answer:
-    """The first plan that OpenDSS finds feasible; else the first that it solves; else `nothing`."""
+def first_confirmed(
+    solved: Callable[[Any], Answer], plans: Iterable[Any], nothing: Any, can_redo: bool = False
+) -> Answer:
+    """The first plan that OpenDSS finds feasible; else the first that it solves; else `nothing`.
+
+    can_redo: the batch solver found the plans feasible, so refusing them all raises Disagreement.
+    """
     fallback = None
-    for plan in plans:
+    for refused, plan in enumerate(plans):
         with suppress(ConvergenceError):
-            if (result := solved(plan)).feasible:
-                return result
+            result = solved(plan)
+            if result.feasible:
+                note = "The search's best plan breaks a limit in OpenDSS. This is a runner-up."
+                return replace(result, notes=(*result.notes, note)) if refused else result
             fallback = fallback or result
+    if can_redo:
+        raise Disagreement("it refuses the plans that were found feasible")
     return fallback or solved(nothing)
 
 
 def or_nothing(
-    result: Answer, nothing: Answer, cost: Callable[[Answer], float], anyway: bool = False
+    result: Answer,
+    nothing: Answer,
+    cost: Callable[[Answer], float],
+    stopped: bool = False,
+    anyway: bool = False,
 ) -> Answer:
-    """A search's result; or, where doing nothing is feasible and better, that with its records.
+    """A search's result; or, where doing nothing is better, that with the search's records.
 
-    anyway: doing nothing is better, even if it is not feasible.
+    Doing nothing is better if it is feasible and costs less, or if the search was `stopped` with
+    no feasible plan. anyway: the caller knows that it is.
     """
-    kept = not nothing.feasible or (result.feasible and cost(result) <= cost(nothing))
-    if kept and not anyway:
+    if stopped and not result.feasible:
+        why = "The search was stopped before it found a feasible plan"
+    elif nothing.feasible and not result.feasible:
+        why = "The search's best plan breaks a limit, unlike doing nothing"
+    elif anyway or (nothing.feasible and cost(result) > cost(nothing)):
+        why = "The search's best plan is worse than doing nothing"
+    else:
         return result
     records = {name: getattr(result, name) for name in _RECORDS if hasattr(result, name)}
-    why = "is worse than" if result.feasible or anyway else "breaks a limit, unlike"
-    note = (
-        f"The search's best plan {why} doing nothing, so nothing is done. It was: {result.summary}"
-    )
+    note = f"{why}, so nothing is done. It had: {result.summary}"
     return replace(nothing, **records, notes=(*result.notes, note))
 
 

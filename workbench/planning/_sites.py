@@ -105,12 +105,13 @@ class Layout(NamedTuple):
         columns = enumerate((int, float, bool))
         return cls(*(np.array([[bank[at] for bank in banks]], kind) for at, kind in columns))
 
-    def in_order(self) -> "Layout":
-        """The first plan alone, with the banks that it uses, by site and size."""
-        used = np.lexsort([self.kvar[0], self.site[0]])[np.count_nonzero(self.site[0] == 0) :]
-        bought = np.broadcast_to(self.bought, self.site.shape)
-        on = None if self.on is None else self.on[:1, used]
-        return Layout(self.site[:1, used], self.kvar[:1, used], bought[:1, used], on)
+    def in_order(self, plan: int = 0) -> "Layout":
+        """One plan alone, with the banks that it uses, by site and size."""
+        site, kvar = self.site[plan], self.kvar[plan]
+        used = np.lexsort([kvar, site])[np.count_nonzero(site == 0) :]
+        bought = np.broadcast_to(self.bought, self.site.shape)[plan]
+        on = None if self.on is None else self.on[plan][None, used]
+        return Layout(site[None, used], kvar[None, used], bought[None, used], on)
 
 
 class Sites:

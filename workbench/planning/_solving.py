@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from workbench._errors import InputError, one_of, whole
+from workbench._errors import ConvergenceError, Disagreement, InputError, one_of, whole
 from workbench.feeder import base_of
 from workbench.planning._problem import Problem
 from workbench.planning._result import confirmed_front, first_confirmed, or_nothing
@@ -37,6 +37,7 @@ METHODS = ("genetic", "swarm", "front")
 Method = str | Callable[..., Any]
 _PER_VARIABLE, _MOST = 14_000, 200_000  # evaluations, by default
 _PATIENCE = 25  # fresh starts with no gain, after which a search of the default length ends
+_AGREEMENT = 0.01  # of the objective, between the batch solver's best and OpenDSS's
 _TRIED = (1, 2, 3, 5, 8, 13, 21, 40)  # places from the last, among a run's improvements
 
 
@@ -173,29 +174,40 @@ def run_of(
     return _Run(problem, method, budget, starts, _PATIENCE if evaluations is None else math.inf)
 
 
-def best_of(problem: Problem, runs: Sequence[Ran]) -> Solution:
-    """An optimum lies right on a limit, so the plans just before it stand by."""
-    order = sorted(runs, key=lambda run: run.cost)
-    best, start = order[0].best, problem._workings.box.start()
-    points = [best[-place] for place in _TRIED if place <= len(best)] + [
-        r.best[-1] for r in order[1:]
-    ]
-    result = first_confirmed(
-        problem.result, points if order[0].cost < INFEASIBLE else points[:1], start
-    )
+def best_of(
+    problem: Problem, runs: Sequence[Ran], stopped: bool = False, can_redo: bool = False
+) -> Solution:
+    """An optimum lies right on a limit, so the plans just before it stand by.
+
+    If the search `can_redo` its work in OpenDSS, a contradiction raises Disagreement.
+    """
+    best, *others = sorted(runs, key=lambda run: run.cost)
+    start, feasible = problem._workings.box.start(), best.cost < INFEASIBLE
+    points = [best.best[-1]]
+    if feasible:
+        points = [best.best[-place] for place in _TRIED if place <= len(best.best)]
+        points += [run.best[-1] for run in others]
+    result = first_confirmed(problem.result, points, start, can_redo and feasible)
     sign = problem._goals[0][1]
 
     def cost(one: Solution) -> float:
         return sign * next(iter(one.objectives.values()))
 
     with problem._ranking.fresh() as workings:
-        nothing = problem._outcome(start[None], workings).costs[0, 0]
-    if nothing < (cost(result) if result.feasible else INFEASIBLE):
-        return or_nothing(result, problem.result(start), cost)
+        at_start = problem._outcome(start[None], workings)
+    size = np.nanmax(np.abs([best.cost, at_start.values[0, 0]]))
+    if can_redo and feasible and abs(cost(result) - best.cost) > _AGREEMENT * size + 1e-4:
+        found, confirmed = sign * best.cost, sign * cost(result)
+        raise Disagreement(f"the objective is {confirmed:,.6g} there, and not {found:,.6g}")
+
+    start_is_better = at_start.costs[0, 0] < (cost(result) if result.feasible else INFEASIBLE)
+    if start_is_better or (stopped and not result.feasible):
+        with suppress(ConvergenceError):
+            return or_nothing(result, problem.result(start), cost, stopped)
     return result
 
 
-def _front(problem: Problem, runs: Sequence[Ran]) -> Solution:
+def _front(problem: Problem, runs: Sequence[Ran], stopped: bool, can_redo: bool) -> Solution:
     """As many of its plans as OpenDSS confirms, and among them the nearest to the ideal."""
     points = np.vstack([run.best[-1:] if run.front is None else run.front for run in runs])
     with problem._ranking.fresh() as workings:
@@ -204,7 +216,7 @@ def _front(problem: Problem, runs: Sequence[Ran]) -> Solution:
         problem.result, list(points), len(base_of(problem._feeder).network.nodes)
     )
     if not choices:
-        return best_of(problem, runs)
+        return best_of(problem, runs, stopped, can_redo)
     costs = np.array([list(one.objectives.values()) for one in choices]) * [
         s for _, s in problem._goals
     ]
@@ -249,7 +261,8 @@ def searched(
     task = run_of(problem, method, evaluations, start)
     with Progress(progress, "Solving", whole("runs", runs)) as bar:
         found, stopped = repeat(task, seed, runs, workers, bar)
-    result = _front(problem, found) if task.method == "front" else best_of(problem, found)
+    can_redo = problem._ranking.is_batch and not stopped
+    result = (_front if task.method == "front" else best_of)(problem, found, stopped, can_redo)
     options = {
         "method": name_of(task.method),
         "evaluations": task.evaluations,

@@ -17,7 +17,7 @@ from workbench._kinds import kinds
 from workbench._record import Record
 from workbench.files import PathLike
 
-FORMAT, VERSION = "feeder-workbench result", 2  # 2 adds kinds and fields to 1
+FORMAT, VERSION = "feeder-workbench result", 3  # each adds kinds and fields to the last
 _DTYPES = {"bool", "int64", "Int64", "float64"}
 
 
@@ -134,7 +134,9 @@ def open_result(path: PathLike) -> Any:
     try:
         whole = json.loads(file.read_bytes())
         version = whole["version"] if whole["format"] == FORMAT else None
-        if version in (1, VERSION) and isinstance(result := decoded(whole["result"]), Record):
+        if version in range(1, VERSION + 1) and isinstance(
+            result := decoded(whole["result"]), Record
+        ):
             return result
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         version = None

@@ -20,7 +20,7 @@ from joblib import Parallel, delayed
 
 from workbench._errors import InputError, nearest, whole
 from workbench._record import Record
-from workbench.feeder import Base, Feeder, base_of
+from workbench.feeder import Base, Feeder, Limits, base_of, stated_limits
 from workbench.files import PathLike, write_file
 from workbench.planning._export import scalars
 from workbench.planning._problem import Problem, as_study, feeder_of
@@ -170,7 +170,9 @@ def _file(cache: PathLike, study: Any, base: Base, options: dict[str, Any]) -> P
         own,
         base.model.digest(),
         versions(),
+        _own_code(),
         encoded([(n, repr(v) if n == "decisions" else v) for n, v in sorted(options.items())]),
+        [stated_limits(v) for v in options.values() if isinstance(v, Limits)],
     )
     named = [v for v in options.values() if isinstance(v, str | Path) and Path(v).suffix]
     read = [hashlib.sha256(Path(v).read_bytes()).hexdigest() for v in named if Path(v).is_file()]
@@ -179,6 +181,13 @@ def _file(cache: PathLike, study: Any, base: Base, options: dict[str, Any]) -> P
     except OSError as error:
         raise InputError(f"Cannot use {cache}: {error.strerror}. Name a folder.") from None
     return folder / f"{hashlib.sha256(json.dumps([what, read]).encode()).hexdigest()[:32]}.json"
+
+
+@lru_cache(maxsize=1)
+def _own_code() -> str:
+    """A digest of the package, whose answers may change between two releases' numbers too."""
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
 def _kept(file: Path | None) -> dict[str, Any] | None:

@@ -1,17 +1,16 @@
 """A model made ready for switching."""
 
 import math
-import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 
 from workbench.batch import Evaluator, Graph, Switched, read_graph, switches_of
 from workbench.feeder import Bounds, Feeder, Limits, Plan, Switch, Switching, base_of
+from workbench.planning._loose_ends import LooseEnd, loose_ends
 
 _SAME_LOSS = 1e-6
 
@@ -35,9 +34,12 @@ class Ties:
         branches = base_of(feeder).network.branches
         self.feeder, self.limits, self.must_clear = feeder, limits, must_clear
         self.most_operations, self.alone = most_operations, alone
-        self.rewired = _dummy_ties(feeder)
+        self.rewired, doubtful = loose_ends(base_of(feeder).network)
         self.was_closed = (branches.closed & ~branches.dss.isin(self.rewired)).to_numpy()
         self.operable, self._notes = switches_of(feeder, switches, self.was_closed)
+        # Possible ties that no plan can use. One that the user has left out is not possible.
+        stuck = branches.branch[~self.was_closed & ~self.operable] if switches is None else ()
+        self.inoperable = [*doubtful, *stuck]
         self.restored, self.spare = _feeding(feeder, self.was_closed, self.operable, self.rewired)
         self.ready = self._with_closed(self.restored) if self.rewired or self.restored else feeder
         self.branches = base_of(self.ready).network.branches
@@ -52,13 +54,13 @@ class Ties:
     def _switch(self, row: int, rest: bool) -> Switch:
         element = base_of(self.feeder).network.branches.element[row]
         opened = element.opened if element.enabled else ()
-        if element.dss in self.rewired:  # its far end hangs free today
-            opened = tuple((1, at) for at in range(len(element.terminals[1])))
+        if loose := self.rewired.get(element.dss):
+            opened = tuple((loose.end, at) for at in range(len(element.terminals[loose.end])))
         return Switch(element.dss, float(rest), bool(self.was_closed[row]), opened)
 
     def _commands(self, row: int, closed: bool) -> list[str]:
         switch = self._switch(row, closed)
-        moved = f" {self.rewired[switch.element]}" if switch.element in self.rewired else ""
+        moved = f" {self.rewired[switch.element].edit}" if switch.element in self.rewired else ""
         return [f'Edit "{switch.element}" enabled=yes{moved}', *switch.turn("", closed)]
 
     @cached_property
@@ -143,37 +145,24 @@ class Ties:
         restored = ", ".join(names[self.restored])
         return (
             *self._notes,
-            *[f"Taken as open ties, since they end on dummy buses: {dummies}."] * bool(dummies),
+            *[f"Taken as open ties, since they end on dummy buses or spare nodes: {dummies}."]
+            * bool(dummies),
             *[f"Closed before any other switch, to feed loads that had no supply: {restored}."]
             * bool(restored),
         )
 
 
-def _dummy_ties(feeder: Feeder) -> dict[str, str]:
-    """Lines that end on an idle bus named as in `300_open`, and the edit that moves them to 300."""
-    network, found = base_of(feeder).network, {}
-    branches, records = network.branches, network.records
-    uses = pd.concat([branches.from_bus, branches.to_bus]).value_counts()
-    for row in branches[branches.to_bus.str.lower().str.endswith("_open")].itertuples():
-        true = re.sub("_open$", "", row.to_bus, flags=re.I)
-        idle = uses[row.to_bus] == 1 and row.to_bus not in network.loaded_buses()
-        if idle and row.kind == "line" and true in records and true != row.from_bus:
-            nodes = "".join(f".{number}" for _, number in row.element.terminals[1])
-            found[row.dss] = f'bus2="{records[true].dss}{nodes}"'
-    return found
-
-
 def _feeding(
-    feeder: Feeder, closed: np.ndarray, operable: np.ndarray, rewired: Collection[str]
+    feeder: Feeder, closed: np.ndarray, operable: np.ndarray, rewired: Mapping[str, LooseEnd]
 ) -> tuple[list[int], list[int]]:
     """The open switches that lead to loads with no supply, and those that lead on to other ties."""
     network = base_of(feeder).network
     live = {bus for bus, record in network.records.items() if record.phases}
     graph, dead_ends = nx.Graph(), {}
     for row in network.branches[closed | operable].itertuples():
-        buses = [
-            re.sub("_open$", "", b, flags=re.I) if row.dss in rewired else b for b in row.buses
-        ]
+        buses = list(row.buses)
+        if loose := rewired.get(row.dss):
+            buses[loose.end] = loose.bus
         near, *ends = ["" if bus in live else bus for bus in buses]
         weight = 0 if closed[row.Index] else max(4 - len(row.links), 1)
         for far in ends:

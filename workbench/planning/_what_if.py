@@ -9,7 +9,7 @@ import numpy as np
 from workbench._errors import InputError, within
 from workbench.batch import Evaluator
 from workbench.feeder import Bank, Feeder, Figures, Network, Plan, Plant, all_phases, base_of
-from workbench.planning._options import Options, study
+from workbench.planning._options import PlanOptions, study
 from workbench.planning._problem import sized
 from workbench.planning._result import Result
 from workbench.planning._solution import summary
@@ -20,7 +20,7 @@ _AT_ONCE = 16  # plans that the batch solver takes in the time of one
 
 
 @dataclass(frozen=True, kw_only=True)
-class WhatIfOptions(Options):
+class WhatIfOptions(PlanOptions):
     """kvar_per_phase: by bus, a capacitor bank on all its phases.
     pv_kw: by bus, a PV plant in full sun.
     open_branches: all that are open, the others being closed; by default as in the model.
@@ -42,10 +42,11 @@ def what_if(feeder: Feeder, options: WhatIfOptions) -> Result:
         ready, plan = ties.ready, ties.plan(ties.all_but(options.open_branches))
     plan += _placed(base_of(ready).network, options)
     load: Plan = [(base_of(ready).load_scale, scale)] if scale != 1 else []
-    checked = sized(ready, [], options).of_users(feeder).at(load).confirm(plan)
+    workings = sized(ready, [], options, options.must_clear(ready)).of_users(feeder)
+    checked = workings.at(load, beyond_today=scale > 1).confirm(plan)
     return Result(
         **checked.fields(),
-        summary=summary(checked, {}) + checked.what_blocks(),
+        summary=summary(checked, {}) + checked.what_blocks() + checked.what_is_tolerated(),
         feasible=not checked.blocking,
         settings=options.settings(),
     )

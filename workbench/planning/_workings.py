@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import ConvergenceError, InputError, whole
-from workbench.batch import Evaluator
+from workbench.batch import Evaluator, report
 from workbench.feeder import (
     Bounds,
     Equipment,
@@ -66,7 +66,9 @@ class Workings:
         self.context, self.levels = context, context.levels
         self.growth, self.want, self.final = {1: 1.0}, frozenset[str](), False
         self.setting: Plan = []
+        self.beyond_today = False  # of `setting`
         self._use([choices[place] for place in range(len(decisions))])
+        _refuse_shared_elements(decisions, self.choices)
 
     def _use(self, choices: list[Choice]) -> None:
         self.choices, self.box = choices, Joined(choices)
@@ -94,10 +96,10 @@ class Workings:
         twin._use([Sizes(equipment)._pose(self.context)])
         return twin
 
-    def at(self, fixed: Plan) -> Self:
+    def at(self, fixed: Plan, beyond_today: bool = False) -> Self:
         """A copy whose one state has this set, such as the sun and the load of an hour."""
         twin = self._but("states")
-        twin.setting = fixed
+        twin.setting, twin.beyond_today = fixed, beyond_today
         return twin
 
     def of_users(self, feeder: Feeder) -> Self:
@@ -156,13 +158,11 @@ class Workings:
             when = f"At {scale:.3g} times the load (level {index + 1}, year {year})"
             raise ConvergenceError(f"{when}: {error}") from None
         whole = None if widest is ready else widest.flow
-        return LevelState(
-            index,
-            year,
-            fixed,
-            before,
-            Bounds(context.limits, widest.network, judged, context.must_clear, whole),
-        )
+        # Today's feeder carries any load up to its own. What more load breaks is not existing.
+        beyond_today = self.beyond_today or scale > 1 or bool(level.generation_kw)
+        today = ready.flow if beyond_today else None
+        bounds = Bounds(context.limits, widest.network, judged, context.must_clear, whole, today)
+        return LevelState(index, year, fixed, before, bounds)
 
     @cached_property
     def solvers(self) -> list[Evaluator]:
@@ -201,14 +201,6 @@ class Workings:
     def solve(self, values: np.ndarray) -> list[Figures]:
         return [solve(values) for solve in self.solvers]
 
-    def causes(self, values: np.ndarray) -> np.ndarray:
-        """[plan]: the Cause that each is furthest past, in a problem with one level."""
-        return self.bounds.causes(self.solvers[0](values))
-
-    def worst(self, values: np.ndarray) -> np.ndarray:
-        """[plan]: how far that is. Zero or less is feasible."""
-        return self.bounds.worst(self.solvers[0](values))
-
     @cached_property
     def names(self) -> list[str]:
         """Of every figure that it has."""
@@ -233,7 +225,7 @@ class Workings:
 
     def confirmed_figures(self, genes: np.ndarray, checked: Checked) -> dict[str, float]:
         def of_flows(name: str) -> np.ndarray:
-            each = [FIGURES[name].of_flow(level.after, self.bounds) for level in checked.levels]
+            each = [FIGURES[name].of_flow(flow, self.bounds) for flow in checked.judged]
             return over_levels(name, each, self._hours())
 
         return {
@@ -264,7 +256,8 @@ class Workings:
             return whole(option, asked, 100 if option == "max_candidates" else 1)
         rng = np.random.default_rng(0)
         probe = self.box.repair(self.box.populate(17, rng)[1:], rng)
-        with self.solvers[0].fresh() as solve:
+        slowest = min(self.solvers, key=lambda solver: solver.is_batch)
+        with slowest.fresh() as solve:
             return solve.affordable(most, self.values(probe), len(self.states))
 
     @property
@@ -279,9 +272,11 @@ class Workings:
 
     def report(self, *notes: str, counts: Iterable[np.ndarray] = ()) -> dict[str, Any]:
         """A result's fields on how its candidates were solved, here and in the runs of `counts`."""
-        return self.solvers[0].report(
-            sum(counts, self.counts), *dict.fromkeys(notes + self.notes())
-        )
+        return report(self.solvers, sum(counts, self.counts), *notes, *self.notes())
+
+    @property
+    def is_batch(self) -> bool:
+        return any(solver.is_batch for solver in self.solvers)
 
     def check(self, genes: np.ndarray) -> Checked:
         pairs = list(zip(self.choices, self.box.split(genes), strict=True))
@@ -293,6 +288,7 @@ class Workings:
         given = [plan(level) if callable(plan) else plan for level in range(len(self.levels))]
         plans = [[(p, float(v)) for p, v in own if v != p.rest or p.each_time] for own in given]
         base, ready, levels, violations = self.base, base_of(self.context.feeder), [], []
+        judged_flows = []
         for state in self.states:
             commands = commands_for(ready.network, plan_then := [*plans[state.level], *state.fixed])
             alike = all(isinstance(piece, Plant) for piece, _ in plan_then)
@@ -306,9 +302,11 @@ class Workings:
             if state.year == 1:
                 bare = base.script_for(commands_for(ready.network, state.fixed))
                 levels.append(Solved(level, state.before, after, bare, base.script_for(commands)))
+                judged_flows.append(judged)
         heavy = int(np.argmax([one.level.scale for one in levels]))
         every = list(dict.fromkeys(one for at in range(len(levels)) for one in plans[at]))
-        shown = plans[heavy] + [one for one in every if one not in plans[heavy]]
+        at_heavy = set(plans[heavy])
+        shown = plans[heavy] + [one for one in every if one not in at_heavy]
         return Checked(
             [row for piece, value in shown for row in piece.actions(value)],
             tuple(commands_for(ready.network, plans[heavy])),
@@ -317,4 +315,18 @@ class Workings:
             pd.concat(
                 [rows for rows in violations if len(rows)] or violations[:1], ignore_index=True
             ),
+            judged_flows,
         )
+
+
+def _refuse_shared_elements(decisions: Sequence[Decision], choices: Sequence[Choice]) -> None:
+    """Two values for one setting: the last would win, and the figures be of neither plan."""
+    deciders: dict[str, int] = {}
+    for place, choice in enumerate(choices):
+        for setting_name in filter(None, (piece.sets for piece in choice.equipment)):
+            if deciders.setdefault(setting_name, place) != place:
+                kind = type(decisions[place]).__name__
+                raise InputError(
+                    f"Two decisions both choose {setting_name}. Join them into one wb.{kind}, or "
+                    "give each its own places."
+                )

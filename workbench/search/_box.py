@@ -45,6 +45,10 @@ class Box:
         genes[0] = self.start()
         return genes
 
+    def guess(self, count: int, rng: Random) -> np.ndarray:
+        """Individuals that are likely to be good, for a search that can try only a few."""
+        return self.populate(count + 1, rng)[1:]
+
     def mate(self, mothers: np.ndarray, fathers: np.ndarray, rng: Random) -> np.ndarray:
         coins = rng.random((len(mothers), self.groups.max() + 1)) < 0.5
         return np.where(coins[:, self.groups], fathers, mothers)
@@ -138,6 +142,9 @@ class Joined(Box):
 
     def populate(self, count: int, rng: Random) -> np.ndarray:
         return np.hstack([part.populate(count, rng) for part, _ in self.parts])
+
+    def guess(self, count: int, rng: Random) -> np.ndarray:
+        return np.hstack([part.guess(count, rng) for part, _ in self.parts])
 
     def move(self, genes: np.ndarray, rng: Random) -> np.ndarray:
         if len(self.parts) == 1:

@@ -63,7 +63,7 @@ def nsga2(
             raise
         stopped = True
     hall = front if len(front) else genes[[costs[:, 1].argmin()]]
-    return GeneticRun(hall, -history[-1], bool(len(front)), history, logbook, stopped)
+    return GeneticRun(hall, -history[-1], bool(len(front)), history, logbook, stopped, hall)
 
 
 def _survivors(genes: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -30,6 +30,7 @@ class GeneticRun:
     history: list[float]  # `shown` of the best so far, by generation; NaN until one is feasible
     logbook: Any
     stopped: bool
+    records: np.ndarray  # each individual that was in turn the best
 
 
 class _Ranked(Score):
@@ -45,6 +46,7 @@ class History:
     def __init__(self, kept: int) -> None:
         self.hall, self.logbook = tools.HallOfFame(kept, _alike), tools.Logbook()
         self.best: list[float] = []
+        self.records: list[np.ndarray] = []
         self.logbook.header = ["gen", "max", "mean", "feasible"]
         self.statistics = tools.Statistics()
         self.statistics.register("max", lambda scores: float(scores[0].max()))
@@ -56,8 +58,10 @@ class History:
             np.where(scored.feasible == scored.feasible.any(), scored.score, -np.inf).argmax()
         )
         rank, hall = _Ranked((float(scored.feasible[best]), float(scored.score[best]))), self.hall
-        if scored.feasible[best] and (not hall or rank > hall[0].fitness):
-            self._shown = float(scored.shown[best])
+        if not hall or rank > hall[0].fitness:
+            self.records.append(genes[best].copy())
+            if scored.feasible[best]:
+                self._shown = float(scored.shown[best])
         if len(hall) < hall.maxsize or rank > hall[-1].fitness:
             hall.update([Individual(genes[best].tolist(), rank)])
         self.best.append(self._shown)
@@ -70,9 +74,8 @@ class History:
         if not self.hall:
             raise KeyboardInterrupt
         feasible, score = self.hall[0].fitness.values
-        return GeneticRun(
-            np.array(list(self.hall)), score, bool(feasible), self.best, self.logbook, stopped
-        )
+        hall, records = np.array(list(self.hall)), np.array(self.records)
+        return GeneticRun(hall, score, bool(feasible), self.best, self.logbook, stopped, records)
 
 
 def toolbox_of(users: Any = None, **operators: Any) -> Any:

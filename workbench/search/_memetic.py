@@ -19,7 +19,9 @@ from workbench.search._operators import Random
 from workbench.search._tally import Spent, Tally
 
 _ANNEALED = 0.45  # of the evaluations
-_LEAST_ANNEALED = 1000  # with fewer, local search alone does better
+_LEAST_ANNEALED = 1000  # with fewer, a greedy evolution does better
+_GREEDY, _LEAST_GREEDY = 0.5, 300  # its share of the evaluations, and the least that it takes
+_GUESSED, _PARENTS = 0.3, 3  # the share of the evaluations that it starts with, and its parents
 _TEMPERATURES = (0.03, 0.0005)  # of the spread of the first generation's values
 _PASSES = ((1.0, 0.1), (0.3, 0.03), (0.3, 0.01))  # the share of the moves kept, and the step
 _REFINED = 3
@@ -33,8 +35,12 @@ def minimise(
     seed: np.random.SeedSequence,
     starts: Sequence[np.ndarray] = (),
     patience: float = math.inf,
+    from_good_start: bool = False,
 ) -> None:
-    """Leaves its answer in `tally`. It gives up after `patience` fresh starts with no gain."""
+    """Leaves its answer in `tally`. It gives up after `patience` fresh starts with no gain.
+
+    from_good_start: the tally has a good point already, so a small budget all goes to local search.
+    """
     rng = np.random.default_rng(seed.spawn(1)[0])
     with suppress(Spent):
         if box.size() <= tally.left:
@@ -46,6 +52,9 @@ def minimise(
         waiting = [tally.best[-1]]
         if (share := int(_ANNEALED * tally.left)) >= _LEAST_ANNEALED:
             waiting = _annealed(box, tally, seed, share, waiting[0])
+        elif not from_good_start:
+            _evolve_greedily(box, tally, rng)
+            waiting = [tally.best[-1]]
         idle, ends = 0, set[bytes]()
         while idle < patience:
             record = tally.cost
@@ -54,6 +63,22 @@ def minimise(
                 start = box.repair(box.mutate(box.move(tally.best[-1][None], rng), 0, rng), rng)[0]
             _descend(box, tally, start, rng, ends)
             idle = 0 if tally.cost < record - 1e-6 * abs(record) else idle + 1
+
+
+def _evolve_greedily(box: Box, tally: Tally, rng: Random) -> None:
+    """For a small budget: a few guesses, and then mutants of the best few so far."""
+    until = tally.spent + max(_GREEDY * tally.left, _LEAST_GREEDY)
+    count = int(np.clip(_GUESSED * tally.left, 6, 64))
+    genes = box.repair(box.guess(count, rng), rng)
+    costs = tally.costs(genes)
+    genes, costs = np.vstack([tally.best[-1], genes]), np.append(tally.cost, costs)
+    brood = int(np.clip(np.sqrt(tally.budget) / 3, 2, 16))
+    while tally.spent < until:
+        best = np.unique(costs, return_index=True)[1][:_PARENTS]
+        genes, costs = genes[best], costs[best]
+        parents = rng.integers(len(genes), size=(2, brood)).min(axis=0)
+        children = box.repair(box.mutate(genes[parents], 0, rng), rng)
+        genes, costs = np.vstack([children, genes]), np.append(tally.costs(children), costs)
 
 
 def _annealed(

@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from workbench._errors import ConvergenceError, InputError, one_of, within
-from workbench.batch import Evaluator
+from workbench._errors import ConvergenceError, Disagreement, InputError, one_of, within
+from workbench.batch import Evaluator, report
 from workbench.feeder import Bounds, Cause, Feeder, Figures, Flow, base_of
-from workbench.planning import Checked, Options, Result, Workings, named_buses, sized, study
+from workbench.planning import Checked, PlanOptions, Result, Workings, named_buses, sized, study
 from workbench.search import Progress
 from workbench.studies import _sizing
 from workbench.studies._compensators import Compensators, series, shunt
 from workbench.studies._sizing import one_each
 
+_REFUSED = "not confirmed by OpenDSS"
 _CHUNK = 256  # plans whose figures are held at once
 
 
@@ -62,7 +63,7 @@ class _Target:
 
 
 @dataclass(frozen=True, kw_only=True)
-class CompensationOptions(Options):
+class CompensationOptions(PlanOptions):
     """kind: "shunt", or "series" in the line that feeds the bus.
     target_pu, target_bus: the voltage to reach, and where; by default 0.95 pu at the lowest bus.
     target_pf: instead, the lagging power factor to reach at the source.
@@ -103,9 +104,8 @@ def compensate(feeder: Feeder, options: CompensationOptions) -> Compensation:
         if kind == "shunt"
         else series(feeder, buses, bus)
     )
-    workings = sized(
-        feeder, devices.equipment, options, ["undervoltage"] * (options.target_pf is None)
-    )
+    to_mend = ["undervoltage"] if options.target_pf is None else []
+    workings = sized(feeder, devices.equipment, options, options.must_clear(feeder, *to_mend))
     count, at_zero = len(devices.equipment), target.surplus_in(base.flow)
     aimed = ["source_kva"] if target.nodes is None else ["voltage_pu"]
 
@@ -145,18 +145,23 @@ def compensate(feeder: Feeder, options: CompensationOptions) -> Compensation:
     if site is not None and at_zero < 0:
         feasible = feasible and bool(table.viable[site])
     chosen = None if site is None or at_zero >= 0 else table.iloc[site]
+    if solve.is_batch and site is not None and at_zero < 0:
+        if not feasible and (table.reason == _REFUSED).any():
+            raise Disagreement("it confirms none of the viable capacitors")
+        if method == "default":
+            _check_less(workings, target, site, sizes[site])
     summary = _summary(kind, target, chosen, checked, feasible, at_zero)
     if mva is not None and chosen is not None:
         summary += f" That frees {chosen.relief_pct:.2f} % of the substation's {mva:g} MVA."
     return Compensation(
         **checked.fields(devices.columns),
-        summary=summary,
+        summary=summary + checked.what_is_tolerated(),
         feasible=feasible,
         bus=None if chosen is None else chosen.bus,
         kvar=0.0 if chosen is None else float(chosen.kvar),
         table=table,
         settings=options.settings(),
-        **solve.report(solve.counts, *devices.notes),
+        **report([solve], solve.counts, *devices.notes),
     )
 
 
@@ -256,9 +261,17 @@ def _choose(
         if checked and not checked.blocking and target.surplus_in(checked.after) >= 0:
             return site, checked
         if table.viable[site]:
-            table.loc[site, ["viable", "reason"]] = False, "not confirmed by OpenDSS"
+            table.loc[site, ["viable", "reason"]] = False, _REFUSED
         fallback = fallback or (checked and (site, checked))
     return fallback or (None, workings.confirm([]))
+
+
+def _check_less(workings: Workings, target: _Target, site: int, size: float) -> None:
+    """Raises Disagreement if, in OpenDSS, 1 % less would reach the target too."""
+    with suppress(ConvergenceError):
+        after = workings.confirm([(workings.equipment[site], 0.99 * size)]).after
+        if target.surplus_in(after) >= 0:
+            raise Disagreement(f"a smaller capacitor gives {target.text} in OpenDSS")
 
 
 def _left_short(target: _Target, after: Flow) -> str:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError, whole, within
-from workbench.batch import Evaluator
-from workbench.feeder import Bounds, Cause, Feeder, LoadSize, base_of, limits_among
+from workbench.batch import Evaluator, report
+from workbench.feeder import Bounds, Cause, Feeder, LoadSize, base_of, limits_among, some, tolerated
 from workbench.files import read_commands
 from workbench.planning import Result, level_scripts
 from workbench.search import Progress, Watcher, chosen_seed, repeat
@@ -75,6 +75,11 @@ def load_uncertainty(
         raise InputError(f"Cannot test {result!r}. Give what a study of this feeder returned.")
     base_of(feeder).check_plan(result.plan)
     loads = base.network.loads.query("kw > 0")
+    notes = []
+    if loads.metered.any():
+        names = some(loads.load[loads.metered])
+        notes.append(f"Loads whose shapes are in kW were not varied: {names}.")
+    loads = loads[~loads.metered]
     equipment = [LoadSize(f"load.{row.load}", row.kw, row.kvar) for row in loads.itertuples()]
     states = [
         _state(feeder, result, equipment, solver, *level) for level in _levels(feeder, result)
@@ -109,13 +114,14 @@ def load_uncertainty(
         if field.name != "versions"
     }
     kept |= {
-        "summary": summary,
+        "summary": summary + tolerated(result.violations),
         "settings": result.settings | options,
         "seed": seed,
         "stopped": stopped,
     }
+    counts = np.sum([part.counts for part in parts], axis=0)
     return Uncertainty(
-        **kept | states[0].after.report(np.sum([part.counts for part in parts], axis=0)),
+        **kept | report([state.after for state in states], counts, *notes),
         breach_pct=100 * len(broken) / len(table),
         samples=table,
         percentiles=shown,

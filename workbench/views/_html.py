@@ -99,11 +99,7 @@ def result_blocks(result: Result) -> list[Block]:
     """Its plan, the limits that it fails, and its notes."""
     violations = result.violations
     own = violations[violations.status != "existing"].sort_values("excess", ascending=False)
-    existing = violations.limit[violations.status == "existing"].value_counts()
     notes = list(dict.fromkeys((*result.notes, *result.after.notes)))
-    if len(existing):
-        listed = ", ".join(f"{limit} at {count}" for limit, count in existing.items())
-        notes.append(f"Places already past a limit, and no worse with the plan: {listed}.")
     plan = result.plan.drop(columns="kvar_per_phase", errors="ignore")  # which `kvar` repeats
     plan = plan.rename(columns={"kvar": "kvar_per_phase"}).dropna(axis=1, how="all")
     return [Table(plan, "Plan"), Table(own, "Limits that the plan does not meet"), *notes]

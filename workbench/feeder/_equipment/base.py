@@ -16,6 +16,12 @@ class Equipment:
     rest: float
     each_time = False  # its commands are run for every plan, whether or not its value has changed
     remembers = False  # OpenDSS keeps something of it from one solve to the next
+    renumbers = False  # its commands may make OpenDSS number the nodes anew
+
+    @property
+    def sets(self) -> str:
+        """The setting of the model that it overwrites, in words; nothing, if it only adds."""
+        return ""
 
     def create(self, network: Network, name: str, value: float) -> list[str]:
         """Commands for its first value. `name` is free for the elements that it adds."""

@@ -22,7 +22,12 @@ class SeriesCapacitor(Setting):
     length_km: float
     z_ohm: np.ndarray
     c_nf: np.ndarray
+    frequency_hz: float
     rest = 0.0
+
+    @property
+    def sets(self) -> str:
+        return f"the series capacitor of {self.element}"
 
     @property
     def line_ohm(self) -> complex:
@@ -38,7 +43,7 @@ class SeriesCapacitor(Setting):
         r, x, c = (_triangle(matrix / length) for matrix in (z_ohm.real, z_ohm.imag, self.c_nf))
         return [
             f'Edit "{self.element}" rmatrix={r} xmatrix={x} '
-            f"cmatrix={c} length={length!r} units={units}"
+            f"cmatrix={c} length={length!r} units={units} basefreq={self.frequency_hz!r}"
         ]
 
     def actions(self, ohm: float) -> list[dict[str, Any]]:
@@ -52,11 +57,12 @@ def series_capacitor(dss: Any, network: Network, bus: str) -> SeriesCapacitor:
     dss.Circuit.SetActiveElement(branch.dss)
     size = len(branch.element.terminals[0])
     y = dss.CktElement.YPrim().view(complex).reshape(2 * size, 2 * size)
-    c_nf = 2e9 * (y[:size, :size] + y[:size, size:]).imag / (2 * math.pi * dss.Solution.Frequency())
+    hertz = network.frequency_hz
+    c_nf = 2e9 * (y[:size, :size] + y[:size, size:]).imag / (2 * math.pi * hertz)
     z_ohm = np.linalg.inv(-y[:size, size:])
     phases = branch.phases.ljust(size, "N")
     return SeriesCapacitor(
-        bus, branch.branch, branch.dss, phases, float(branch.length_km), z_ohm, c_nf
+        bus, branch.branch, branch.dss, phases, float(branch.length_km), z_ohm, c_nf, hertz
     )
 
 

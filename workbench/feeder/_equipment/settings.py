@@ -24,6 +24,10 @@ class Setpoint(Setting):
     element: str
     rest: float
 
+    @property
+    def sets(self) -> str:
+        return f"the voltage of {self.element}"
+
     def turn(self, name: str, pu: float) -> list[str]:
         return [f'Edit "{self.element}" pu={pu!r}']
 
@@ -63,6 +67,10 @@ class Tap(Setting):
     rest: float
     held: bool = False
     each_time = True  # the regulator may have moved since
+
+    @property
+    def sets(self) -> str:
+        return f"the tap of {self.element}"
 
     def turn(self, name: str, tap: float) -> list[str]:
         return [f'Edit "{self.element}" tapnum={round(tap)}{" maxtapchange=0" * self.held}']

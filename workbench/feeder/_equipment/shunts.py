@@ -42,12 +42,15 @@ class Shunt(Equipment):
         numbers += [places[0].numbers[1]] * (star or len(units) == 1)
         kv = places[0].base_v / 1000 * (math.sqrt(3) if star else 1)
         bus = ".".join([network.records[self.bus].dss, *map(str, numbers)]).removesuffix(".0")
-        return f'phases={len(units)} bus1="{bus}" conn={connection or self.connection} kv={kv:.10g}'
+        text = f'phases={len(units)} bus1="{bus}" conn={connection or self.connection} kv={kv:.10g}'
+        if network.frequency_hz != network.default_hz:
+            text += f" basefreq={network.frequency_hz!r}"
+        return text
 
     def _ports(self, network: Network, kva: complex, law: Law) -> list[Port]:
         """Its units, each drawing `kva`."""
         places = (network.place(self.bus, phases) for phases in self.units())
-        return [Port("", place.refs, place.base_v, 1000 * kva, law, False) for place in places]
+        return [Port("", place.refs, place.base_v, 1000 * kva, law) for place in places]
 
 
 def all_phases(network: Network, bus: str) -> tuple[str, str, str]:

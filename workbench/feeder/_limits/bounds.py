@@ -1,6 +1,6 @@
 """Limits applied to one feeder, and how far plans are from them.
 
-A limit that the feeder already breaks is not a plan's fault: there, a plan may not make it worse.
+A limit that today's feeder breaks may be tolerated: there, a plan may not make it worse.
 """
 
 import copy
@@ -15,10 +15,11 @@ from workbench._errors import InputError, within
 from workbench.feeder._figures import Figures
 from workbench.feeder._flow import Flow
 from workbench.feeder._limits.limits import Ampacity, Limits, by_place
-from workbench.feeder._limits.standards import ROUNDING_PU
+from workbench.feeder._limits.standards import TOLERANCE_PU
 from workbench.feeder._network import Network
 
 _IDLE_KW = 0.0025
+_AMPLE_ROOM = 400  # times a tolerance: 1 % of such room is well over the tolerance
 _COLUMNS = ["limit", "where", "value", "bound", "excess", "unit", "before", "status"]
 
 
@@ -45,15 +46,15 @@ class _Kind:
     unit: str
     sign: int  # 1 for an upper limit, -1 for a lower one
     scale: float  # an excess of this size counts as one, when limits are added together
-    rounding: float
+    tolerance: float
     unchanged: float  # a violation that grows by less than this is not worse
 
 
 _KINDS = {
-    "undervoltage": _Kind("voltage_pu", "pu", -1, 0.01, ROUNDING_PU, 5e-5),
-    "overvoltage": _Kind("voltage_pu", "pu", 1, 0.01, ROUNDING_PU, 5e-5),
-    "unbalance": _Kind("unbalance_pct", "%", 1, 1.0, 0.0, 0.005),
-    "overload": _Kind("current_a", "%", 1, 10.0, 0.0, 0.05),
+    "undervoltage": _Kind("voltage_pu", "pu", -1, 0.01, TOLERANCE_PU, 5e-5),
+    "overvoltage": _Kind("voltage_pu", "pu", 1, 0.01, TOLERANCE_PU, 5e-5),
+    "unbalance": _Kind("unbalance_pct", "%", 1, 1.0, 100 * TOLERANCE_PU, 0.005),
+    "overload": _Kind("current_a", "%", 1, 10.0, 100 * TOLERANCE_PU, 0.05),
     "reverse flow": _Kind("each_source_kw", "kW", -1, 100.0, 0.0, 0.005),
     "reverse flow on a phase": _Kind("phase_kw", "kW", -1, 100.0, 0.0, 0.005),
 }
@@ -69,10 +70,12 @@ class Bounds:
         before: Flow,
         must_clear: Sequence[str] = (),
         widest: Flow | None = None,
+        today: Flow | None = None,
     ) -> None:
         """The limits in `must_clear` hold even where `before` breaks them.
 
         `widest` is a flow of `network`, if that has places which `before` leaves unfed.
+        `today` is the feeder's own flow, if `before` goes beyond it, as with more load.
         """
         _check_levels(limits, network)
         self.limits, ratings = limits, _ratings(limits.ampacity_a, network).dropna()
@@ -91,22 +94,44 @@ class Bounds:
             }
         self.names = list(self.before)
         self.want = {_KINDS[name].figure for name in self.names}
-        self.must_clear = [name for name in must_clear if self._clearable(name)]
+        self.must_clear = list(must_clear)
+        self.broken_today = {
+            name: table.index[_is_broken(name, table)]
+            for name, table in (self.before if today is None else self.measure(today)).items()
+        }
         self.ceilings = {name: self._ceiling(name) for name in self.names}
 
-    def _clearable(self, name: str) -> bool:
-        """A limit that is broken only behind service transformers is not the feeder's to mend."""
-        table, kind = self.before.get(name), _KINDS[name]
-        if table is None or "base_kv" not in table or not (medium := table.base_kv > 1).any():
-            return True
-        return bool((kind.sign * (table.value - table.bound) > kind.rounding)[medium].any())
+    def broken_at_low_voltage_alone(self, name: str) -> bool:
+        """Whether a limit is broken, but only behind the feeder's service transformers."""
+        if (table := self.before.get(name)) is None:
+            return False
+        broken, medium = _is_broken(name, table), table.base_kv > 1
+        return bool(medium.any() and broken.any() and not broken[medium].any())
 
     def _ceiling(self, name: str) -> np.ndarray:
         kind, table = _KINDS[name], self.before[name]
-        ceiling = kind.sign * table.bound.to_numpy() + kind.rounding
-        was = kind.sign * table.value.to_numpy()
-        tolerated = (was > ceiling) & (name not in self.must_clear)
-        return np.where(tolerated, was + kind.unchanged, ceiling)
+        ceiling = kind.sign * table.bound.to_numpy() + kind.tolerance
+        if name in self.must_clear:
+            return ceiling
+        tolerated = _is_broken(name, table) & table.index.isin(self.broken_today[name])
+        return np.where(tolerated, kind.sign * table.value + kind.unchanged, ceiling)
+
+    def spared(self, name: str, room: np.ndarray) -> np.ndarray:
+        """What a search for the greatest size leaves unused of the `room` under some ceilings.
+
+        It aims at the limit itself, and uses the tolerance only where there is little other room.
+        """
+        tolerance = _KINDS[name].tolerance
+        return np.where(room > _AMPLE_ROOM * tolerance, tolerance, 0.0)
+
+    def for_sizing(self) -> "Bounds":
+        """The same limits, less what is `spared`."""
+        twin = copy.copy(self)
+        twin.ceilings = {}
+        for name, ceiling in self.ceilings.items():
+            room = ceiling - _KINDS[name].sign * self.before[name].value.to_numpy()
+            twin.ceilings[name] = ceiling - self.spared(name, room)
+        return twin
 
     def strict(self) -> "Bounds":
         """The same limits with nothing tolerated, for plans that each have their own base case."""
@@ -167,7 +192,10 @@ class Bounds:
         values, ceilings = getattr(figures, _KINDS[name].figure), self.ceilings[name]
         if name == "overload":
             values = values * self.percent_per_a
-        return values - ceilings if _KINDS[name].sign > 0 else -ceilings - values
+        excess = values - ceilings if _KINDS[name].sign > 0 else -ceilings - values
+        if len(figures.dead) and _KINDS[name].figure == "voltage_pu":
+            excess[figures.dead] = -1
+        return excess
 
     def margins(self, figures: Figures) -> np.ndarray:
         """[plan, every place of every limit]: the excesses on one scale."""
@@ -179,7 +207,7 @@ class Bounds:
             self.excess(figures, name).max(axis=1, initial=-np.inf) / _KINDS[name].scale
             for name in self.names
         ]
-        return np.where(figures.converged, np.max(each, axis=0), np.inf)
+        return np.where(figures.intact, np.max(each, axis=0), np.inf)
 
     def causes(self, figures: Figures, margins: np.ndarray | None = None) -> np.ndarray:
         """[plan]: the Cause that each plan is furthest past, by `margins` if they are given."""
@@ -187,6 +215,8 @@ class Bounds:
         causes = np.where(figures.converged, np.array(Cause()), np.array(NO_SOLUTION))
         for plan in np.flatnonzero(figures.converged & (margins > 0).any(axis=1)):
             causes[plan] = self._cause(int(margins[plan].argmax()))
+        for plan in np.flatnonzero(figures.tripped != "") if len(figures.tripped) else ():
+            causes[plan] = Cause("protection", figures.tripped[plan])
         return causes
 
     def _cause(self, column: int) -> Cause:
@@ -197,42 +227,40 @@ class Bounds:
         raise IndexError(column)
 
     def violations(self, after: Flow) -> pd.DataFrame:
-        """Each limit that `after` breaks; `status` is existing, remains, worsened or caused."""
+        """Each limit that `after` breaks. docs/results.md explains each `status`."""
         parts = []
+        if after.tripped:
+            rows = [("protection", name, 1, 0, 1, "", 0, "caused") for name in after.tripped]
+            parts.append(pd.DataFrame(rows, columns=_COLUMNS))
         for name, now in self.measure(after).items():
             kind, before = _KINDS[name], self.before[name]
             if not now.index.equals(before.index):  # a node that lost its supply reads zero
                 lost = before[~before.index.isin(now.index) & before.value.notna()]
                 now = pd.concat([now, lost.assign(value=0.0)])
-            excess = kind.sign * (now.value - now.bound)
-            if not (past := excess > kind.rounding).any():
+            if not (broken := _is_broken(name, now)).any():
                 continue
-            rows = now[past].assign(excess=excess[past], before=before.value)
-            was = kind.sign * (rows.before - rows.bound)
+            table = now[broken].assign(before=before.value)
+            excess = kind.sign * (table.value - table.bound)
+            was = kind.sign * (table.before - table.bound)
             status = np.select(
-                [~(was > kind.rounding), rows.excess > was + kind.unchanged],
-                ["caused", "worsened"],
+                [
+                    ~(was > kind.tolerance),
+                    excess > was + kind.unchanged,
+                    ~table.index.isin(self.broken_today[name]),
+                ],
+                ["caused", "worsened", "arises"],
                 "remains" if name in self.must_clear else "existing",
             )
-            parts.append(rows.assign(limit=name, where=rows.index, unit=kind.unit, status=status))
-        return (
-            pd.concat(parts, ignore_index=True)[_COLUMNS]
-            if parts
-            else pd.DataFrame(columns=_COLUMNS)
-        )
+            table = table.assign(limit=name, where=table.index, unit=kind.unit)
+            parts.append(table.assign(excess=excess, status=status))
+        if not parts:
+            return pd.DataFrame(columns=_COLUMNS)
+        return pd.concat(parts, ignore_index=True)[_COLUMNS]
 
 
-def blocking(violations: pd.DataFrame) -> str:
-    """Which limits a plan fails, where and by how much; empty if it fails none."""
-    sentences = []
-    for name, rows in violations[violations.status != "existing"].groupby("limit", sort=False):
-        worst = rows.loc[rows.excess.idxmax()]
-        others = f", and at {len(rows) - 1} more" if len(rows) > 1 else ""
-        sentences.append(
-            f"{name} at {worst['where']}: {worst.value:.5g} {worst.unit}, which is "
-            f"{worst.excess:.3g} past the limit of {worst.bound:g}{others}"
-        )
-    return "; ".join(sentences)
+def _is_broken(name: str, places: pd.DataFrame) -> pd.Series:
+    kind = _KINDS[name]
+    return kind.sign * (places.value - places.bound) > kind.tolerance
 
 
 def _check_levels(limits: Limits, network: Network) -> None:

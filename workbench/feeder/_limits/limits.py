@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import InputError, one_of, within
-from workbench.feeder._limits.standards import MAX_UNBALANCE_PCT, STANDARDS, VMAX_PU, VMIN_PU, bands
+from workbench.feeder._limits.standards import (
+    LOW_VOLTAGE_KV,
+    MAX_UNBALANCE_PCT,
+    STANDARDS,
+    VMAX_PU,
+    VMIN_PU,
+    bands,
+)
 
 Ampacity = float | Mapping[str, float] | None
 # One limit; one for each line-to-line kV; or the name of a standard, which has one for each level.
@@ -15,9 +22,13 @@ PerLevel = float | Mapping[float, float] | str
 USUAL = {"vmin_pu": VMIN_PU, "vmax_pu": VMAX_PU, "max_unbalance_pct": MAX_UNBALANCE_PCT}
 
 
+class Default(float):
+    """A limit that was left at its default. One that a user states binds more strictly."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """What a plan may not break. One that the feeder breaks today need only get no worse.
+    """What a plan may not break. A default that the feeder breaks today need only get no worse.
 
     vmin_pu, vmax_pu: a number; a dict by line-to-line kV; or "prodist", "ansi" or "en50160". The
         defaults of 0.93 and 1.05 pu are PRODIST's adequate band for medium voltage.
@@ -28,10 +39,10 @@ class Limits:
     export_per_phase: with allow_export=False, no single phase may export either.
     """
 
-    vmin_pu: PerLevel = VMIN_PU
-    vmax_pu: PerLevel = VMAX_PU
-    max_unbalance_pct: PerLevel | None = MAX_UNBALANCE_PCT
-    max_loading_pct: float | None = 100.0
+    vmin_pu: PerLevel = Default(VMIN_PU)
+    vmax_pu: PerLevel = Default(VMAX_PU)
+    max_unbalance_pct: PerLevel | None = Default(MAX_UNBALANCE_PCT)
+    max_loading_pct: float | None = Default(100)
     ampacity_a: Ampacity = None
     allow_export: bool = True
     export_per_phase: bool = False
@@ -82,6 +93,23 @@ class Limits:
         return Limits(**dict.fromkeys(USUAL, "en50160") | others)  # type: ignore[arg-type]
 
 
+def stated_limits(limits: Limits) -> tuple[str, ...]:
+    """The limits that the user gave, even at the default's value, by the names of violations."""
+
+    def given(value: object) -> bool:
+        return value is not None and not isinstance(value, Default)
+
+    stated = {
+        "undervoltage": given(limits.vmin_pu),
+        "overvoltage": given(limits.vmax_pu),
+        "unbalance": given(limits.max_unbalance_pct),
+        "overload": given(limits.max_loading_pct) or given(limits.ampacity_a),
+        "reverse flow": not limits.allow_export,
+        "reverse flow on a phase": limits.export_per_phase,
+    }
+    return tuple(name for name, is_stated in stated.items() if is_stated)
+
+
 def limits_among(settings: Mapping[str, Any]) -> Limits:
     return Limits(
         **{one.name: settings[one.name] for one in fields(Limits) if one.name in settings}
@@ -102,6 +130,6 @@ def by_place(option: str, given: PerLevel, base_kv: np.ndarray, base_v: np.ndarr
 
 def main_limit(option: str, given: PerLevel) -> float:
     """Of limits by level, the one for the highest level under 69 kV, if that is medium voltage."""
-    levels = [kv for kv in given if 1 < kv < 69] if isinstance(given, Mapping) else []
+    levels = [kv for kv in given if LOW_VOLTAGE_KV < kv < 69] if isinstance(given, Mapping) else []
     kv = np.array([max(levels, default=13.8)])
     return float(by_place(option, given, kv, 1000 * kv)[0])

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-ROUNDING_PU = 1e-8  # a source set to 1.05 pu is not above 1.05 pu
-# PRODIST above 1 kV and below 69 kV, which is where the studies' defaults come from.
+TOLERANCE_PU = 1e-5  # a limit is broken only beyond this, so that rounding decides nothing
+LOW_VOLTAGE_KV = 2.301  # PRODIST's low voltage has reached 2.3 kV since 2021
+# PRODIST above that and below 69 kV, which is where the studies' defaults come from.
 CRITICAL_PU, VMIN_PU, VMAX_PU, MAX_UNBALANCE_PCT = 0.90, 0.93, 1.05, 2.0
 STANDARDS = ("prodist", "ansi", "en50160")
 # PRODIST prints its low-voltage bands in whole volts, for these.
@@ -37,7 +38,7 @@ def bands(standard: str, base_kv: np.ndarray, base_v: np.ndarray) -> Bands:
         whole = np.floor(low * printed_v + 0.5) / volts
         low = np.where(np.abs(printed_v / volts - 1) < 0.003, whole, low)
         table = np.select(
-            [kv <= 1.001, kv < 68.9, kv < 229.9],
+            [kv <= LOW_VOLTAGE_KV, kv < 68.9, kv < 229.9],
             [
                 np.hstack([low, 3 + 0 * kv]),
                 [CRITICAL_PU, VMIN_PU, VMAX_PU, VMAX_PU, MAX_UNBALANCE_PCT],
@@ -52,7 +53,7 @@ def prodist_class(v_pu: np.ndarray, base_kv: np.ndarray, base_v: np.ndarray) -> 
     own = bands("prodist", base_kv, base_v)
 
     def outside(low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        return (v_pu < low - ROUNDING_PU) | (v_pu > high + ROUNDING_PU)
+        return (v_pu < low - TOLERANCE_PU) | (v_pu > high + TOLERANCE_PU)
 
     critical = outside(own.critical_low_pu, own.critical_high_pu)
     precarious = outside(own.vmin_pu, own.vmax_pu)

@@ -16,7 +16,7 @@ from workbench.files import Model, Token, quoted, split
 
 TOLERANCES = (1e-8, 1e-6, 1e-5, 1e-4)
 MAX_ITERATIONS = 200
-_TIME_MODES = {1: "daily", 2: "yearly", 6: "dutycycle"}
+TIME_MODES = {1: "daily", 2: "yearly", 6: "dutycycle"}
 _CONTROLS_HUNT = 485
 _CONTROLS_OFF = -1
 _DATA_FILE = re.compile(r"[0-9a-f]{16}\.dat")
@@ -70,6 +70,17 @@ def _in_scratch(text: str, scratch: Path) -> str:
 
 def controls_off(dss: Any) -> bool:
     return int(dss.Solution.ControlMode()) == _CONTROLS_OFF
+
+
+def option(dss: Any, name: str) -> str:
+    """One that `Set` gives."""
+    dss.Text.Command(f"Get {name}")
+    return dss.Text.Result().strip()
+
+
+def is_enabled(dss: Any, element: str) -> bool:
+    dss.Circuit.SetActiveElement(element)
+    return bool(dss.CktElement.Enabled())
 
 
 def is_yes(dss: Any, key: str) -> bool:
@@ -136,11 +147,6 @@ def _try_once(dss: Any) -> str:
     )
 
 
-def solve(dss: Any, name: str) -> None:
-    if cause := try_solve(dss):
-        raise ConvergenceError(f"The power flow of {name} does not converge: {cause}.")
-
-
 def settle(model: Model) -> Setup:
     """The tightest set-up under which the model's base case converges."""
     leaks, tolerances = list[str](), list(TOLERANCES)
@@ -183,8 +189,8 @@ def _setup(dss: Any, tolerance: float) -> Setup:
     solution, commands, notes = dss.Solution, [], []
     mode, off = int(solution.Mode()), controls_off(dss)
     instant = "snapshot"
-    if mode in _TIME_MODES:
-        instant = f"{_TIME_MODES[mode]} mode, hour {solution.DblHour():g}"
+    if mode in TIME_MODES:
+        instant = f"{TIME_MODES[mode]} mode, hour {solution.DblHour():g}"
         notes.append(f"The model follows its load shapes: every solve is of {instant}.")
         commands.append(f"Set Number=1 StepSize=0 Hour={solution.Hour()} Sec={solution.Seconds()}")
     elif mode:
@@ -196,8 +202,15 @@ def _setup(dss: Any, tolerance: float) -> Setup:
     )
     if off and dss.RegControls.Count() + dss.CapControls.Count():
         notes.append("The model turns its controls off: its regulators and banks stay as they are.")
+    if (solved_hz := solution.Frequency()) != (rated_hz := float(option(dss, "basefrequency"))):
+        notes.append(
+            f"The model is solved at {solved_hz:g} Hz, but its elements are rated at "
+            f"{rated_hz:g} Hz unless they say otherwise, so OpenDSS rescales their reactances. If "
+            f"that is not meant, start the model with 'Set DefaultBaseFrequency={solved_hz:g}'."
+        )
     if tolerance > TOLERANCES[0]:
         notes.append(f"OpenDSS converges only to {tolerance:g} pu here, not {TOLERANCES[0]:g}.")
+    commands += _without_idle_inverters(dss)
     if bases := _missing_bases(dss):
         listed = " ".join(f"{kv:.6g}" for kv in bases)
         notes.append(f"Voltage bases were taken from the sources and transformers: {listed} kV.")
@@ -205,6 +218,21 @@ def _setup(dss: Any, tolerance: float) -> Setup:
     taps = {control.Name(): control.TapNumber() for control in each(dss.RegControls)}
     ranges = {name: _steps(dss, name) // 2 for name in taps}
     return Setup(tuple(commands), tolerance, instant, tuple(notes), taps, ranges)
+
+
+def _without_idle_inverters(dss: Any) -> list[str]:
+    """An InvControl that lists a disabled plant corrupts OpenDSS's memory when it is solved."""
+    commands = []
+    dss.Circuit.SetActiveClass("InvControl")
+    for name in dss.ActiveClass.AllNames() if dss.ActiveClass.Count() else ():
+        dss.Circuit.SetActiveElement(f"InvControl.{name}")
+        listed = dss.Properties.Value("derlist").strip("[] ").replace(",", " ").split()
+        in_service = [plant for plant in listed if is_enabled(dss, plant)]
+        if listed and not in_service:
+            commands.append(f'Disable "InvControl.{name}"')
+        elif in_service != listed:
+            commands.append(f'Edit "InvControl.{name}" derlist=[{" ".join(in_service)}]')
+    return commands
 
 
 def _steps(dss: Any, regulator: str) -> int:

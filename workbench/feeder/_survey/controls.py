@@ -6,6 +6,7 @@ from typing import Any
 
 from workbench.feeder._network import Network
 from workbench.feeder._opendss.circuit import controls_off, each, numbers_of
+from workbench.feeder._opendss.protection import PROTECTION
 from workbench.feeder._ports import CONSTANT_IMPEDANCE, NotCovered, Port
 
 Span = tuple[float, float]
@@ -46,11 +47,9 @@ class SwitchedBank:
 def read_protection(dss: Any, network: Network) -> list[Trip]:
     """A plan that would set one of these off has to go to OpenDSS."""
     trips = []
-    for name in [] if controls_off(dss) else network.of_kind("fuse", "recloser", "relay"):
+    for name in [] if controls_off(dss) else network.of_kind(*PROTECTION):
         dss.Circuit.SetActiveElement(name)
         kind, value = name.partition(".")[0], dss.Properties.Value
-        if kind == "relay" and value("type").lower() != "current":
-            raise NotCovered(f"{name}, which is no overcurrent relay")
         place = value("monitoredobj").lower(), int(value("monitoredterm")) - 1
         if kind == "fuse":
             limits = [("amperes", value("fusecurve"), float(value("ratedcurrent")), 0.0)]
@@ -68,10 +67,18 @@ def read_protection(dss: Any, network: Network) -> list[Trip]:
     return trips
 
 
-def read_banks(dss: Any) -> list[SwitchedBank]:
+def controlled_banks(dss: Any, network: Network) -> dict[str, str]:
+    """Each capacitor control's bank. One whose bank is out of service can do nothing."""
+    banks = {control.Name(): control.Capacitor().lower() for control in each(dss.CapControls)}
+    in_service = set(network.of_kind("capacitor"))
+    return {name: bank for name, bank in banks.items() if f"capacitor.{bank}" in in_service}
+
+
+def read_banks(dss: Any, network: Network) -> list[SwitchedBank]:
     """It leaves the controls as a change of mode does."""
-    names = [control.Name() for control in each(dss.CapControls)]
-    if len({control.Capacitor().lower() for control in each(dss.CapControls)}) < len(names):
+    controlled = controlled_banks(dss, network)
+    names = list(controlled)
+    if len(set(controlled.values())) < len(names):
         raise NotCovered("a capacitor that has two controls")
     banks = [_bank(dss, name) for name in names]
     dss.Text.Command("Reset Controls")
@@ -95,16 +102,12 @@ def _bank(dss: Any, name: str) -> SwitchedBank:
     place = (control.MonitoredObj().lower(), control.MonitoredTerm() - 1)
     pt_ratio, ct_ratio = control.PTRatio(), control.CTRatio()
     override = [control.Vmin(), control.Vmax()] * (control.UseVoltOverride() and mode != "voltage")
-    pt_phase, ct_phase, remote = value("ptphase").lower(), value("ctphase").lower(), value("vbus")
+    pt_phase, ct_phase = value("ptphase").lower(), value("ctphase").lower()
     delays_s = control.Delay(), control.DelayOff(), control.DeadTime()
     watches_itself = place[0] == f"capacitor.{control.Capacitor().lower()}" and mode != "voltage"
     closed = _is_closed(dss, name)
-    if (
-        mode not in ("kvar", "voltage", "current", "time")
-        or remote
-        or dss.Capacitors.NumSteps() > 1
-    ):
-        raise NotCovered(f"capcontrol.{name}, which has steps, a remote bus or another type")
+    if mode not in ("kvar", "voltage", "current", "time") or dss.Capacitors.NumSteps() > 1:
+        raise NotCovered(f"capcontrol.{name}, which has steps or another type")
     volts = "line volts" if dss.Capacitors.IsDelta() and pt_phase.isdigit() else "volts"
     trips = []
     if mode == "voltage" or override:
@@ -127,4 +130,4 @@ def _capacitor_ports(dss: Any) -> list[Port]:
     base_v = 1000 * unit.kV() / (1 if delta or phases == 1 else math.sqrt(3))
     size, va = element.NumConductors(), -1000j * unit.kvar() / phases
     pairs = [(refs[at], refs[(at + 1) % size] if delta else 0) for at in range(phases)]
-    return [Port("", pair, base_v, va, CONSTANT_IMPEDANCE, False) for pair in pairs]
+    return [Port("", pair, base_v, va, CONSTANT_IMPEDANCE) for pair in pairs]

@@ -12,14 +12,15 @@ import numpy as np
 
 from workbench.feeder._equipment.branches import Switch
 from workbench.feeder._feeder import Feeder, base_of
+from workbench.feeder._network import Network
 from workbench.feeder._opendss.circuit import PATIENCE, node_volts, run, try_solve
 from workbench.feeder._ports import Inverter, NotCovered, Port
 from workbench.feeder._survey.controls import SwitchedBank, Trip, read_banks, read_protection
-from workbench.feeder._survey.injections import INJECTING, nominal_kva, unit_ports
+from workbench.feeder._survey.injections import nominal_kva, unit_ports
 from workbench.feeder._survey.inverters import read_inverters
+from workbench.feeder._survey.properties import MEASURING, check_properties
 from workbench.feeder._survey.regulators import Regulator, read_regulators
 
-_MEASURING = {"monitor", "energymeter", "sensor"}
 _CONTROLS = {"regcontrol", "capcontrol", "fuse", "recloser", "relay", "swtcontrol", "invcontrol"}
 _DELIVERING = {"line", "transformer", "autotrans", "capacitor", "reactor", "fault"}
 _CHECK_SCALE = 0.7
@@ -55,16 +56,17 @@ def read_electrical(feeder: Feeder) -> Electrical:
     with base.solved() as dss:
         if int(dss.Solution.LoadModel()) != 1:
             raise NotCovered("LoadModel=Admittance")
+        if int(dss.Settings.CktModel()) != 0:
+            raise NotCovered("CktModel=Positive")
+        check_properties(dss, _acting(base.network), base.network.default_hz)
         volts, linear, ports = node_volts(dss), {}, []
         for name in map(str.lower, dss.Circuit.AllElementNames()):
             dss.Circuit.SetActiveElement(name)
             kind = name.split(".")[0]
-            if kind in _MEASURING | _CONTROLS or not dss.CktElement.Enabled():
+            if kind in MEASURING or kind in _CONTROLS or not dss.CktElement.Enabled():
                 continue
             if kind in _DELIVERING | {"vsource", "isource"}:
                 linear[name] = _linear(dss, name, volts)
-            elif kind not in INJECTING:
-                raise NotCovered(name)
             elif (kva := nominal_kva(dss, own := unit_ports(dss, name), volts)) is not None:
                 ports += [port.times(kva) for port in own]
         regulators, inverters = read_regulators(dss, volts), read_inverters(dss, base.network)
@@ -72,8 +74,17 @@ def read_electrical(feeder: Feeder) -> Electrical:
         run(dss, ["Set ControlMode=Off", *base.load_scale.turn("", _CHECK_SCALE)])
         run(dss, [PATIENCE] * (PATIENCE in base.setup.commands))
         lighter = (1.0, volts) if try_solve(dss) else (_CHECK_SCALE, node_volts(dss))
-        banks = [] if base.network.controls_off else read_banks(dss)  # last: it resets them
+        # Last, since it resets them.
+        banks = [] if base.network.controls_off else read_banks(dss, base.network)
     return Electrical(linear, ports, regulators, banks, inverters, trips, volts, lighter)
+
+
+def _acting(network: Network) -> list[str]:
+    """The elements that bear on a power flow."""
+    idle = {*MEASURING, *_CONTROLS} if network.controls_off else MEASURING
+    others = [name for name in network.elements if name.partition(".")[0] not in idle]
+    lines = network.branches.dss[network.branches.kind == "line"]
+    return [*others, *lines, *(f"load.{name}" for name in network.loads.load)]
 
 
 def read_switched(feeder: Feeder, switches: Sequence[Switch]) -> dict[str, np.ndarray]:
@@ -103,8 +114,8 @@ def _linear(dss: Any, name: str, volts: np.ndarray) -> Linear:
     if kind == "vsource":
         dss.Vsources.Name(short)
         driven /= dss.Vsources.PU() or 1.0
-    lossy = kind in _DELIVERING
-    if kind in ("capacitor", "reactor", "fault"):
+    lossy = kind in _DELIVERING and kind != "fault"
+    if kind in ("capacitor", "reactor"):
         dss.PDElements.Name(name)
         lossy = not dss.PDElements.IsShunt()
     return Linear(refs, y, driven, element.NumConductors(), element.NumPhases(), lossy)

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from workbench.feeder._opendss.circuit import each
+from workbench.feeder._opendss.circuit import TIME_MODES, each, option
 from workbench.files import UNRATED_A
 
 # By OpenDSS's number for each unit: none, mi, kft, km, m, ft, in, cm, mm.
 _KM = (math.nan, 1.609344, 0.3048, 1.0, 1e-3, 3.048e-4, 2.54e-5, 1e-5, 1e-6)
 _OTHER_SHUNTS = ("generator", "pvsystem", "storage", "indmach012", "capacitor")
+_FIXED, _EXEMPT = 1, 2  # a load's status
 WOUND = ("transformer", "autotrans")
 
 Node = tuple[str, int]  # OpenDSS's name for a bus, and a node's number there; 0 is ground
@@ -83,6 +84,7 @@ def read_deliveries(dss: Any) -> tuple[list[Delivery], list[Coil]]:
     """Every element that delivers power, and the coils of the sources and transformers."""
     element, found, coils, offset = dss.CktElement, [], list[Coil](), 0
     code_units = {code.Name().lower(): int(code.Units()) for code in each(dss.LineCodes)}
+    season = _season(dss)
     for source in each(dss.Vsources):
         phases, (live, back) = source.Phases(), _terminals(element)
         rated_v = 1000 * source.BasekV() / (2 * math.sin(math.pi / phases) if phases > 1 else 1)
@@ -101,18 +103,40 @@ def read_deliveries(dss: Any) -> tuple[list[Delivery], list[Coil]]:
         )
         beside = all(bus == terminals[0][0][0] or not n for bus, n in terminals[-1])
         state = (element.Enabled(), opened, beside and kind not in ("line", *WOUND))
+        seasonal = _seasonal_rating(dss, season) if kind in ("line", "transformer") else None
         ratings = (element.NormalAmps(), (1.0,) * size * len(ends))
         one = Delivery(name, kind, terminals, element.NumPhases(), *state, offset, *ratings)
         offset += size * len(ends)
         if kind == "line":
             one = _line(dss, one, code_units)
+            one = one if seasonal is None else one._replace(rating_a=seasonal)
         elif kind in WOUND:
-            one, own = _wound(dss, one)
+            one, own = _wound(dss, one, seasonal)
             coils += own * one.enabled
         elif one.shunt or '"NormAmps"' not in dss.Element.ToJSON():  # which lists what was given
             one = one._replace(rating_a=0.0)
         found.append(one)
     return found, coils
+
+
+def _season(dss: Any) -> int | None:
+    """Which of each element's `ratings` holds at this hour, if the model has seasons on."""
+    if option(dss, "seasonrating")[:1].lower() not in ("y", "t") or not dss.XYCurves.Count():
+        return None
+    signal = option(dss, "seasonsignal").lower()
+    if signal not in map(str.lower, dss.XYCurves.AllNames()):
+        return None
+    dss.XYCurves.Name(signal)
+    dss.XYCurves.X(dss.Solution.Hour())
+    return int(dss.XYCurves.Y())
+
+
+def _seasonal_rating(dss: Any, season: int | None) -> float | None:
+    """Of the active element: amperes for a line, and kVA for a transformer."""
+    if season is None:
+        return None
+    ratings = _numbers(dss.Properties.Value("ratings"))
+    return ratings[season] if len(ratings) > 1 and 0 <= season < len(ratings) else None
 
 
 def _line(dss: Any, one: Delivery, code_units: dict[str, int]) -> Delivery:
@@ -122,6 +146,7 @@ def _line(dss: Any, one: Delivery, code_units: dict[str, int]) -> Delivery:
     units = int(line.Units()) or code_units.get(line.LineCode().lower(), 0)
     z = ((line.RMatrix() + 1j * line.XMatrix()) * length).tolist()
     balanced = len(z) == 9 and z[0] == z[4] == z[8] and z[1] == z[2] == z[5]
+    balanced = balanced and float(dss.Properties.Value("basefreq")) == dss.Solution.Frequency()
     return one._replace(
         rating_a=round(one.rating_a, 5) * (one.rating_a != UNRATED_A),
         switch=switch,
@@ -131,7 +156,7 @@ def _line(dss: Any, one: Delivery, code_units: dict[str, int]) -> Delivery:
     )
 
 
-def _wound(dss: Any, one: Delivery) -> tuple[Delivery, list[Coil]]:
+def _wound(dss: Any, one: Delivery, seasonal_kva: float | None) -> tuple[Delivery, list[Coil]]:
     value, phases = dss.Properties.Value, one.phase_count
     kvs, kvas = _numbers(value("kvs")), _numbers(value("kvas"))
     deltas = [word.strip()[:1] == "d" for word in value("conns").strip("[] ").lower().split(",")]
@@ -144,7 +169,8 @@ def _wound(dss: Any, one: Delivery) -> tuple[Delivery, list[Coil]]:
         else:
             weights += [weight] * len(nodes)
         coils += _coils(one.dss, nodes, phases, kv, delta, kva=kva)
-    rating_a = float(value("normhkva")) / phases / kvs[0] * (math.sqrt(3) if phases > 1 else 1)
+    rating_kva = float(value("normhkva")) if seasonal_kva is None else seasonal_kva
+    rating_a = rating_kva / phases / kvs[0] * (math.sqrt(3) if phases > 1 else 1)
     return one._replace(rating_a=rating_a, weights=tuple(weights)), coils
 
 
@@ -155,17 +181,33 @@ class Load(NamedTuple):
     scales: bool  # with the load multiplier
     model: int
     coils: tuple[Coil, ...]
+    metered: bool  # it follows a shape in kW, which overrides its own size
+    terminal: str  # its bus1
 
 
 def read_loads(dss: Any) -> list[Load]:
-    loads = []
+    loads, mode = [], TIME_MODES.get(int(dss.Solution.Mode()), "")
+    in_kw = {shape.Name().lower() for shape in each(dss.LoadShape) if shape.UseActual()}
     for load in each(dss.Loads):
+        status = int(load.Status())
+        metered = status != _FIXED and _shape_followed(load, mode) in in_kw
+        exempt = status == _EXEMPT and mode != "yearly"  # where OpenDSS scales these too
+        scales = not (status == _FIXED or exempt or metered)
         name, model, (nodes,) = load.Name(), int(load.Model()), _terminals(dss.CktElement)
         holds_pu = (0.0, math.inf) if model == 2 else (load.Vminpu(), load.Vmaxpu())
         shape = (dss.CktElement.NumPhases(), load.kV(), load.IsDelta())
         coils = tuple(_coils(f"load.{name}", nodes, *shape, holds_pu=holds_pu))
-        loads.append(Load(name, load.kW(), load.kvar(), int(load.Status()) == 0, model, coils))
+        terminal = dss.CktElement.BusNames()[0]
+        loads.append(Load(name, load.kW(), load.kvar(), scales, model, coils, metered, terminal))
     return loads
+
+
+def _shape_followed(load: Any, mode: str) -> str:
+    """A load with no shape for the mode follows its daily one."""
+    if not mode:
+        return ""
+    own = {"daily": load.Daily, "yearly": load.Yearly, "dutycycle": load.Duty}[mode]()
+    return (own or load.Daily()).lower()
 
 
 def read_other_shunts(dss: Any, names: list[str]) -> list[Coil]:

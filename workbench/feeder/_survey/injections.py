@@ -29,13 +29,15 @@ def unit_ports(dss: Any, name: str) -> list[Port]:
         raise NotCovered(f"{name}, which has an open conductor")
     if name.startswith("load."):
         dss.Loads.Name(name[5:])
-        kv, delta, scales = dss.Loads.kV(), dss.Loads.IsDelta(), int(dss.Loads.Status()) == 0
+        kv, delta = dss.Loads.kV(), dss.Loads.IsDelta()
         laws, balanced = _load_laws(dss, name), False
     else:
-        kv, delta, scales = float(value("kv")), value("conn").lower().startswith(("d", "ll")), False
+        kv, delta = float(value("kv")), value("conn").lower().startswith(("d", "ll"))
         laws, balanced = _generator_laws(dss, name), phases == 3 and is_yes(dss, "balanced")
         if delta and phases == 1:  # outside its voltage range OpenDSS gives it a third of the rule
             raise NotCovered(f"{name}, a single-phase generator between phases")
+    if any(law.vmin > law.vmax for law, _ in laws):
+        raise NotCovered(f"{name}, whose vminpu is above its vmaxpu")
     base_v, ports = 1000 * kv / (1 if delta or phases == 1 else math.sqrt(3)), []
     for at in range(phases):
         pair = refs[at], refs[(at + 1) % len(refs)] if delta else refs[phases]
@@ -43,7 +45,7 @@ def unit_ports(dss: Any, name: str) -> list[Port]:
         turned = ((refs[(at + n) % 3], _A**n / 3 * (1 - delta / _A)) for n in range(3 * balanced))
         senses = tuple(turned)
         for law, share in laws:
-            ports.append(Port(name, pair, base_v, 1000 * share / phases, law, scales, senses))
+            ports.append(Port(name, pair, base_v, 1000 * share / phases, law, senses))
     return ports
 
 
@@ -68,8 +70,6 @@ def _generator_laws(dss: Any, name: str) -> list[tuple[Law, complex]]:
     value = dss.Properties.Value
     if (model := int(value("model"))) not in (1, 2):
         raise NotCovered(f"{name}, of model {model}")
-    if name.startswith("storage.") and value("dispmode").lower() in ("loadlevel", "price"):
-        raise NotCovered(f"{name}, whose dispatch is not fixed")
     law = Law(0, 0, 0, float(value("vminpu")), float(value("vmaxpu")), 0)
     if name.startswith("pvsystem.") and is_yes(dss, "limitcurrent"):
         law = law._replace(vmax=math.inf, limited=True)

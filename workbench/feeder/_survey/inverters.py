@@ -7,9 +7,6 @@ from workbench.feeder._opendss.circuit import controls_off, is_yes
 from workbench.feeder._ports import Curve, Inverter, NotCovered, Port
 from workbench.feeder._survey.injections import unit_ports
 
-_PLAIN = {"hysteresis_offset": "0", "voltage_curvex_ref": "rated", "monvoltagecalc": "avg"}
-_PLAIN |= {"rateofchangemode": "inactive", "monbus": "", "controlmodel": "0"}
-
 
 def read_inverters(dss: Any, network: Network) -> dict[str, tuple[Inverter, list[Port]]]:
     found, value = {}, dss.Properties.Value
@@ -20,7 +17,6 @@ def read_inverters(dss: Any, network: Network) -> dict[str, tuple[Inverter, list
         bases = value("refreactivepower").lower(), value("voltwattyaxis").lower()
         if (
             mode not in ("voltvar", "voltwatt", "vv_vw")
-            or any(value(key).lower() != usual for key, usual in _PLAIN.items())
             or bases[1] not in ("pmpppu", "pavailablepu", "kvaratingpu")
             or not all(plant.startswith("pvsystem.") for plant in plants)
         ):
@@ -58,6 +54,8 @@ def _inverter(
     ):
         raise NotCovered(f"{name}, whose inverter is off, or has a priority or a limit of its own")
     offered_kw = min(state["PanelkW"] * state["Efficiency"], pmpp_kw * float(value("%pmpp")) / 100)
+    if offered_kw > kva and curves[0] and bases[0] != "varmax":
+        raise NotCovered(f"{name}, whose array leaves its inverter no room for volt-var")
     bus = next(iter(network.coils.bus[network.coils.element == name]))
     return Inverter(
         kva,

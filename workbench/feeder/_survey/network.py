@@ -11,7 +11,7 @@ import pandas as pd
 
 from workbench._errors import InputError
 from workbench.feeder._network import Network
-from workbench.feeder._opendss.circuit import controls_off, each, node_volts
+from workbench.feeder._opendss.circuit import controls_off, each, is_enabled, node_volts, option
 from workbench.feeder._survey.conductors import Conductors
 from workbench.feeder._survey.elements import (
     WOUND,
@@ -49,6 +49,8 @@ def read_network(dss: Any, model: Model) -> Network:
         ],
         columns=["dss", "bus", "pu"],
     )
+    if sources.empty:
+        raise InputError(f"{model.name} has no source in service. Enable its Vsource.")
     graph = nx.Graph()
     graph.add_nodes_from(sources.bus)
     for row in branches[branches.closed].itertuples():
@@ -67,6 +69,11 @@ def read_network(dss: Any, model: Model) -> Network:
     for column in ("kw", "kvar"):
         totals = load_table.groupby("bus")[column].sum()
         buses[f"load_{column}"] = totals.reindex(buses.index, fill_value=0).astype(float)
+    if not buses.phases.any():
+        raise InputError(
+            f"No bus of {model.name} has a voltage. Check that its source has the "
+            "frequency at which the model is solved."
+        )
     buses["x"], buses["y"] = place(buses)
     taken = re.findall(r"\.wb(\d+)_", " ".join(names))
     return Network(
@@ -79,15 +86,17 @@ def read_network(dss: Any, model: Model) -> Network:
         tuple(f"{bus}.{phase}" for bus, served in buses.served.items() for phase in served.dead),
         tuple(_head(source, graph, buses, branches) for source in sources.itertuples()),
         f"wb{max(map(int, taken), default=0) + 1}_",
-        tuple(name for name in names if not name.startswith(("line.", "load.")) and _on(dss, name)),
+        tuple(
+            name
+            for name in names
+            if not name.startswith(("line.", "load.")) and is_enabled(dss, name)
+        ),
+        tuple(one.SwitchedObj().lower() for one in each(dss.SwtControls) if one.IsLocked()),
         controls_off(dss),
         dss.Solution.Year(),
+        dss.Solution.Frequency(),
+        float(option(dss, "basefrequency")),
     )
-
-
-def _on(dss: Any, name: str) -> bool:
-    dss.Circuit.SetActiveElement(name)
-    return bool(dss.CktElement.Enabled())
 
 
 def _letter(letters: Letters, node: Node) -> str:
@@ -179,9 +188,10 @@ def _loads(loads: Sequence[Load], letters: Letters, model: Model, scale: float) 
         phases = "".join(dict.fromkeys(letter for pair in pairs for letter in pair))
         place = model.label(load.coils[0].a[0]), phases.replace("N", ""), "N" not in phases
         size = load.kw, load.kvar, scale if load.scales else 1.0, load.scales
-        rows.append((load.load, *place, *size, load.model))
+        rows.append((load.load, *place, *size, load.model, load.metered, load.terminal))
     columns = ["load", "bus", "phases", "delta", "kw", "kvar", "factor", "scales", "model"]
-    return pd.DataFrame(rows, columns=columns).astype({"scales": bool})
+    table = pd.DataFrame(rows, columns=[*columns, "metered", "terminal"])
+    return table.astype({"scales": bool, "metered": bool})
 
 
 def _coils(

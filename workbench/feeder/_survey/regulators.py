@@ -72,11 +72,11 @@ def _regulator(dss: Any, name: str, volts: np.ndarray, taken: set[str]) -> Regul
     unusual = {
         "taps another winding": winding != control.Winding(),
         "senses several phases": not phase.isdigit(),
-        "uses LDC_Z": float(value("ldc_z")) or (turns and float(value("rev_z"))),
-        "has an inverse time": control.IsInverseTime(),
         "shares a transformer": f"transformer.{transformer}" in taken,
     }
-    per_a = (not remote) / control.CTPrimary()
+    # OpenDSS compensates, in either direction, only if the forward R or X is set.
+    compensates = not remote and (control.ForwardR() or control.ForwardX())
+    per_a = 1 / control.CTPrimary() if compensates else 0.0
     forward = control.ForwardVreg(), control.ForwardBand(), control.ForwardR(), control.ForwardX()
     reverse = control.ReverseVreg(), control.ReverseBand(), control.ReverseR(), control.ReverseX()
     side = 0 if is_yes(dss, "revneutral") else 1 if cogen else -1
@@ -97,10 +97,15 @@ def _regulator(dss: Any, name: str, volts: np.ndarray, taken: set[str]) -> Regul
     if not unit.Count() or transformer not in map(str.lower, unit.AllNames()):
         raise NotCovered(f"regcontrol.{name}, which is on an autotransformer")
     unit.Name(transformer)
+    if not element.Enabled():
+        raise NotCovered(f"regcontrol.{name}, whose transformer is out of service")
     unit.Wdg(winding)
     phases, size = element.NumPhases(), element.NumConductors()
     delta, terminal = phases > 1 and unit.IsDelta(), slice((winding - 1) * size, winding * size)
     unusual["senses a remote bus from a delta winding"] = remote and unit.IsDelta()
+    unusual["starts beyond its range"] = (
+        not unit.MinTap() - 1e-9 < unit.Tap() < unit.MaxTap() + 1e-9
+    )
     unusual["taps a delta of two phases"] = delta and phases == 2
     if (why := [trait for trait, present in unusual.items() if present]) and steps:
         raise NotCovered(f"regcontrol.{name}, which {why[0]}")

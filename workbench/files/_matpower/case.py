@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import InputError
+from workbench.files._matpower.matrices import matrix_sheets
 from workbench.files._matpower.statements import read_fields
 from workbench.files._tabular.reading import Reading
 from workbench.files._tabular.sheets import Sheet, sheet_of
 from workbench.files._text import read_bytes, read_text
 
+# What only a MATPOWER case has: a field of its own, or its table of generators.
+_OF_A_CASE = re.compile(r"^[^%\n]*(\w\.(bus|branch|baseMVA)|\bgen)\s*=", re.M)
+_ANY_MVAR = 1e4
 _WIDTHS = {"bus": 10, "gen": 8, "branch": 11}  # the columns that a power flow needs
 
 
@@ -58,8 +62,12 @@ def _matrix(fields: dict[str, Any], name: str, origin: str) -> np.ndarray:
 
 def case_sheets(path: Path, reading: Reading) -> list[Sheet]:
     origin = path.name
-    is_text = path.suffix.lower() == ".m"
-    fields = read_fields(read_text(path, reading.encoding), origin) if is_text else _saved(path)
+    if path.suffix.lower() != ".m":
+        fields = _saved(path)
+    elif _OF_A_CASE.search(text := read_text(path, reading.encoding)):
+        fields = read_fields(text, origin)
+    else:
+        return matrix_sheets(text, origin, reading)
     bus, gen, branch, base_mva = (_matrix(fields, name, origin) for name in (*_WIDTHS, "baseMVA"))
 
     def refuse(name: str, rows: np.ndarray, cause: str) -> None:
@@ -82,11 +90,7 @@ def case_sheets(path: Path, reading: Reading) -> list[Sheet]:
     gen = gen[gen[:, 7] > 0]
     at = bus[:, :1] == gen[:, 0]  # [bus, generator]
     is_source, isolated = (bus[:, 1] == 3) & at.any(axis=1), bus[:, 1] == 4
-    for number in bus[(bus[:, 1] == 2) & at.any(axis=1), 0][:1]:
-        raise InputError(
-            f"{origin}: bus {number:g} is a PV bus, whose generator holds its voltage, and that "
-            "is not modelled. Make it type 1, for fixed power, or type 3, for a source."
-        )
+    is_held = (bus[:, 1] == 2) & at.any(axis=1)
     if not is_source.any():
         raise InputError(f"{origin} has no bus of type 3 with a generator in service. Give one.")
     refuse(
@@ -107,7 +111,7 @@ def case_sheets(path: Path, reading: Reading) -> list[Sheet]:
     others = [name for name in fields if name not in (*_WIDTHS, "baseMVA", "version")]
     reading.notes.append(
         f"{origin}: not used: Vmin and Vmax (each study has its own limits), rateB, rateC and the "
-        f"generators' limits{''.join(f', {name}' for name in others[:12])}."
+        f"generators' limits of kW{''.join(f', {name}' for name in others[:12])}."
     )
     buses = {
         "bus_i": bus[:, 0],
@@ -118,6 +122,10 @@ def case_sheets(path: Path, reading: Reading) -> list[Sheet]:
         "Vg (pu)": gen[at.shape[1] - 1 - at[:, ::-1].argmax(axis=1), 5],
         "baseKV": bus[:, 9],
     }
+    if is_held.any():
+        most_mvar, least_mvar = (at @ np.nan_to_num(gen[:, 3:5]).clip(-_ANY_MVAR, _ANY_MVAR)).T
+        held = {"held (pu)": buses["Vg (pu)"], "Qmax (Mvar)": most_mvar, "Qmin (Mvar)": least_mvar}
+        buses |= {name: np.where(is_held, own.astype(object), "") for name, own in held.items()}
     rating = np.where(np.isfinite(branch[:, 5]), branch[:, 5], 0)
     branches = {
         "id": np.arange(1, len(branch) + 1),

@@ -23,11 +23,20 @@ _INDICES = {
 _SIGNS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul}
 _SIGNS |= {ast.Div: operator.truediv, ast.Pow: math.pow}
 _FUNCTIONS = {name: getattr(math, name) for name in ("sqrt", "sin", "cos", "tan", "acos")}
-_TOKEN = re.compile(r"'[^'\n]*'|\"[^\"\n]*\"|\.\.\.[^\n]*\n?|[%#][^\n]*|[^'\"%#.\[\]{}();\n]+|.|\n")
+# A quote right after a name or a bracket transposes it, and starts no text.
+_TOKEN = re.compile(
+    r"(?<![\w\])}.'])'[^'\n]*'|\"[^\"\n]*\"|\.\.\.[^\n]*\n?|[%#][^\n]*|"
+    r"[^'\"%#.\[\]{}();\n]+|.|\n"
+)
+_READ = ("baseMVA", "bus", "gen", "branch", "dcline")
+# Functions that make or measure a value, and can change nothing else.
+_PURE = {"zeros", "ones", "eye", "size", "length", "numel", "linspace", "repmat", "struct", "cell"}
+_PURE |= {"sum", "max", "min", "abs", "round", "end", "true", "false", "Inf", "inf", "NaN", "nan"}
+_TIDYING = r"end|endfunction|define_constants|clc|close all|format( \w+)*"
 _SLICE = r"(bus|branch)\(:,(\[[\w,]+\]|\w+)\)"
 
 
-def _statements(text: str) -> Iterator[tuple[int, str]]:
+def statements(text: str) -> Iterator[tuple[int, str]]:
     """With the line on which each starts, and without comments."""
     lines, hidden = text.split("\n"), 0
     for at, line in enumerate(lines):
@@ -49,9 +58,9 @@ def _statements(text: str) -> Iterator[tuple[int, str]]:
 
 
 def read_fields(text: str, origin: str) -> dict[str, Any]:
-    """The case's fields: numbers, matrices, and None for those that hold text."""
+    """The case's fields: numbers, matrices, and None for those that are not read."""
     fields, scalars, struct = dict[str, Any](), {"pi": math.pi}, "mpc"
-    for count, (line, statement) in enumerate(_statements(text)):
+    for count, (line, statement) in enumerate(statements(text)):
         if head := re.fullmatch(
             r"function\s+(?:(\w+)|\[[\w\s,]*\])\s*=\s*\w+\s*(\(\s*\))?", statement
         ):
@@ -82,18 +91,23 @@ def read_fields(text: str, origin: str) -> dict[str, Any]:
 
 
 def _obey(statement: str, fields: dict[str, Any], scalars: dict[str, float]) -> None:
-    if statement in ("end", "endfunction", "define_constants"):
+    if re.fullmatch(_TIDYING, statement) or (
+        re.fullmatch("clear( all)?", statement) and not fields
+    ):
         return
     target, _, value = (part.strip() for part in statement.partition("="))
     name = target.removeprefix("mpc.")
     if value in _INDICES:
         if not " ".join(re.findall(r"\w+", target)).startswith(_INDICES[value]):
             raise ValueError
+    elif (own := re.match(r"mpc\.(\w+)", target)) and own[1] not in _READ:
+        _check_pure(f"{target} {value}", scalars)
+        fields[own[1]] = None
     elif re.fullmatch(r"[A-Za-z]\w*(\.\w+)*", name) and (
         target != name or name in ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
     ):
-        if re.fullmatch(r"\[[^\[\]]*\]", value):
-            fields[name] = _matrix(value[1:-1])
+        if matrix := re.fullmatch(r"\[([^\[\]]*)\](\.?')?", value):
+            fields[name] = _matrix(matrix[1]).T if matrix[2] else _matrix(matrix[1])
         elif re.fullmatch(r"'[^']*'|\"[^\"]*\"|\{.*\}", value, re.S):
             fields[name] = None
         else:
@@ -111,6 +125,16 @@ def _obey(statement: str, fields: dict[str, Any], scalars: dict[str, float]) -> 
             raise ValueError
         factor = _scalar(f"1{found[5]}", fields, scalars)
         fields[found[1]][:, to] = fields[found[3]][:, source] * factor
+
+
+def _check_pure(code: str, scalars: Mapping[str, float]) -> None:
+    """A field that no power flow reads may hold anything, unless making it could change others."""
+    if code.endswith("…"):
+        raise ValueError
+    bare = "".join(token for token in _TOKEN.findall(code) if token[0] not in "'\"")
+    known = {"mpc", *_PURE, *_FUNCTIONS, *scalars, *_COLUMNS["bus"], *_COLUMNS["branch"]}
+    if unknown := set(re.findall(r"(?<![\w.])[A-Za-z]\w*", bare)) - known:
+        raise InputError(f"{min(unknown)} is not known.")
 
 
 def _places(matrix: str, names: str) -> list[int]:

@@ -20,6 +20,7 @@ from workbench.files._tabular.table import quoted
 from workbench.files._tabular.topology import closed_graph, sources_of
 
 _USUAL_KV, _USUAL_DROP_PU = (0.1, 800), (2e-4, 0.4)
+_IN_PU = ("source_pu", "held_pu")  # voltages, unlike powers in pu
 _POSITIVE = ("base_kv_ll", "base_mva", "source_pu", "frequency_hz", "capacity_mva")
 
 
@@ -138,7 +139,7 @@ def _powers(
         raise InputError(
             f"{buses.index[0]}: no bus has a load. Add columns kw and kvar, or kva and pf."
         )
-    for name in [name for name in buses if name.endswith("_pu") and name != "source_pu"]:
+    for name in [name for name in buses if name.endswith("_pu") and name not in _IN_PU]:
         if (column(buses, name[:-3]).isna() & (buses[name].fillna(0) != 0)).any():
             _fill(buses, name[:-3], buses[name] * 1000 * _base_mva(buses, name, head))
     kw, kvar, kva, pf = (column(buses, name) for name in ("kw", "kvar", "kva", "pf"))
@@ -162,8 +163,17 @@ def _powers(
     buses["load_kvar"] = (
         (size * np.copysign(np.sqrt(1 - pf.clip(-1, 1) ** 2), pf)).where(by_pf, kvar).fillna(0)
     )
-    for name in buses.columns.intersection(["generation_kw", "generation_kvar"]):
+    for name in buses.columns.intersection(["generation_kw", "generation_kvar", "held_pu"]):
         buses[name] = buses[name].where(buses.is_source != 1)  # a source gives what is asked of it
+    held_pu = column(buses, "held_pu")
+    refuse(
+        buses[(held_pu < 0.5) | (held_pu > 1.5)],
+        "its generator holds {held_pu:g} pu. Give a voltage near 1, or leave it empty.",
+    )
+    refuse(
+        buses[column(buses, "least_kvar") > column(buses, "most_kvar")],
+        "its generator's least kvar is above its most. Swap them.",
+    )
     if (column(buses, "capacitor_kvar") < 0).any():
         reading.doubts.append(
             f"{buses.index[buses.capacitor_kvar < 0][0]}: its capacitor is negative, so it absorbs "

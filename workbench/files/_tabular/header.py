@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from workbench.files._tabular.headings import UNITS, Meaning, folded, meaning
 from workbench.files._tabular.reading import Reading
-from workbench.files._tabular.sheets import HEAD_ROWS, Line, Sheet, Spaced, sheet_of
+from workbench.files._tabular.sheets import HEAD_ROWS, ONE_COLUMN, Line, Sheet, Spaced, sheet_of
 
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,:/ ]*([eE][-+]?\d+)?%?")
 _MOST_COLUMNS = 2000
@@ -57,7 +57,7 @@ def find_header(sheet: Sheet, kinds: Sequence[str], reading: Reading) -> Header 
     if not best.kind:  # the reading that shows its user most
         return max(found, key=lambda one: (len(one.headings) > 1, one.merit(), len(one.headings)))
     if len(best.headings) == 1 and "," in sheet.delimiters:
-        return best._replace(delimiter="|")  # with one column, a comma can only mark decimals
+        return best._replace(delimiter=ONE_COLUMN)  # there, a comma can only mark decimals
     return best
 
 

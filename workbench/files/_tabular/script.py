@@ -24,6 +24,7 @@ _RARER = {
 }
 # Constant power at any voltage, as the benchmarks assume, unless the bus has no supply.
 _ANY_VOLTAGE = "vminpu=0.001 vmaxpu=2"
+_ANY_KVAR = 1e7
 Row = dict[str, Any]  # with no entry for an empty cell
 
 
@@ -61,6 +62,8 @@ def model_of(name: str, buses: pd.DataFrame, branches: pd.DataFrame, head: Row) 
     ]
     kept = {title: (*HEADERS[title], *_RARER[title]) for title in HEADERS}
     kept["buses"] += ("base_kv_ll",) * (len(bases) > 1)
+    if any("held_pu" in row for row in bus_rows):
+        kept["buses"] += ("held_pu", "least_kvar", "most_kvar")
     return Model(
         head.get("network") or name,
         tuple(command for command, _ in script),
@@ -151,6 +154,14 @@ def _at_bus(row: Row, bus: str) -> list[str]:
     if kw := row.get("shunt_kw"):
         parts.append(f"Load.shunt-{bus} {place} model=2 kw={kw} kvar=0 status=fixed")
     kw, kvar = row.get("generation_kw", 0), row.get("generation_kvar", 0)
-    if kw or kvar:
+    if "held_pu" in row:
+        parts.append(f"Generator.{bus} {place} {_ANY_VOLTAGE} kw={kw} kvar={kvar} {_holding(row)}")
+    elif kw or kvar:
         parts.append(f"Generator.{bus} {place} model=1 {_ANY_VOLTAGE} kw={kw} kvar={kvar}")
     return parts
+
+
+def _holding(row: Row) -> str:
+    """A generator that holds its bus's voltage, within its limits of kvar."""
+    least, most = row.get("least_kvar", -_ANY_KVAR), row.get("most_kvar", _ANY_KVAR)
+    return f"model=3 vpu={row['held_pu']} minkvar={least} maxkvar={most}"

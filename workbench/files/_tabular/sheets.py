@@ -18,6 +18,7 @@ from workbench.files._text import MAX_BYTES, read_bytes, read_page, unknown_page
 
 Line = tuple[int, Sequence[Any]]  # the number that its user sees, and cells; a blank one is ""
 BOOKS, TEXTS = (".xlsx", ".xlsm"), (".csv", ".tsv", ".txt", ".dat", ".prn", ".m")
+ONE_COLUMN = "|only"  # for a delimiter: a line is one cell, whatever delimiters trail it
 HEAD_ROWS, _HEAD_BYTES = 120, 1 << 17
 
 
@@ -70,6 +71,8 @@ def _text(path: Path, encoding: str | None) -> Sheet:
             for number, line in enumerate(io.StringIO(text), 1):
                 yield number, Spaced(line)
             return
+        if delimiter == ONE_COLUMN:
+            text, delimiter = "\n".join(line.rstrip(",;\t| \r") for line in text.split("\n")), "|"
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
             yield from ((reader.line_num, cells) for cells in reader)

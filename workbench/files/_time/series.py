@@ -1,6 +1,7 @@
 """One file's load and weather, in our units, by the local clock, with each row's step."""
 
 import datetime
+import re
 from dataclasses import dataclass
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -11,6 +12,7 @@ import pandas as pd
 from workbench._errors import InputError
 from workbench.files._tabular.reading import Reading
 from workbench.files._tabular.table import Table, quoted
+from workbench.files._time.solar_noon import hours_after_noon, is_far_from_noon, is_near_noon
 from workbench.files._time.stamps import Stamps, hours_of, read_stamps, times_of
 from workbench.files._time.weather import Place
 
@@ -85,6 +87,9 @@ def from_table(table: Table, place: Place, dayfirst: bool | None) -> Series:
         ] * ("step_h" not in frame)
     if place.inmet and stamps.dated:
         stamps = stamps._replace(offsets_h=0 * stamps.hours, at_ends=True)
+    said_local = re.search("local|lst", " ".join(map(table.heading, table.at)), re.I)
+    if place.in_utc and stamps.dated and stamps.offsets_h is None and not said_local:
+        stamps = stamps._replace(offsets_h=0 * stamps.hours)
     return Series(table.origin, frame, stamps, place)
 
 
@@ -133,6 +138,35 @@ def _local(
     if not np.allclose(local := hours_of(times.tz_localize(None)), hours, 0, _ABOUT):
         reading.notes.append(f"{series.origin}: its times were changed to local time, {times.tz}.")
     return local
+
+
+def _by_the_sun(
+    series: Series,
+    written: np.ndarray,
+    hours: np.ndarray,
+    steps: np.ndarray,
+    zone: Any,
+    reading: Reading,
+) -> np.ndarray:
+    """The local `hours`. If the sun peaks far from their noon, the file's clock is read anew."""
+    sun = series.values.irradiance
+    late_h = hours_after_noon(hours, steps, sun)
+    if not is_far_from_noon(late_h):
+        return hours
+    peak = f"{series.origin}: its sun would peak at about {round(12 + late_h) % 24} h"
+    place = series.place
+    readings = {"local time": written}
+    if zone is not None or place.zone is not None or place.longitude:
+        readings["UTC"] = _local(series, written, 0 * written, zone, Reading())
+    for clock, local in readings.items():
+        if is_near_noon(hours_after_noon(local, steps, sun)):
+            reading.doubts.append(f"{peak}, so its times were taken as {clock}. Check that.")
+            return local
+    reading.doubts.append(
+        f"{peak}. If its times are in UTC, give the feeder's zone, as "
+        'timezone="America/Sao_Paulo".'
+    )
+    return hours
 
 
 def _in_order(series: Series, reading: Reading) -> tuple[np.ndarray, np.ndarray]:
@@ -197,8 +231,9 @@ def by_local_clock(series: Series, zone: Any, reading: Reading) -> pd.DataFrame:
         series.refuse(~(values.step_h > 0), "its step is {step_h:g} h. Give one above zero.")
         steps, gaps = values.step_h.to_numpy(), 0 * gaps
     hours = (hours[order] if series.stamps.dated else steady) - steps * at_ends
+    written = hours
     if offsets is not None:
-        hours = _local(series, hours, offsets[order], zone, reading)
+        hours = _local(series, written, offsets[order], zone, reading)
     if at_ends:
         reading.notes.append(
             f"{series.origin}: its times mark the end of each step; ours, the start."
@@ -206,6 +241,8 @@ def by_local_clock(series: Series, zone: Any, reading: Reading) -> pd.DataFrame:
     for total, rate in _SUMS.items():
         if total in values:
             values[rate] = values.pop(total) / steps
+    if "irradiance" in values and series.stamps.dated:
+        hours = _by_the_sun(series, written, hours, steps, zone, reading)
     if "irradiance" in values:
         sun, clock = values.irradiance, np.floor(hours % 24)
         series.refuse(

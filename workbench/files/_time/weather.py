@@ -35,12 +35,24 @@ _SIGNS = {
     "PVGIS": r"Latitude \(decimal degrees\):|\s*\{\s*\"inputs\"",
 }
 
+_SAYS_UTC = re.compile(
+    r"\b(?:in|em|time ?zone|time (?:reference|standard)|fuso(?: hor.rio)?)\W{1,4}"
+    r"(?:UTC|GMT|universal time)\b(?! ?[-+−] ?0?[1-9])|,GMT,GMT\b",
+    re.I,
+)
+_LONGITUDE = re.compile(
+    r"\b(?:longitude|lon)\b(?: \([^)\n]*\))?[\":=;,\t ]+(-?\d{1,3})(?:[.,](\d+))?", re.I
+)
+# PVGIS writes the local zone in an EPW's heading, and its rows in UTC.
+_PVGIS_EPW = re.compile(r"PVGIS|ECMWF/ERA|Irradiance Time Offset")
+
 
 class Place(NamedTuple):
     zone: Any = None  # a name, or a fixed offset in hours
     longitude: float | None = None
     typical: bool = False  # its months come from different years
     inmet: bool = False
+    in_utc: bool = False  # by its heading
 
 
 def kind_of(path: Path) -> str:
@@ -50,16 +62,23 @@ def kind_of(path: Path) -> str:
 
 
 def station(path: Path) -> Place:
-    """From the heading of INMET's files. Their clock is UTC, and their sun of the hour before."""
+    """From a file's heading. INMET's clock is UTC, and its sun is of the hour before."""
     head = read_text(path, None, 4096)
     state = re.search(r"^\"?UF:\"?[;,\t]\"?([A-Z]{2})", head, re.M)
     zones = [
         f"America/{zone}" for zone, own in _STATES.items() if state and state[1] in own.split()
     ]
-    found = re.search(r"^\"?longitude:\"?[;,\t ]+\"?(-?\d{1,3})(?:[.,](\d+))?", head, re.M | re.I)
-    inmet = re.search(r"CODIGO \(WMO\)|Codigo Estacao|Hora \(?UTC.*Radiacao", head, re.I)
-    longitude = float(f"{found[1]}.{found[2] or 0}") if found else None
-    return Place(next(iter(zones), None), longitude, inmet=bool(inmet))
+    inmet = bool(re.search(r"CODIGO \(WMO\)|Codigo Estacao|Hora \(?UTC.*Radiacao", head, re.I))
+    in_utc = inmet or bool(_SAYS_UTC.search(head))
+    return Place(next(iter(zones), None), _longitude(head), inmet=inmet, in_utc=in_utc)
+
+
+def _longitude(head: str) -> float | None:
+    """After its name, or in the row under it."""
+    found = _LONGITUDE.search(head) or re.match(
+        r"latitude,longitude,.*\n[^,]*,(-?\d+)\.?(\d*)", head
+    )
+    return float(f"{found[1]}.{found[2] or 0}") if found else None
 
 
 def read_weather(path: Path, kind: str) -> tuple[pd.DataFrame, Stamps, Place, str]:
@@ -95,6 +114,8 @@ def read_weather(path: Path, kind: str) -> tuple[pd.DataFrame, Stamps, Place, st
             clock = pd.DatetimeIndex(days) + (clock - clock.normalize())
         zone = facts.get("Local Time Zone", None if kind == "PVGIS" else float(offsets[0]))
         place = Place(zone, float(facts["longitude"]), bool(typical))
+        if kind == "EPW" and _PVGIS_EPW.search(text[:4096]):
+            place, offsets = place._replace(zone=zone or None, in_utc=True), 0 * offsets
     except Exception as error:  # pvlib raises every kind on a damaged file
         raise InputError(
             f"{path.name} looks like a {kind} file, but pvlib finds no irradiance in it "

@@ -101,20 +101,40 @@ class Amounts(NamedTuple):
         """Its low, high, and whether it is whole."""
         return (self.low, self.high, False) if self.listed is None else (0, len(self.listed), True)
 
+    def nearest(self, amounts: np.ndarray) -> np.ndarray:
+        """The genes that come nearest to these."""
+        if self.listed is None:
+            return np.clip(amounts, self.low, self.high)
+        return np.abs(amounts[..., None] - self.listed).argmin(axis=-1)
+
     def at(self, genes: np.ndarray) -> np.ndarray:
         return genes if self.listed is None else self.listed[genes.astype(int, copy=False)]
 
 
-def named(option: str, given: Any, known: Iterable[str]) -> list[str]:
-    """The names that a user gave, as `known` spells them; all of those, if none were given."""
-    by_folded = {name.casefold(): name for name in known}
+def named(
+    option: str,
+    given: Any,
+    usable: Iterable[str],
+    kind: str = "",
+    unusable: Mapping[str, str] | None = None,
+) -> list[str]:
+    """The names that a user gave, as `usable` spells them; all of those, if none were given.
+
+    A name may start with OpenDSS's class, `kind`. `unusable` has the reasons against other names.
+    """
+    by_folded = {name.casefold(): name for name in usable}
+    reasons = {name.casefold(): reason for name, reason in (unusable or {}).items()}
     names = list(by_folded) if given is None else [given] if isinstance(given, str) else list(given)
-    for name in names:
-        if str(name).casefold() not in by_folded:
-            raise InputError(
-                f"{option} names {name!r}, which cannot be used. "
-                + nearest(name, by_folded.values())
-            )
     if not names:
         raise InputError(f"{option} is empty, or the feeder has none. Leave this decision out.")
-    return list(dict.fromkeys(by_folded[str(name).casefold()] for name in names))
+    found = []
+    for name in names:
+        key = str(name).casefold()
+        if key not in by_folded:
+            key = key.removeprefix(f"{kind}.")
+        if key not in by_folded:
+            reason = reasons.get(key, "the feeder has none of that name")
+            hint = nearest(name, by_folded.values())
+            raise InputError(f"{option} names {name!r}, which cannot be used: {reason}. {hint}")
+        found.append(by_folded[key])
+    return list(dict.fromkeys(found))

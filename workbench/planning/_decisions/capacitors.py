@@ -96,6 +96,10 @@ class Banks(Siting):
             context.network, places, own or [(1, 1)], sizes, optional, self.bought, third
         )
         self.equipment = sites.units
+        loads = context.network.loads
+        self.demand = loads.kvar @ loads.factor
+        if self.per_phase and given.phases == "three":
+            self.demand /= 3
         self.caps = {name: cap for name, cap in context.at_most.items() if name in self.figures}
 
     def decode(self, genes: np.ndarray) -> Layout:

@@ -98,6 +98,8 @@ class _Placed(Siting):
             [(1 if kind == "generator" else -1) / len(b.units()) for b in banks]
         )
         self.equipment = [*self.machines, *banks]
+        if kind == "generator":
+            self.demand = network.loads.kw @ network.loads.factor
 
     def total_kw(self, genes: np.ndarray) -> np.ndarray:
         return self.sizes.at(self.unpack(genes)[1]).sum(axis=1)

@@ -25,12 +25,13 @@ class PhaseMoves(Decision):
     loads: Sequence[str] | None = None
 
     def _pose(self, context: Context) -> Choice:
-        if not (possible := _possible(context.network)):
+        possible, reasons = _possible(context.network)
+        if not possible and self.loads is None:
             raise InputError(
                 f"{context.feeder.name} has no single-phase load at a bus with another phase. "
                 "Leave PhaseMoves out."
             )
-        names = named("loads", self.loads, possible)
+        names = named("loads", self.loads, possible, "load", reasons)
         count = min(whole("count", self.count), len(names))
         return _Chosen([move for name in names for move in possible[name]], count)
 
@@ -44,26 +45,17 @@ class _Move(Equipment):
     phases: str
     to_phases: str
     kw: float
-    kvar: float
+    terminal: str  # its bus1 today
+    to_terminal: str
     rest = 0.0
+    renumbers = True
 
-    def _terminal(self, network: Network) -> str:
-        first, second = network.place(self.bus, self.to_phases).numbers
-        return f'bus1="{network.records[self.bus].dss}.{first}.{second}"'
-
-    def create(self, network: Network, name: str, moved: float) -> list[str]:
-        """A twin takes its power, since a new bus1 could make OpenDSS renumber the nodes."""
-        twin = f'New Load.{name} like="{self.load}" {self._terminal(network)}'
-        return [twin, *self.turn(name, moved)]
+    @property
+    def sets(self) -> str:
+        return f"the phase of load.{self.load}"
 
     def turn(self, name: str, moved: float) -> list[str]:
-        return [
-            f'Edit "Load.{load}" kw={self.kw * share!r} kvar={self.kvar * share!r}'
-            for load, share in ((name, moved), (self.load, 1 - moved))
-        ]
-
-    def final(self, network: Network, name: str, moved: float) -> list[str]:
-        return [f'Edit "Load.{self.load}" {self._terminal(network)}']
+        return [f'Edit "Load.{self.load}" bus1="{self.to_terminal if moved else self.terminal}"']
 
     def actions(self, moved: float) -> list[dict[str, Any]]:
         place = {"load": self.load, "bus": self.bus, "phases": self.phases}
@@ -79,23 +71,38 @@ class _Move(Equipment):
         ]
 
 
-def _possible(network: Network) -> dict[str, list[_Move]]:
-    """By load. Both places must have one voltage, which rules out a high leg."""
-    single, found = network.coils[network.coils.fed].element.value_counts() == 1, {}
-    for row in network.loads.itertuples():
-        if not single.get(f"load.{row.load}".lower(), False):
+def _possible(network: Network) -> tuple[dict[str, list[_Move]], dict[str, str]]:
+    """By load: its moves, or the reason that it has none."""
+    coils = network.coils.groupby("element").fed
+    counts, fed = coils.size().to_dict(), coils.all().to_dict()
+    moves, reasons = {}, {}
+    for load in network.loads.itertuples():
+        element = f"load.{load.load}".lower()
+        if counts[element] > 1:
+            reasons[load.load] = (
+                f"it has {counts[element]} phases, and only single-phase loads move"
+            )
+        elif not fed[element]:
+            reasons[load.load] = "nothing feeds it"
+        elif own := _moves_of(network, load):
+            moves[load.load] = own
+        else:
+            reasons[load.load] = f"its bus, {load.bus}, has no other phase at its voltage"
+    return moves, reasons
+
+
+def _moves_of(network: Network, load: Any) -> list[_Move]:
+    """Both places must have one voltage, which rules out a high leg."""
+    bus, moves = network.records[load.bus], []
+    own_v, live = network.place(load.bus, load.phases).base_v, bus.phases[:3]
+    for phases in ("AB", "BC", "CA") if load.delta else live:
+        if set(phases) == set(load.phases) or not set(phases) <= set(live):
             continue
-        live = network.records[row.bus].phases[:3]
-        own_v = network.place(row.bus, row.phases).base_v
-        moves = [
-            _Move(row.load, row.bus, row.phases, phases, float(row.kw), float(row.kvar))
-            for phases in (("AB", "BC", "CA") if row.delta else live)
-            if set(row.phases) != set(phases) <= set(live)
-            and np.isclose(network.place(row.bus, phases).base_v, own_v)
-        ]
-        if moves:
-            found[row.load] = moves
-    return found
+        place = network.place(load.bus, phases)
+        if np.isclose(place.base_v, own_v):
+            terminals = load.terminal, ".".join([bus.dss, *map(str, place.numbers)])
+            moves.append(_Move(load.load, load.bus, load.phases, phases, load.kw, *terminals))
+    return moves
 
 
 class _Chosen(Choice):

@@ -15,6 +15,7 @@ from workbench.search import Random, nudge
 # Chances of each move: a near site, any site, remove, swap, resize, shift size, the third gene.
 _MOVES = np.cumsum([0.42, 0.12, 0.01, 0.20, 0.12, 0.07, 0.06])
 _NEAR = 36
+_INFORMED = 0.75  # of the guesses
 
 
 class Siting(Choice):
@@ -22,6 +23,8 @@ class Siting(Choice):
 
     Sites count from 1, and 0 is nowhere. Each unit may use those of its own (first, last + 1).
     """
+
+    demand = 0.0  # the feeder's, in the unit of the sizes, if the units supply it
 
     def __init__(
         self,
@@ -84,6 +87,22 @@ class Siting(Choice):
             genes[:, : self.count] *= rng.random((count, self.count)) < rng.random((count, 1))
         return genes
 
+    def guess(self, count: int, rng: Random) -> np.ndarray:
+        """Most guesses supply a good part of the load, from where that would save most."""
+        site, size, third = self.unpack(Choice.populate(self, count + 1, rng)[1:])
+        if self.demand <= 0:
+            return self.pack(site, size, third)
+        rows = np.flatnonzero(rng.random(count) < _INFORMED)
+        savings = _savings(self.network)
+        chances = np.array([0, *(savings.get(bus, 0) + 1e-12 for bus, _ in self.places)])
+        for unit, (first, last) in enumerate(zip(self.first, self.last, strict=True)):
+            if first < last:
+                own = chances[first:last]
+                site[rows, unit] = first + rng.choice(len(own), len(rows), p=own / own.sum())
+        shares = rng.uniform(0.4, 1.1, (len(rows), self.count)) / self.count
+        size[rows] = self.sizes.nearest(shares * self.demand)
+        return self.pack(site, size, third)
+
     def move(self, genes: np.ndarray, rng: Random) -> np.ndarray:
         (site, size, third), rows = self.unpack(genes), np.arange(len(genes))
         luck = rng.random((6, len(rows)))
@@ -124,3 +143,18 @@ class Siting(Choice):
         spare = np.flatnonzero(self.optional & self.sized & (genes[: self.count] == 0))[1:]
         whole = np.flatnonzero(self.whole)
         return self.changing(genes, whole[~np.isin(whole % self.count, spare)].tolist())
+
+
+def _savings(network: Network) -> dict[str, float]:
+    """By bus, about what a unit of the best size would save there: its drop², over its ohms."""
+    buses = network.buses.dropna(subset="distance_ohm").sort_values("distance_ohm")
+    rows = [row for row in buses.itertuples() if row.parent]
+    carried_kva = np.hypot(buses.load_kw, buses.load_kvar).to_dict()
+    for row in reversed(rows):
+        carried_kva[row.parent] += carried_kva[row.Index]
+    drops, savings = dict.fromkeys(buses.index, 0.0), {}
+    for row in rows:
+        own_ohm = row.distance_ohm - network.records[row.parent].distance_ohm
+        drops[row.Index] = drops[row.parent] + own_ohm * carried_kva[row.Index]
+        savings[row.Index] = drops[row.Index] ** 2 / max(row.distance_ohm, 1e-9)
+    return savings

@@ -27,11 +27,15 @@ class SourceVoltage(Decision):
     def _pose(self, context: Context) -> Choice:
         network, rows = context.network, context.network.sources.itertuples()
         sources = [Setpoint(row.bus, row.dss, float(row.pu)) for row in rows]
+        others = dict.fromkeys(network.buses.index, "that bus has no source")
         if not isinstance(self.pu, Mapping):
-            buses = named("buses", self.buses, network.source_buses)
+            buses = named("buses", self.buses, network.source_buses, unusable=others)
             sources = [source for source in sources if source.bus in buses]
             return Setpoints(sources, [Amounts.of("pu", self.pu, 0.5, 1.5)] * len(sources))
-        fixed = {named("pu", str(bus), network.source_buses)[0]: pu for bus, pu in self.pu.items()}
+        fixed = {
+            named("pu", str(bus), network.source_buses, unusable=others)[0]: pu
+            for bus, pu in self.pu.items()
+        }
         own = [
             [within("pu", fixed[s.bus], 0.5, 1.5) if s.bus in fixed else s.rest] for s in sources
         ]

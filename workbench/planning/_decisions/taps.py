@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from workbench._errors import InputError, whole, within
-from workbench.feeder import Tap, base_of
+from workbench.feeder import WOUND, Base, Tap, base_of
 from workbench.planning._decisions.base import Choice, Context, Decision, named
 
 
@@ -23,7 +23,9 @@ class Taps(Decision):
 
     def _pose(self, context: Context) -> Choice:
         base = base_of(context.feeder)
-        names, ends = named("regulators", self.regulators, base.flow.taps), []
+        others = {} if self.regulators is None else _not_regulators(base)
+        names = named("regulators", self.regulators, base.flow.taps, "regcontrol", others)
+        ends = []
         for name in names:
             most = base.setup.tap_ranges[name]
             given = (-most, most) if self.steps is None else self.steps
@@ -32,6 +34,23 @@ class Taps(Decision):
             ends.append([whole("steps", within("steps", n, -most, most), -most) for n in given])
         taps = [Tap(f"regcontrol.{name}", base.flow.taps[name], held=True) for name in names]
         return _Held(taps, *np.array(ends).T)
+
+
+def _not_regulators(base: Base) -> dict[str, str]:
+    """Names that are easily taken for a regulator's, and why each is not one."""
+    transformers = base.network.branches.dss[base.network.branches.kind.isin(WOUND)]
+    reasons = dict.fromkeys(transformers, "it is a transformer that no RegControl in service moves")
+    with base.solved() as dss:
+        controls = dss.RegControls
+        for name in controls.AllNames() if controls.Count() else ():
+            controls.Name(name)
+            if name in base.flow.taps:
+                for kind in WOUND:
+                    element = f"{kind}.{controls.Transformer().lower()}"
+                    reasons[element] = f"it is a transformer, whose RegControl is {name!r}"
+            else:
+                reasons[f"regcontrol.{name}"] = "that RegControl is disabled"
+    return reasons | {name.partition(".")[2]: reason for name, reason in reasons.items()}
 
 
 class _Held(Choice):

@@ -81,7 +81,7 @@ def _annealed(
             venture.options.toolbox, evaluate=evaluate, populate=populate, mutate=mutate
         )
         run = anneal(toolbox, candidates, _TEMPERATURES, seed, watcher)
-        return venture.valued([banks.decode(genes[None]) for genes in run.hall], run)
+        return venture.valued(banks.decode, run)
 
 
 def _regrouped(banks: Banks, sizes: np.ndarray, genes: np.ndarray, rng: Random) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Banks for net savings, posed as a Problem at each load level and in each year."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self, cast
 
@@ -37,6 +38,7 @@ class Valued:
     cost: float
     run: GeneticRun
     counts: np.ndarray
+    records: Layout  # each plan that was in turn the best
 
     @property
     def stopped(self) -> bool:
@@ -81,7 +83,7 @@ class Venture:
             limits=options.only_limits(),
             at_most={} if options.budget is None else {"cost": self.budget},
             levels=self.levels,
-            must_clear=options.must_clear("undervoltage", "unbalance"),
+            must_clear=options.must_clear(feeder, "undervoltage", "unbalance"),
             solver=options.solver,
         )
         years = self._years()
@@ -137,12 +139,18 @@ class Venture:
         pairs = zip(self.workings.states, figures, strict=True)
         return np.sum([state.bounds.worst(own).clip(0, 1e3) for state, own in pairs], axis=0)
 
-    def valued(self, plans: list[Layout], run: GeneticRun) -> Valued:
+    def valued(self, decode: Callable[[np.ndarray], Layout], run: GeneticRun) -> Valued:
+        plans = [decode(genes[None]) for genes in run.hall]
         counts, savings, cost = (
             self.workings.counts,
             self.measure(plans[0])[0],
             self.banks.each_cost(plans[0]),
         )
         return Valued(
-            [plan.in_order() for plan in plans], float(savings[0]), float(cost.sum()), run, counts
+            [plan.in_order() for plan in plans],
+            float(savings[0]),
+            float(cost.sum()),
+            run,
+            counts,
+            decode(run.records),
         )

@@ -60,7 +60,7 @@ def allocation_of(venture: Venture, banks: Layout) -> Allocation:
         )
     return Allocation(
         **checked.fields() | checked.level_fields() | {"plan": table},
-        summary=summary + blocks,
+        summary=summary + blocks + checked.what_is_tolerated(),
         notes=venture.workings.notes(),
         feasible=not blocks,
         net_value=net,

@@ -25,6 +25,8 @@ from workbench.studies._economics.options import AllocationOptions
 from workbench.studies._economics.problem import USUAL_BANKS, Valued, Venture
 from workbench.studies._economics.result import Allocation, allocation_of
 
+_STANDING_BY = 30  # plans, in case OpenDSS refuses the best
+
 
 @study(AllocationOptions)
 def allocate_capacitors(feeder: Feeder, options: AllocationOptions) -> Allocation:
@@ -64,15 +66,20 @@ def allocate_capacitors(feeder: Feeder, options: AllocationOptions) -> Allocatio
     order = sorted(found, key=lambda run: (not run.run.feasible, -run.run.score))
     plans = [run.plans[0] for run in order] + order[0].plans[1:]
     plans += [venture.start] * (not usual and start is not None and options.kvar_range is None)
-    plans = _by_worth(venture, plans) if order[0].run.feasible else plans[:1]
-    result = first_confirmed(partial(allocation_of, venture), plans, Layout.of([]))
-    if (not result.feasible or result.net_value < 0) and not (
-        options.kvar_range and options.kvar_range[0]
-    ):
+    if (
+        stages.stopped and not usual
+    ):  # an earlier stage may have met a better plan than this one has yet
+        plans = _by_worth(venture, [run.records for run in stages.every_run])
+    else:
+        plans = _by_worth(venture, plans) if order[0].run.feasible else plans[:1]
+    can_redo = usual and order[0].run.feasible and venture.workings.is_batch and not stages.stopped
+    result = first_confirmed(partial(allocation_of, venture), plans, Layout.of([]), can_redo)
+    must_buy = options.kvar_range and options.kvar_range[0] and not stages.stopped
+    if (not result.feasible or result.net_value < 0) and not must_buy:
         nothing = allocation_of(venture, Layout.of([]))
         # A plan that loses money has to clear the limits, and to be the search's last word.
         anyway = result.net_value < 0 and (stages.stopped or not result.feasible)
-        result = or_nothing(result, nothing, lambda one: -one.net_value, anyway)
+        result = or_nothing(result, nothing, lambda one: -one.net_value, stages.stopped, anyway)
     if usual and options.max_banks is None and len(result.plan) == USUAL_BANKS:
         stages.notes.append(
             f"The plan reached the search's cap of {USUAL_BANKS} banks. Raise max_banks."
@@ -83,6 +90,7 @@ def allocate_capacitors(feeder: Feeder, options: AllocationOptions) -> Allocatio
             f"Screening kept {sum(kept)} of {len(kept)} nodes, and no feasible plan was found on "
             "them. Lower screen_share, or use the default method."
         )
+    counts = [run.counts for run in stages.every_run]
     return replace(
         result,
         settings=options.settings(),
@@ -91,7 +99,7 @@ def allocate_capacitors(feeder: Feeder, options: AllocationOptions) -> Allocatio
         runs=_runs(found),
         history=logbooks([run.run for run in found]),
         **stages.tables,
-        **venture.workings.report(*stages.notes, *result.notes, counts=stages.counts),
+        **venture.workings.report(*stages.notes, *result.notes, counts=counts),
     )
 
 
@@ -127,17 +135,18 @@ def _annealing(venture: Venture) -> Annealing:
     return Annealing(venture, most, (venture.capacitors.phases,))
 
 
-def _by_worth(venture: Venture, plans: list[Layout]) -> list[Layout]:
-    """Best first, so that the next best follows a plan that OpenDSS turns down."""
-
-    def rank(plan: Layout) -> tuple[bool, float]:
-        savings, figures = twin.measure(plan)
-        return twin.past(figures)[0] > 0, twin.banks.each_cost(plan).sum() - np.nan_to_num(
-            savings[0]
-        )
-
+def _by_worth(venture: Venture, layouts: list[Layout]) -> list[Layout]:
+    """Their best feasible plans, the best first; or, if none is feasible, the nearest to it."""
+    ranked = []
     with (twin := venture.fresh()).workings:
-        return sorted(plans, key=rank)
+        for layout in layouts:
+            savings, figures = twin.measure(layout)
+            net_cost = twin.banks.each_cost(layout).sum(axis=1) - np.nan_to_num(savings)
+            for row, rank in enumerate(zip(twin.past(figures), net_cost, strict=True)):
+                ranked.append((rank, layout, row))
+    ranked.sort(key=lambda entry: entry[0])
+    feasible = [entry for entry in ranked if entry[0][0] == 0]
+    return [layout.in_order(row) for _, layout, row in feasible[:_STANDING_BY] or ranked[:1]]
 
 
 def _runs(found: list[Valued]) -> pd.DataFrame:

@@ -61,7 +61,7 @@ class _Stage:
             for state, own in zip(venture.workings.states, figures, strict=True):
                 for name in (name for name in state.bounds.names if name != ignored):
                     excess = np.maximum(state.bounds.excess(own, name), 0).sum(axis=1)
-                    past += np.where(own.converged, excess, _DIVERGED + total)
+                    past += np.where(own.intact, excess, _DIVERGED + total)
             net = np.nan_to_num(savings) - venture.banks.each_cost(banks).sum(axis=1)
             value = {"net": net, "most": total, "least": -total}[self.goal]
             return Scored(value - _PENALTY * past, past == 0, value)
@@ -83,7 +83,7 @@ class _Stage:
         with venture.workings:
             toolbox = toolbox_of(options.toolbox, populate=populate, evaluate=evaluate, **operators)
             run = evolve(toolbox, options.genetic or usual, seed, watcher)
-            return venture.valued([layout(genes[None]) for genes in run.hall], run)
+            return venture.valued(layout, run)
 
 
 class StoppedEarly(KeyboardInterrupt):
@@ -99,7 +99,8 @@ class Stages:
 
     def __init__(self, venture: Venture, seed: int, bar: Progress) -> None:
         self.venture, self.options, self.seed, self.bar = venture, venture.options, seed, bar
-        self.tables, self.notes, self.counts = dict[str, Any](), list[str](), list[np.ndarray]()
+        self.tables, self.notes = dict[str, Any](), list[str]()
+        self.every_run = list[Valued]()
         self.stopped, span = False, _ANY_KVAR
         if (given := self.options.kvar_range) is not None:
             if np.shape(given) != (2,):
@@ -108,10 +109,16 @@ class Stages:
         self.stage = _Stage(venture, span)
 
     def run(self, task: Any, number: int, runs: int) -> list[Valued]:
-        found, self.stopped = repeat(
-            task, [self.seed, number], runs, self.options.workers, self.bar
-        )
-        self.counts += [run.counts for run in found]
+        try:
+            found, self.stopped = repeat(
+                task, [self.seed, number], runs, self.options.workers, self.bar
+            )
+        except KeyboardInterrupt:  # before this stage's first generation
+            self.stopped = True
+            if not self.every_run:
+                raise
+            raise StoppedEarly(self.every_run[-1:]) from None
+        self.every_run += found
         if self.stopped:
             raise StoppedEarly(found)
         return found

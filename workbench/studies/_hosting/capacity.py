@@ -1,7 +1,6 @@
 """PV hosting capacity: the most that plants at given buses can add up to, within limits."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from workbench._errors import ConvergenceError, InputError, one_of, within
-from workbench.feeder import NO_SOLUTION, Equipment, Feeder, Flow, Plant, base_of
-from workbench.planning import Checked, RandomOptions, Result, Workings, named_buses, sized, study
+from workbench._errors import InputError, one_of, within
+from workbench.feeder import NO_SOLUTION, Feeder, Flow, Plant, base_of
+from workbench.planning import RandomOptions, Result, Workings, named_buses, sized, study
 from workbench.search import Progress, SwarmRun, SwarmSettings, Watcher, fly, repeat
 from workbench.studies._hosting.capacities import Least, least_edges
+from workbench.studies._hosting.confirmation import check_beyond, confirmed, one_percent_more
 from workbench.studies._hosting.edges import CAPACITY
 from workbench.studies._hosting.gauge import Gauge
 from workbench.studies._hosting.plants import InverterOptions, Points, checked_curve
-from workbench.studies._hosting.search import Region, fill, increment
+from workbench.studies._hosting.search import Region, fill, increment, pull_inside
 from workbench.studies._hosting.times import Times
 
 # Magalhães (2022), Table 4.1 and equation 3.10.
@@ -94,11 +94,11 @@ def hosting_capacity(feeder: Feeder, options: HostingOptions) -> Hosting:
             history.append(best_kw)
             bar.advance((1 - bar.done) / 40, history)  # the amount of work is not known ahead
 
-        region = Region(workings.solvers[0], workings.bounds, most_kw, tell)
+        region = Region(workings.solvers[0], workings.bounds.for_sizing(), most_kw, tell)
         if swarming:
             task = partial(_flight, workings, most_kw, options.swarm or SwarmSettings())
             flown, stopped = repeat(task, seed, options.runs, options.workers, bar)
-            region.best = max((run.flight for run in flown), key=lambda run: run.score).best
+            pull_inside(region, max((run.flight for run in flown), key=lambda run: run.score).best)
         else:
             try:
                 if options.method == "incremental":
@@ -110,9 +110,14 @@ def hosting_capacity(feeder: Feeder, options: HostingOptions) -> Hosting:
                         region.past(np.array([[kw]]))
             except KeyboardInterrupt:
                 stopped = True
-        sizes, checked = confirmed(workings, plants, region.best)
-        limit, where = ("none", "") if stopped else _binding(workings, sizes, most_kw, broke)
-        grid = _grid(workings, sizes, options.region_points)
+        can_redo = workings.is_batch and not stopped
+        sizes, checked, notes = confirmed(workings, plants, region.best, can_redo)
+        limit, where = ("none", "") if stopped else _binding(region, sizes, broke)
+        beyond = _just_beyond(region, sizes, broke)
+        if can_redo and len(beyond):
+            with Gauge.in_opendss(feeder, plants, Times(), options) as opendss:
+                check_beyond(opendss, beyond)
+        grid = _grid(region, sizes, options.region_points)
     total_kw, first_kw, gap = float(sizes.sum()), None if broke is None else float(broke.sum()), ""
     if options.method != "incremental" and total_kw and not stopped:
         top_kw = most_kw[0] if len(plants) == 1 else total_kw * (1 + 0.01 * (limit != "max_kw"))
@@ -124,6 +129,8 @@ def hosting_capacity(feeder: Feeder, options: HostingOptions) -> Hosting:
                 " kW, and a greater size mends it."
             )
 
+    if limit not in ("none", "max_kw") and not len(beyond):
+        gap += " The search ended short of that limit: 1 % more holds too."
     actions = [plant.actions(kw)[0] for plant, kw in zip(plants, sizes.tolist(), strict=True)]
     histories = enumerate([run.flight.history for run in flown] or [history], 1)
     steps = [
@@ -131,9 +138,10 @@ def hosting_capacity(feeder: Feeder, options: HostingOptions) -> Hosting:
         for run, best in histories
         for n, kw in enumerate(best, 1)
     ]
+    summary = _summary(actions, most_kw, limit, where) + gap
     return Hosting(
         **replace(checked, actions=actions).fields(),
-        summary=_summary(actions, most_kw, limit, where) + gap + checked.what_got_worse(),
+        summary=summary + checked.what_got_worse() + checked.what_is_tolerated(),
         feasible=not checked.blocking,
         total_kw=total_kw,
         limit=limit,
@@ -146,7 +154,7 @@ def hosting_capacity(feeder: Feeder, options: HostingOptions) -> Hosting:
         settings=options.settings(),
         seed=seed if swarming else None,
         stopped=stopped,
-        **workings.report(counts=[run.counts for run in flown]),
+        **workings.report(*notes, counts=[run.counts for run in flown]),
     )
 
 
@@ -195,12 +203,14 @@ def _flight(
     if not isinstance(swarm, SwarmSettings):
         raise InputError(f"swarm={swarm!r} cannot be used. Give wb.SwarmSettings(...).")
 
+    bounds = workings.bounds.for_sizing()
+
     def fitness(plans: np.ndarray) -> np.ndarray:
         (figures,), total = own.solve(plans), plans.sum(axis=1)
-        for name in own.bounds.names:
+        for name in bounds.names:
             weight = _PER_KW_EXPORTED if name.startswith("reverse") else _PER_PU
-            total -= weight * np.maximum(own.bounds.excess(figures, name), 0).sum(axis=1)
-        return np.where(figures.converged, total, _DIVERGED)
+            total -= weight * np.maximum(bounds.excess(figures, name), 0).sum(axis=1)
+        return np.where(figures.intact, total, _DIVERGED)
 
     with workings.fresh() as own:
         swarm = replace(swarm, max_speed=swarm.max_speed or _THESIS_SPEED_KW)
@@ -208,33 +218,32 @@ def _flight(
     return _Flown(flight, own.counts, flight.stopped)
 
 
-def confirmed(
-    workings: Workings, plants: Sequence[Equipment], sizes: np.ndarray
-) -> tuple[np.ndarray, Checked]:
-    """The plan, backed off as little as OpenDSS requires: an optimum lies right on a limit."""
-    for less in (0, 1e-6, 1e-5, 1e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 0.6):
-        with suppress(ConvergenceError):
-            if not (
-                checked := workings.confirm(list(zip(plants, sizes * (1 - less), strict=True)))
-            ).blocking:
-                return sizes * (1 - less), checked
-    return 0 * sizes, workings.confirm([])
-
-
-def _binding(
-    workings: Workings, sizes: np.ndarray, most_kw: np.ndarray, broke: np.ndarray | None
-) -> tuple[str, str]:
+def _binding(region: Region, sizes: np.ndarray, broke: np.ndarray | None) -> tuple[str, str]:
     """The first limit to break as the plants grow from `sizes`, and where."""
+    most_kw = region.max_kw
     if (sizes >= most_kw * (1 - 1e-6)).all():
         return "max_kw", "every plant"
-    growing = np.where(sizes < most_kw, sizes, 0)
-    growing = growing if growing.any() else (sizes < most_kw).astype(float)
-    more_kw = np.geomspace(0.01, max(most_kw.max(), 1), 24)[:, None] * growing / growing.sum()
-    plans = np.minimum(sizes + more_kw, most_kw) if broke is None else broke[None]
-    for plan in plans:
-        if cause := workings.causes(plan)[0]:
+    more_kw = np.geomspace(0.01, max(most_kw.max(), 1), 24)
+    for plan in _grown(sizes, more_kw, most_kw) if broke is None else broke[None]:
+        if cause := region.causes(plan)[0]:
             return cause.limit, cause.where
     return "none", ""
+
+
+def _grown(sizes: np.ndarray, more_kw: np.ndarray, most_kw: np.ndarray) -> np.ndarray:
+    """[amount, plant]: each amount shared, by their sizes, among the plants that are not full."""
+    growing = np.where(sizes < most_kw, sizes, 0)
+    growing = growing if growing.any() else (sizes < most_kw).astype(float)
+    return np.minimum(sizes + more_kw[:, None] * growing / max(growing.sum(), 1e-300), most_kw)
+
+
+def _just_beyond(region: Region, sizes: np.ndarray, broke: np.ndarray | None) -> np.ndarray:
+    """Of the plan with 1 % more, and the incremental method's last, those that break a limit."""
+    more_kw = np.array([one_percent_more(sizes.sum()) - sizes.sum()])
+    plans = _grown(sizes, more_kw, region.max_kw)
+    if broke is not None:
+        plans = np.vstack([plans, broke])
+    return plans[region.causes(plans).astype(bool)]
 
 
 def _along(
@@ -246,10 +255,10 @@ def _along(
         return least_edges(gauge, shares[None], gauge.scan(most_kw), uses, lambda _: None)[0]
 
 
-def _grid(workings: Workings, sizes: np.ndarray, points: int) -> pd.DataFrame:
+def _grid(region: Region, sizes: np.ndarray, points: int) -> pd.DataFrame:
     rows, count = [], int(within("region_points", points, 0, 500)) * (len(sizes) == 2)
     for first in (axis := np.linspace(0, 1.5 * max(sizes.sum(), 10), count)):
-        causes = workings.causes(np.column_stack([np.full(count, first), axis]))
+        causes = region.causes(np.column_stack([np.full(count, first), axis]))
         limits = ["no solution" if cause == NO_SOLUTION else cause.limit for cause in causes]
         rows += [(first, second, limit) for second, limit in zip(axis, limits, strict=True)]
     return pd.DataFrame(rows, columns=["kw_1", "kw_2", "limit"])

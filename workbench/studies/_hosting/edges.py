@@ -22,7 +22,7 @@ class Sample(NamedTuple):
     kw: float
     uses: Sequence[float]  # infinite if there is no solution
     controls: float  # it differs where a tap or a bank does
-    places: Any  # where each use is greatest, if some limit is broken
+    places: Any  # if a limit is broken, where each use is greatest; with no solution, its Cause
 
 
 class Edge(NamedTuple):

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from workbench._errors import ConvergenceError
 from workbench.batch import Evaluator
-from workbench.feeder import NO_SOLUTION, Bounds, Cause, Equipment, Feeder, Figures, base_of
+from workbench.feeder import Bounds, Cause, Equipment, Feeder, Figures, base_of
 from workbench.planning import Options
 from workbench.studies._hosting.edges import CAPACITY, Sample, Scan
 from workbench.studies._hosting.times import Times
@@ -71,6 +72,17 @@ class Gauge(ExitStack):
                 self._values(np.zeros((len(times), len(units))), np.arange(len(times)))
             )
 
+    @classmethod
+    def in_opendss(
+        cls,
+        feeder: Feeder,
+        units: Sequence[Equipment],
+        times: Times,
+        options: Options,
+        most_change_pct: float | None = None,
+    ) -> "Gauge":
+        return cls(feeder, units, times, replace(options, solver="opendss"), most_change_pct)
+
     def scan(self, most_kw: float, precision: float = 0.004) -> Scan:
         step = (1.1 if self.small and self.solve.is_batch else 3.0) if self.moving else np.inf
         return Scan(self.first_kw, most_kw, step, self.small, precision)
@@ -96,7 +108,8 @@ class Gauge(ExitStack):
             was = self.bounds.excess(before, name)
             old = was > 0
             some = np.flatnonzero(old.any(axis=0))
-            per_room = np.where(old, 0, 1 / np.maximum(-was, 1e-12))
+            room = -was - self.bounds.spared(name, -was)
+            per_room = np.where(old, 0, 1 / np.maximum(room, 1e-12))
             rooms[name] = was, per_room, some, old[:, some] / self.bounds.unchanged(name)
         self._rooms = rows, before, rooms
         return self._controls(before).tolist()
@@ -118,6 +131,13 @@ class Gauge(ExitStack):
             own = shares[part] if shares.ndim == 2 else shares[part, None] == np.arange(self.count)
             found += self._samples(own * sizes_kw[part, None], sizes_kw[part], at[part])
         return found
+
+    def holds(self, plans: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Whether each plan, [plan, unit] in kW, keeps every limit at its own time."""
+        times, at = np.unique(rows, return_inverse=True)
+        self.look_at(times)
+        samples = self.samples(plans, np.ones(len(plans)), at)
+        return np.array([sample.uses[CAPACITY] <= 1 for sample in samples])
 
     def _samples(self, sizes: np.ndarray, sizes_kw: np.ndarray, at: np.ndarray) -> list[Sample]:
         rows, before, rooms = self._rooms
@@ -145,8 +165,12 @@ class Gauge(ExitStack):
             keep(-1, 0, slice(None), np.abs(moved_pu - before.voltage_pu[at]) / self.most_change_pu)
         each = uses.max(axis=2)
         table = np.column_stack([each.max(axis=1), uses[:, :, 0].max(axis=1), each])
-        table[np.isnan(table[:, CAPACITY]) | ~after.converged] = np.inf
-        broken = {plan: (uses[plan], places[plan]) for plan in plans[table[:, CAPACITY] > 1]}
+        table[np.isnan(table[:, CAPACITY]) | ~after.intact] = np.inf
+        broken: dict[Any, Any] = {
+            plan: (uses[plan], places[plan]) for plan in plans[table[:, CAPACITY] > 1]
+        }
+        if len(failed := np.flatnonzero(~after.intact)):
+            broken.update(zip(failed, self.bounds.causes(after.rows(failed)), strict=True))
         controls = np.nan_to_num(self._controls(after)).tolist()
         # Tuples of numbers, which the garbage collector need not follow.
         shares = zip(*table.T.tolist(), strict=True)
@@ -154,8 +178,10 @@ class Gauge(ExitStack):
 
     def cause(self, sample: Sample | None, mended: bool = False) -> tuple[Cause, bool]:
         """What the sample breaks, and whether that was broken already."""
-        if sample is None or sample.uses[CAPACITY] == np.inf:
-            return Cause() if sample is None else NO_SOLUTION, False
+        if sample is None:
+            return Cause(), False
+        if isinstance(sample.places, Cause):
+            return sample.places, False
         uses, places = (table[:, : 2 - mended] for table in sample.places)
         limit, old = np.unravel_index(uses.argmax(), uses.shape)
         name = self.names[limit]

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from workbench._errors import InputError, one_of, within
+from workbench._errors import Disagreement, InputError, one_of, within
+from workbench.batch import report
 from workbench.feeder import (
     Cause,
     Equipment,
@@ -27,7 +29,8 @@ from workbench.studies._hosting.capacities import (
     least_edges,
     what_limits,
 )
-from workbench.studies._hosting.capacity import confirmed, usual_most_kw
+from workbench.studies._hosting.capacity import usual_most_kw
+from workbench.studies._hosting.confirmation import check_other_times, confirmed, one_percent_more
 from workbench.studies._hosting.edges import CAPACITY
 from workbench.studies._hosting.gauge import Gauge
 from workbench.studies._hosting.plants import InverterOptions
@@ -35,12 +38,16 @@ from workbench.studies._hosting.times import Times, times_of
 
 _AT_ONCE, _IN_OPENDSS = 512, 8  # buses. OpenDSS slows down with every idle plant that it holds
 _SOLVES_A_BUS, _CONFIRMED = 20, 4
+_MOST_REFUSED = 0.1  # of the buses: with more, OpenDSS maps them all
 _COLUMNS = ["bus", "capacity_kw", "limit", "where", "phases"]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class HostingMap(Result):
-    """docs/hosting.md lists the columns of `table`. `plan` and `after` are of the weakest bus."""
+    """docs/hosting.md lists the columns of `table`. `plan` and `after` are of the weakest bus.
+
+    A map that was stopped has no weakest bus: its plan is empty, and its two figures are NaN.
+    """
 
     table: pd.DataFrame
     least_kw: float
@@ -95,6 +102,7 @@ def hosting_map(feeder: Feeder, options: MapOptions) -> HostingMap:
         times, read = times_of(feeder, None if own else given, span, options.of != "load")
         given = given if own else read
     mapper, rows, stopped = _Mapper(feeder, times, options, most_kw), [], False
+    settings = replace(options, profile=given).settings()
 
     with Progress(options.progress, "Mapping", len(units)) as bar:
         size = _AT_ONCE if mapper.is_batch(units[0]) else _IN_OPENDSS
@@ -106,14 +114,17 @@ def hosting_map(feeder: Feeder, options: MapOptions) -> HostingMap:
             if not rows:
                 raise
             stopped = True
+    if len(rows) < len(units):
+        return _stopped(mapper, pd.DataFrame(rows), len(units), settings)
     table, notes = mapper.checked(units, pd.DataFrame(rows))
 
     weakest = table.loc[table.capacity_kw.idxmin()]
     unit, output = units[weakest.name], float(times.outputs[weakest.row])
     lit = replace(unit, irradiance_kw_m2=output) if output != 1 else unit  # type: ignore[type-var]
     when = sized(feeder, [], options).at(times.fixed(weakest.row))
-    (kw,), checked = confirmed(when, [lit], np.array([weakest.capacity_kw]))
-    table.loc[weakest.name, ["capacity_kw", "confirmed"]] = kw, True
+    sizes, can_redo = np.array([weakest.capacity_kw]), mapper.last.solve.is_batch
+    (kw,), checked, cut = confirmed(when, [lit], sizes, can_redo)
+    table.loc[weakest.name, "capacity_kw"] = kw
     changes = tuple(commands_for(base.network, [(unit, kw)]))  # in full sun
     old = table[table.already_broken]
     first = ""
@@ -129,16 +140,42 @@ def hosting_map(feeder: Feeder, options: MapOptions) -> HostingMap:
             "as things are "
             f"{table.capacity_kw.median():,.1f} kW. "
         )
+    summary = first + _summary(table, most_kw, options.of) + _when(times, weakest.row)
     return HostingMap(
         **replace(checked, changes=changes).fields(("bus", "phases", "kw")),
-        summary=first + _summary(table, most_kw, options.of) + _when(times, weakest.row),
+        summary=summary + checked.what_is_tolerated(),
         feasible=not checked.blocking,
-        table=table[[*_COLUMNS, *table.columns.drop([*_COLUMNS, "row"])]],
+        table=_shown(table),
         least_kw=float(kw),
         median_kw=float(table.capacity_kw.median()),
-        settings=replace(options, profile=given).settings(),
+        settings=settings,
         stopped=stopped,
-        **mapper.last.solve.report(mapper.counts, *times.notes, *notes),
+        **report([mapper.last.solve], mapper.counts, *times.notes, *notes, *cut),
+    )
+
+
+def _shown(table: pd.DataFrame) -> pd.DataFrame:
+    return table[[*_COLUMNS, *table.columns.drop([*_COLUMNS, "row"])]]
+
+
+def _stopped(
+    mapper: "_Mapper", table: pd.DataFrame, asked: int, settings: dict[str, Any]
+) -> HostingMap:
+    checked = sized(mapper.feeder, [], mapper.options).confirm([])
+    summary = (
+        f"The map was stopped, and {asked - len(table)} of its {asked} buses are missing. "
+        "Any of those may host less than the buses in the table."
+    )
+    return HostingMap(
+        **checked.fields(("bus", "phases", "kw")),
+        summary=summary + checked.what_is_tolerated(),
+        feasible=not checked.blocking,
+        table=_shown(table),
+        least_kw=math.nan,
+        median_kw=math.nan,
+        settings=settings,
+        stopped=True,
+        **report([mapper.last.solve], mapper.counts, *mapper.times.notes),
     )
 
 
@@ -181,29 +218,47 @@ class _Mapper:
     def checked(
         self, units: list[Equipment], table: pd.DataFrame
     ) -> tuple[pd.DataFrame, list[str]]:
-        """OpenDSS solves a few buses at their capacity, and maps anew any that it refuses."""
-        others = table.index[~table.confirmed].drop(table.capacity_kw.idxmin(), errors="ignore")
-        some_rows, refused = np.random.default_rng(0).permutation(others)[:_CONFIRMED], []
-        if not len(some_rows):
+        """OpenDSS checks the weakest bus and a few others. If it refuses one, it checks them all.
+
+        It maps anew those that it refuses, and raises Disagreement if they are many.
+        """
+        if table.confirmed.all():
             return table, []
-        with self._gauge([units[at] for at in some_rows], "opendss") as gauge:
-            gauge.look_at(times := np.unique(table.row[some_rows]))
-            at, sizes_kw = (
-                np.searchsorted(times, table.row[some_rows]),
-                table.capacity_kw[some_rows],
-            )
-            samples = gauge.samples(np.arange(len(some_rows)), sizes_kw.to_numpy(), at)
-        rows = table.to_dict("records")
-        for row, sample in zip(some_rows, samples, strict=True):
-            rows[row]["confirmed"] = True
-            if sample.uses[CAPACITY] > 1:
-                (rows[row],) = self.rows([units[row]], Progress(False, "", 1), "opendss")
-                refused.append(rows[row]["bus"])
-        note = (
-            f"Of {len(some_rows)} buses drawn at random, OpenDSS refused the batch solver's value "
-            f'at {some(refused)}, which it has mapped itself. Use solver="opendss" for the rest.'
-        )
-        return pd.DataFrame(rows), [note] * bool(refused)
+        weakest = table.capacity_kw.idxmin()
+        drawn = np.random.default_rng(0).permutation(table.index.drop(weakest))[:_CONFIRMED]
+        unsolved = table.index[table.limit == "convergence"]  # OpenDSS may get further
+        tried = np.unique([weakest, *drawn, *unsolved])
+        refused = self._refused(units, table.loc[tried])
+        if set(refused) - set(unsolved):
+            refused += self._refused(units, table.drop(tried))
+            tried = table.index.to_numpy()
+        if len(set(refused) - set(unsolved)) > max(_MOST_REFUSED * len(table), 1):
+            raise Disagreement(f"it refuses the capacities of {len(refused)} of {len(table)} buses")
+        if self.times.table is not None and weakest not in refused:
+            with self._gauge([units[weakest]], "opendss") as opendss:
+                check_other_times(opendss, table.capacity_kw[[weakest]].to_numpy())
+
+        rows = table.assign(confirmed=table.index.isin(tried)).to_dict("records")
+        for at in refused:
+            (rows[at],) = self.rows([units[at]], Progress(False, "", 1), "opendss")
+        if not refused:
+            return pd.DataFrame(rows), []
+        buses = some(table.bus[refused])
+        note = f"OpenDSS disagreed with the batch solver at {buses}, and mapped those itself."
+        return pd.DataFrame(rows), [note]
+
+    def _refused(self, units: list[Equipment], table: pd.DataFrame) -> list[int]:
+        """The rows whose capacity breaks a limit in OpenDSS, or holds with 1 % more."""
+        refused = []
+        for start in range(0, len(table), _IN_OPENDSS):
+            part = table.iloc[start : start + _IN_OPENDSS]
+            sizes_kw, rows = part.capacity_kw.to_numpy(), part.row.to_numpy()
+            more_kw = np.minimum(one_percent_more(sizes_kw), self.most_kw)
+            plans = np.vstack([np.diag(sizes_kw), np.diag(more_kw)])
+            with self._gauge([units[at] for at in part.index], "opendss") as opendss:
+                holds, more_holds = np.split(opendss.holds(plans, np.tile(rows, 2)), 2)
+            refused += list(part.index[~holds | (more_holds & (part.limit != "max_kw"))])
+        return refused
 
 
 def _when(times: Times, row: int) -> str:

@@ -8,12 +8,19 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import within
+from workbench.batch import report
 from workbench.feeder import Cause, Feeder, Plant, base_of, commands_for
 from workbench.files import Profile
 from workbench.planning import Options, Result, sized, study
 from workbench.search import Progress
 from workbench.studies._hosting.capacities import already_broken, columns_of, least_edges
-from workbench.studies._hosting.capacity import chosen_buses, confirmed, usual_most_kw
+from workbench.studies._hosting.capacity import chosen_buses, usual_most_kw
+from workbench.studies._hosting.confirmation import (
+    check_beyond,
+    check_other_times,
+    confirmed,
+    one_percent_more,
+)
 from workbench.studies._hosting.edges import CAPACITY
 from workbench.studies._hosting.gauge import Gauge
 from workbench.studies._hosting.plants import InverterOptions
@@ -76,9 +83,8 @@ def hosting_over_time(feeder: Feeder, options: OverTimeOptions) -> HostingOverTi
         lit = [
             replace(plant, irradiance_kw_m2=times.values[critical, 0].item()) for plant in plants
         ]
-        sizes, checked = confirmed(
-            when, lit, np.full(len(plants), found["capacity_kw"] / len(plants))
-        )
+        sizes = np.full(len(plants), found["capacity_kw"] / len(plants))
+        sizes, checked, notes = confirmed(when, lit, sizes, can_redo=gauge.solve.is_batch)
         with gauge.solve:
             by_hour = _hours(gauge, sizes)
 
@@ -111,7 +117,7 @@ def hosting_over_time(feeder: Feeder, options: OverTimeOptions) -> HostingOverTi
     changes = commands_for(base.network, [(plant, each_kw) for plant in plants])  # in full sun
     return HostingOverTime(
         **replace(checked, actions=actions, changes=tuple(changes)).fields(),
-        summary=summary,
+        summary=summary + checked.what_is_tolerated(),
         feasible=not checked.blocking,
         total_kw=total_kw,
         once_mended_kw=mended_kw,
@@ -124,7 +130,7 @@ def hosting_over_time(feeder: Feeder, options: OverTimeOptions) -> HostingOverTi
         curtailed_kwh=lost_kwh,
         hours=by_hour,
         settings=replace(options, profile=given).settings(),
-        **gauge.solve.report(gauge.solve.counts, *times.notes),
+        **report([gauge.solve], gauge.solve.counts, *times.notes, *notes),
     )
 
 
@@ -144,7 +150,13 @@ def _least(
     with Gauge(feeder, plants, times, options, precision="ranking") as gauge:
         shares, scan = np.full((1, len(plants)), 1 / len(plants)), gauge.scan(most_kw, _PRECISION)
         (least,) = least_edges(gauge, shares, replace(scan, exact=True), 2, tell)
-    return gauge, columns_of(gauge, least), least.rows[CAPACITY]
+    edge, critical = least.edges[CAPACITY], least.rows[CAPACITY]
+    if gauge.solve.is_batch:
+        with Gauge.in_opendss(feeder, plants, times, options) as opendss:
+            check_other_times(opendss, shares[0] * edge.kw)
+            if edge.broken:
+                check_beyond(opendss, shares * one_percent_more(edge.kw), critical)
+    return gauge, columns_of(gauge, least), critical
 
 
 def _hours(gauge: Gauge, sizes: np.ndarray) -> pd.DataFrame:

@@ -12,11 +12,14 @@ from workbench.feeder import Bounds, Cause, Feeder, Plant, base_of
 from workbench.planning import RandomOptions, Result, sized, study
 from workbench.search import Progress, Watcher, narrowed, repeat
 from workbench.studies._hosting.capacities import already_broken, what_limits
-from workbench.studies._hosting.capacity import confirmed
+from workbench.studies._hosting.confirmation import check_beyond, confirmed, one_percent_more
+from workbench.studies._hosting.edges import LEAST_KW
+from workbench.studies._hosting.gauge import Gauge
 from workbench.studies._hosting.plants import PlantOptions
+from workbench.studies._hosting.times import Times
 
 _A_TASK, _LEVELS = 10, 8  # scenarios, and their levels that are solved together
-_PRECISION = 1 / 64  # of a level
+_PRECISION = 0.0015  # of a capacity
 _CAP = "max_penetration_pct"
 _PERCENTILES = (0, 5, 25, 50, 75, 95, 100)
 
@@ -57,7 +60,8 @@ def hosting_monte_carlo(feeder: Feeder, options: RooftopOptions) -> RooftopHosti
     most_kw = load_kw.sum() * within("max_penetration_pct", options.max_penetration_pct, 1) / 100
     workings, tasks = sized(feeder, plants, options), -(-count // _A_TASK)
     totals_kw = np.linspace(0, most_kw, whole("levels", options.levels) + 1)[1:]
-    task = _Scenarios(workings.solvers[0], workings.bounds, load_kw, totals_kw, min(count, _A_TASK))
+    bounds = workings.bounds.for_sizing()
+    task = _Scenarios(workings.solvers[0], bounds, load_kw, totals_kw, min(count, _A_TASK))
     with Progress(options.progress, "Rooftops", tasks) as bar:
         done, stopped = repeat(task, seed, tasks, options.workers, bar)
     found, counts = (
@@ -73,7 +77,11 @@ def hosting_monte_carlo(feeder: Feeder, options: RooftopOptions) -> RooftopHosti
         columns=["scenario", "capacity_kw", "limit", "where", "once_mended_kw"],
     )
     weakest = int(table.capacity_kw.idxmin())
-    sizes, checked = confirmed(workings, plants, found[weakest].sizes)
+    can_redo = workings.is_batch and not stopped
+    sizes, checked, notes = confirmed(workings, plants, found[weakest].sizes, can_redo)
+    if can_redo and found[weakest].cause:
+        with Gauge.in_opendss(feeder, plants, Times(), options) as opendss:
+            check_beyond(opendss, found[weakest].beyond)
     table.loc[weakest, "capacity_kw"] = sizes.sum()
     table.insert(2, "penetration_pct", 100 * table.capacity_kw / load_kw.sum())
     spread = table[["capacity_kw", "penetration_pct", "once_mended_kw"]].quantile(
@@ -99,7 +107,7 @@ def hosting_monte_carlo(feeder: Feeder, options: RooftopOptions) -> RooftopHosti
         )
     return RooftopHosting(
         **checked.fields(("bus", "phases", "kw")),
-        summary=first + _summary(table, spread, most_kw),
+        summary=first + _summary(table, spread, most_kw) + checked.what_is_tolerated(),
         feasible=not checked.blocking,
         scenarios=table,
         percentiles=spread,
@@ -110,7 +118,7 @@ def hosting_monte_carlo(feeder: Feeder, options: RooftopOptions) -> RooftopHosti
         settings=options.settings(),
         seed=seed,
         stopped=stopped,
-        **workings.report(counts=counts),
+        **workings.report(*notes, counts=counts),
     )
 
 
@@ -150,6 +158,7 @@ def _roofs(feeder: Feeder, options: PlantOptions) -> tuple[list[Plant], np.ndarr
 @dataclass(frozen=True)
 class _Scenario:
     sizes: np.ndarray  # of each roof, at the capacity
+    beyond: np.ndarray  # [2, roof]: where a limit was seen to break, and with 1 % more
     cause: Cause
     mended_kw: float
     vmax_pu: np.ndarray  # by level
@@ -185,19 +194,21 @@ class _Scenarios:
         def plans(total_kw: np.ndarray, rows: Any = slice(None)) -> np.ndarray:
             return np.clip(total_kw[:, None] - ahead[rows], 0, roofs[rows])
 
-        def edges(bounds: Bounds, broken: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            """Each scenario's total that holds, and its Cause, from [scenario, level] flags."""
+        def edges(bounds: Bounds, broken: np.ndarray) -> tuple[np.ndarray, ...]:
+            """From [scenario, level] flags: a total that holds, one that breaks, and its Cause."""
             low, cause = np.full(self.count, totals_kw[-1]), np.full(self.count, Cause())
+            past = low.copy()
             if len(rows := np.flatnonzero(broken.any(axis=1))):
                 high = totals_kw[broken[rows].argmax(axis=1)]
-                low[rows], high = narrowed(
+                low[rows], past[rows] = narrowed(
                     lambda at, kw: bounds.worst(solve(plans(kw, rows[at]))),
                     high - totals_kw[0],
                     high,
-                    absolute=_PRECISION * totals_kw[0],
+                    relative=_PRECISION,
+                    absolute=LEAST_KW,
                 )
-                cause[rows] = bounds.causes(solve(plans(high, rows)))
-            return low, cause
+                cause[rows] = bounds.causes(solve(plans(past[rows], rows)))
+            return low, past, cause
 
         vmax_pu, causes, broken, mended = [], [], [], self.bounds.once_mended()
         with self.solve.fresh() as solve, Progress(watcher, "", len(totals_kw)) as bar:
@@ -210,8 +221,12 @@ class _Scenarios:
                 for _ in levels_kw:
                     bar.advance()
             by_level = np.array(causes).T
-            mended_kw, _ = low, cause = edges(self.bounds, by_level.astype(bool))
+            low, past, cause = edges(self.bounds, by_level.astype(bool))
+            mended_kw = low
             if any(np.isinf(own).any() for own in mended.ceilings.values()):
                 mended_kw = np.maximum(edges(mended, np.array(broken).T)[0], low)
-        parts = zip(plans(low), cause, mended_kw, np.array(vmax_pu).T, by_level, strict=True)
+        beyond = np.stack([plans(past), plans(one_percent_more(low))], axis=1)
+        parts = zip(
+            plans(low), beyond, cause, mended_kw, np.array(vmax_pu).T, by_level, strict=True
+        )
         return _Done([_Scenario(*part) for part in parts], solve.counts)

@@ -37,6 +37,9 @@ class Region:
     def holds(self, plans: np.ndarray) -> np.ndarray:
         return self.past(plans) <= 0
 
+    def causes(self, plans: np.ndarray) -> np.ndarray:
+        return self.bounds.causes(self.solve(plans))
+
     def along(self, shares: np.ndarray, totals_kw: np.ndarray) -> np.ndarray:
         """[ray, step, plant]: a plant that is full stays full while the others grow."""
         return np.minimum(shares[:, None] * totals_kw[..., None], self.max_kw)
@@ -80,6 +83,14 @@ def fill(region: Region) -> None:
         shares /= shares.sum(axis=1, keepdims=True)
         if (ahead := region.holds(region.along(shares, scan_kw)).any(axis=1)).any():
             _climb(region, region.reach(shares[ahead], scan_kw[ahead], keep=1)[0])
+
+
+def pull_inside(region: Region, plan: np.ndarray) -> None:
+    """Leaves a plan in `region.best`, scaled down if its penalty let it end past a limit."""
+    silent = Region(region.solve, region.bounds, region.max_kw, lambda _: None)
+    if plan.any() and not silent.holds(plan):
+        silent.reach(plan[None] / plan.sum(), plan.sum() * _SCAN[None], keep=1)
+    region.best = silent.best
 
 
 def _climb(region: Region, plan: np.ndarray) -> None:

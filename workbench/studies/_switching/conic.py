@@ -6,6 +6,7 @@ every tangent plane of l·w >= P² + Q² holds for every radial state: any set o
 """
 
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -123,8 +124,10 @@ class _Relaxation:
         return bound * scale, np.bincount(self.edge, z, len(self.net.z)) > 0.5
 
 
-def tighten(net: radial.Net, closed: np.ndarray, time_s: float) -> tuple[np.ndarray, float]:
-    """The best state met, and a lower bound on the loss of any that keeps the limits."""
+def tighten(
+    net: radial.Net, closed: np.ndarray, time_s: float
+) -> Iterator[tuple[np.ndarray, float]]:
+    """After each round: the best state met, and a bound on the loss of any within the limits."""
     end = time.monotonic() + time_s
     model = _Relaxation(net, falling=min(net.load.imag.min(), net.z.imag.min()) >= 0)
     cost = radial.solve_all(net, radial.solved(net, closed))
@@ -139,4 +142,4 @@ def tighten(net: radial.Net, closed: np.ndarray, time_s: float) -> tuple[np.ndar
             if (own := radial.solve_all(net, radial.solved(net, state))) < cost - 1e-11:
                 closed, cost = state, own
         whole, bound = whole or found < bound + 1e-4 * cost, max(bound, found)
-    return closed, cost if bound >= cost * (1 - PROVED) else bound
+        yield closed, cost if bound >= cost * (1 - PROVED) else bound

@@ -15,7 +15,7 @@ from workbench.batch import Graph
 from workbench.feeder import Ampacity, Bank, Feeder, Limits, Plan, all_phases, main_limit
 from workbench.planning import Ties
 from workbench.search import Progress
-from workbench.studies._switching.newton import BASE_MVA, Currents
+from workbench.studies._switching.newton import BASE_MVA, Currents, Minimum
 from workbench.studies._switching.options import PENALTY, SwitchingOptions
 from workbench.studies._switching.problem import Switchable
 from workbench.studies._switching.result import Reconfiguration, state_of
@@ -98,7 +98,7 @@ def _model(graph: Graph, options: SwitchingOptions) -> Currents | Voltages:
     return Currents(net._replace(most_current=graph.rating), options.formulation, penalty, capacity)
 
 
-def by_thesis(posed: Switchable) -> tuple[Reconfiguration, np.ndarray]:
+def by_thesis(posed: Switchable, progress: Progress) -> tuple[Reconfiguration, np.ndarray]:
     options, graph = posed.options, posed.graph
     method = "branch_and_bound" if options.method == "thesis" else options.method
     one_of("formulation", options.formulation, (1, 2, 3))
@@ -107,17 +107,17 @@ def by_thesis(posed: Switchable) -> tuple[Reconfiguration, np.ndarray]:
     if options.formulation == 3 and method == "branch_and_bound":
         raise InputError("Formulation 3 gives no bound to prune by. Use a depth-first method.")
     stopped, limit_s = False, within("time_limit_s", options.time_limit_s, 1e-3)
-    with Progress(options.progress, "Switching", 1) as progress:
-        search = Search(graph, _model(graph, options), progress)
-        try:
-            if method == "branch_and_bound":
-                search.branch_and_bound(limit_s)
-            else:
-                search.depth_first(exact=method == "depth_first_b")
-        except KeyboardInterrupt:
-            if search.best is None:
-                raise
-            stopped = True
+    search = Search(graph, _model(graph, options), progress)
+    try:
+        if method == "branch_and_bound":
+            search.branch_and_bound(limit_s)
+        else:
+            search.depth_first(exact=method == "depth_first_b")
+    except KeyboardInterrupt:
+        if search.best is None:
+            raise
+        stopped = True
+        search.closed, search.best = _least_ac_loss(posed, search.records)
     result = state_of(posed, graph.by_branch(search.closed), _banks(graph, search.best))
     notes = [f"Branch and bound reached its limit of {limit_s:g} s."] * (not search.finished)
     if not posed.exact:
@@ -148,6 +148,15 @@ def by_thesis(posed: Switchable) -> tuple[Reconfiguration, np.ndarray]:
         stopped=stopped,
         notes=tuple(notes),
     ), search.closed
+
+
+def _least_ac_loss(
+    posed: Switchable, records: list[tuple[np.ndarray, Minimum]]
+) -> tuple[np.ndarray, Minimum]:
+    """The formulations know no voltage limit, so their last best state need not be the best."""
+    states = posed.graph.by_branch(np.array([closed for closed, _ in records]))
+    loss_kw, feasible = posed.measure(states)
+    return records[np.lexsort([loss_kw, ~feasible])[0]]
 
 
 def _banks(graph: Graph, solution: Any) -> Plan:

@@ -18,7 +18,7 @@ class Switchable:
             Switches(options.switches),
             limits=options.only_limits(),
             at_most={} if most is None else {"operations": whole("max_operations", most, 0)},
-            must_clear=options.must_clear("undervoltage"),
+            must_clear=options.must_clear(feeder, "undervoltage"),
             solver=options.solver,
         )
         self.options, self.workings = options, workings_of(problem).wanting("loss_kw")

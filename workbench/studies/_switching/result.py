@@ -46,7 +46,7 @@ def reconfiguration_of(ties: Ties, checked: Checked, closed: np.ndarray) -> Reco
         **checked.fields(
             ["branch", "from_bus", "to_bus", *(name for row in checked.actions for name in row)]
         ),
-        summary=summary + checked.what_got_worse(loss=False) + blocks,
+        summary=summary + checked.what_got_worse(loss=False) + blocks + checked.what_is_tolerated(),
         feasible=not blocks,
         open_branches=tuple(ties.branches.branch[~closed]),
         loops=loops,

@@ -69,7 +69,7 @@ def search(posed: Switchable, seed: np.random.SeedSequence, watcher: Watcher) ->
                 if not posed.exact:
                     tally.budget = tally.spent + most_states(posed)
                     tally.bar = Progress(bar.part(0.9), "", most_states(posed))
-                    minimise(box, tally, seed, patience=12 * len(box.loops))
+                    minimise(box, tally, seed, patience=12 * len(box.loops), from_good_start=True)
         except KeyboardInterrupt:
             if not tally.best:
                 raise

@@ -25,6 +25,7 @@ class Search:
     progress: Progress
     closed: Any = None
     best: Any = None
+    records: list[tuple[np.ndarray, Minimum]] = field(default_factory=list)  # each in turn the best
     solves: int = 0
     finished: bool = True
     path: list[tuple[int, Minimum]] = field(
@@ -61,6 +62,10 @@ class Search:
             edge, solution = min(tried, key=lambda pair: pair[1].objective)
             closed, loops = _without(closed, edge), _loops_without(loops, edge)
             self.path.append((edge, solution))
+        self._keep(closed, solution)
+
+    def _keep(self, closed: np.ndarray, solution: Minimum) -> None:
+        self.records.append((closed, solution))
         self.closed, self.best = closed, solution
 
     def branch_and_bound(self, time_limit_s: float) -> None:
@@ -105,7 +110,7 @@ class Search:
             if fate == "branched":
                 stack.append((child, opened, left, found, rest, group))
             elif not hopeless:
-                self.closed, self.best = opened, found
+                self._keep(opened, found)
         if self.best is None:
             raise InputError("No radial state exists with these switches. Name more of them.")
 

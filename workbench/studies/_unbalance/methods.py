@@ -9,7 +9,7 @@ from workbench._errors import InputError
 from workbench.planning import bank_cost
 from workbench.search import GeneticRun, History, Progress, Scored, Watcher, anneal, nsga2
 from workbench.studies._unbalance.guide import MEASUREMENTS, Guide
-from workbench.studies._unbalance.problem import Found, Posed
+from workbench.studies._unbalance.problem import Design, Found, Posed
 
 _TEMPERATURES = (0.28, 0.02)  # the score is a logarithm, so these are relative changes
 _PER_VIOLATION = 0.6  # of the score, for 0.01 pu or the like
@@ -24,7 +24,7 @@ class Search:
 
     def __call__(self, seed: np.random.SeedSequence, watcher: Watcher) -> Found:
         posed = self.posed.fresh()
-        score, box = _Score(posed), posed.workings.box
+        score, box = Score(posed), posed.workings.box
         with posed.workings:
             if self.method == "exhaustive":
                 run = _enumerate(score, watcher)
@@ -62,7 +62,7 @@ def cheapest(
     return replace(best, run=replace(best.run, stopped=last.stopped), counts=counts)
 
 
-class _Score:
+class Score:
     def __init__(self, posed: Posed) -> None:
         self.posed, banks, weights = posed, posed.banks, posed.options.weights
         dearest = np.where(banks.bought, posed.sizes[-1], banks.stock_kvar)
@@ -74,9 +74,9 @@ class _Score:
             mix = 1e-3, 1.0  # the cheapest that will do
         self.per_pct, self.per_cost = mix[0] / posed.base_pct, mix[1] / max(most, 1e-9)
 
-    def _measure(self, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _measure(self, design: Design) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Summed unbalance, cost, and how far past the limits."""
-        posed, design = self.posed, self.posed.decode(genes)
+        posed = self.posed
         figures, total = posed.measure(posed.values(design))
         short = 10 * (total / min(posed.target_pct + 1e-12, 1e12) - 1)
         past = np.fmin(np.maximum(posed.workings.bounds.worst(figures), short), 1e3).clip(0)
@@ -84,19 +84,39 @@ class _Score:
         return total, posed.banks.of_layout("cost", design.banks), past
 
     def __call__(self, genes: np.ndarray) -> Scored:
-        total, cost, past = self._measure(genes)
+        return self.of_design(self.posed.decode(genes))
+
+    def of_design(self, design: Design) -> Scored:
+        total, cost, past = self._measure(design)
         # The step keeps a plan just past a limit from passing for one on it.
         penalty = _PER_VIOLATION * np.log1p(past) + 0.03 * (past > 0)
         value = self.per_pct * total + self.per_cost * cost
         return Scored(-np.log(value + 1e-3) - penalty, past == 0, total)
 
     def two_costs(self, genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        total, cost, past = self._measure(genes)
+        total, cost, past = self._measure(self.posed.decode(genes))
         return np.column_stack([cost, total * (1 + past + 0.05 * (past > 0))]), past == 0
 
 
+def best_so_far(posed: Posed, found: list[Found]) -> list[Design]:
+    """Each run's best record that keeps the limits, the best first.
+
+    Santos's fitness accepts precarious voltages and differs between his stages, so it cannot say
+    which plan a stopped search should give.
+    """
+    ranked = []
+    with (own := posed.fresh()).workings:
+        for records in (run.records for run in found if run.records and len(run.records.pu)):
+            scored = Score(own).of_design(records)
+            if scored.feasible.any():
+                row = int(np.where(scored.feasible, scored.score, -np.inf).argmax())
+                plan = Design(records.banks.in_order(row), records.pu[[row]])
+                ranked.append((scored.score[row], plan))
+    return [plan for _, plan in sorted(ranked, key=lambda pair: -pair[0])]
+
+
 def _annealed(
-    score: _Score, candidates: int, seed: np.random.SeedSequence, watcher: Watcher
+    score: Score, candidates: int, seed: np.random.SeedSequence, watcher: Watcher
 ) -> GeneticRun:
     posed, slopes = score.posed, MEASUREMENTS * (score.posed.sites.singles + 1)
     operators = partial(posed.workings.box.operators, posed.options.toolbox)
@@ -110,7 +130,7 @@ def _annealed(
     return run
 
 
-def _enumerate(score: _Score, watcher: Watcher) -> GeneticRun:
+def _enumerate(score: Score, watcher: Watcher) -> GeneticRun:
     box, history = score.posed.workings.box, History(kept=20)
     if (total := box.size()) > _MOST_ENUMERATED:
         raise InputError(

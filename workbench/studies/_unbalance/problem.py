@@ -46,6 +46,7 @@ class Found:
     run: GeneticRun
     counts: np.ndarray
     stage: int = 1
+    records: Design | None = None  # of the thesis's method: each plan that was in turn the best
 
     @property
     def stopped(self) -> bool:
@@ -90,7 +91,7 @@ class Posed:
             [capacitors, options.setpoints()],
             limits=options.only_limits(),
             at_most=self.caps,
-            must_clear=options.must_clear("undervoltage", "unbalance"),
+            must_clear=options.must_clear(feeder, "undervoltage", "unbalance"),
             solver=options.solver,
         )
         self.workings = workings_of(problem).wanting("unbalance_pct")

@@ -58,7 +58,7 @@ def balance_of(posed: Posed, design: Design) -> Balance:
     )
     return Balance(
         **checked.fields() | {"plan": table},  # the set-points have a field of their own
-        summary=summary + checked.what_got_worse() + blocks,
+        summary=summary + checked.what_got_worse() + blocks + checked.what_is_tolerated(),
         feasible=not blocks,
         unbalance_pct=total,
         base_unbalance_pct=was,

@@ -1,7 +1,6 @@
 """The entry point of the unbalance study."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -23,7 +22,7 @@ from workbench.planning import (
 )
 from workbench.search import Progress, repeat, undominated
 from workbench.studies._unbalance import thesis
-from workbench.studies._unbalance.methods import Search, cheapest
+from workbench.studies._unbalance.methods import Search, best_so_far, cheapest
 from workbench.studies._unbalance.options import BalanceOptions
 from workbench.studies._unbalance.problem import MOST_BANKS, USUAL_BANKS, Design, Found, Posed
 from workbench.studies._unbalance.result import Balance, balance_of, in_words
@@ -54,17 +53,26 @@ def balance_voltages(feeder: Feeder, options: BalanceOptions) -> Balance:
 
     if method == "front" and order[0].feasible:
         result = _front(posed, found)
+    elif method == "thesis" and stopped:
+        result = _confirmed(posed, best_so_far(posed, found) or order[0].plans[:1])
     elif method == "thesis" and order[0].feasible and not order[0].adequate:
         result = balance_of(posed, order[0].plans[0])  # his rules accept precarious voltages
     else:
         plans = [run.plans[0] for run in order] + order[0].plans[1:]
-        result = _confirmed(posed, plans if order[0].feasible else plans[:1])
+        can_redo = method == "default" and posed.workings.is_batch and not stopped
+        result = (
+            _confirmed(posed, plans, can_redo)
+            if order[0].feasible
+            else _confirmed(posed, plans[:1])
+        )
     if not result.feasible or result.unbalance_pct > result.base_unbalance_pct:
-        result = or_nothing(result, _confirmed(posed, []), lambda one: one.unbalance_pct)
+        result = or_nothing(result, _confirmed(posed, []), lambda one: one.unbalance_pct, stopped)
     counts = [run.counts for run in found]
     if options.stock is not None and not result.feasible and not stopped:
-        with suppress(KeyboardInterrupt):
+        try:
             result = _with_purchase(posed, result, most, seed, counts)
+        except KeyboardInterrupt:
+            stopped = True
 
     count = len(result.plan)
     capped = method != "thesis" and options.stock is None and count != options.max_banks
@@ -88,9 +96,9 @@ def _unchosen_pu(posed: Posed) -> np.ndarray:
     return np.array([[source.rest for source in posed.sources.sources]])
 
 
-def _confirmed(posed: Posed, plans: list[Design]) -> Balance:
+def _confirmed(posed: Posed, plans: list[Design], can_redo: bool = False) -> Balance:
     return first_confirmed(
-        partial(balance_of, posed), plans, Design(Layout.of([]), _unchosen_pu(posed))
+        partial(balance_of, posed), plans, Design(Layout.of([]), _unchosen_pu(posed)), can_redo
     )
 
 
@@ -115,6 +123,8 @@ def _with_purchase(
     richer = Posed(posed.feeder, replace(posed.options, budget=None, toolbox=None), top_up=True)
     run = Search(richer, "default", most)(np.random.SeedSequence([seed, 3]), posed.options.progress)
     counts.append(run.counts)
+    if run.stopped:
+        raise KeyboardInterrupt
     if not (run.feasible and (topped := _confirmed(richer, run.plans)).feasible):
         return replace(
             result, summary=f"{result.summary} No purchase that was tried meets the limits either."

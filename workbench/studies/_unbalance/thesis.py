@@ -1,7 +1,7 @@
 """Santos's method: binary genes, his fitness and penalties, two stages, and the final choice."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -93,8 +93,14 @@ class Coding:
         return by_unit, site, kvar
 
     def plan(self, bits: np.ndarray) -> Design:
-        _, codes, pu = self.decode(np.vstack([bits, 0 * bits]))
-        return Design(Layout(*self.placed(codes[:1])[1:], self.bought), pu[:1])
+        """An individual's; or, if it is not valid, that of no banks."""
+        valid = self.decode(bits[None])[0][0]
+        return self.plans(bits[None] if valid else 0 * bits[None])
+
+    def plans(self, bits: np.ndarray) -> Design:
+        """Those of the individuals that are valid."""
+        _, codes, pu = self.decode(bits)
+        return Design(Layout(*self.placed(codes)[1:], self.bought), pu)
 
 
 class Fitness:
@@ -132,7 +138,7 @@ class Fitness:
             n: self.hard.excess(figures, n).max(axis=1, initial=-1) for n in self.hard.names
         }
         excesses |= posed.over(banks) | {"no better": total - posed.base_pct}
-        share = figures.converged.astype(float)
+        share = figures.intact.astype(float)
         for name, excess in excesses.items():
             np.minimum(share, _SHARES.get(name, _OTHER_SHARE), out=share, where=excess > 0)
         lowest = fitness[share == 1].min() if (share == 1).any() else _IF_NONE_FEASIBLE
@@ -161,9 +167,9 @@ class Stage:
         )
         with posed.workings:
             run = evolve(toolbox, options.genetic or GeneticSettings(), seed, watcher)
-            return posed.found(
-                [coding.plan(bits) for bits in run.hall.astype(np.uint8)], run, self.number
-            )
+            plans = [coding.plan(bits) for bits in run.hall.astype(np.uint8)]
+            found = posed.found(plans, run, self.number)
+        return replace(found, records=coding.plans(run.records.astype(np.uint8)))
 
 
 def by_margins(

@@ -1,5 +1,6 @@
 """Labelled controls. A label or an option is shown in the user's language; values stay the same."""
 
+import math
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -8,7 +9,7 @@ import ipywidgets as widgets
 import traitlets
 
 from workbench._errors import InputError
-from workbench.feeder import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU
+from workbench.feeder import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU, Limits
 from workbench.views._language import say
 
 
@@ -118,7 +119,12 @@ def genetic(individuals: int, generations: int) -> dict[str, Any]:
 
 
 def picked(values: dict[str, Any], *names: str) -> dict[str, Any]:
-    return {name: values[name] for name in names}
+    """A limit at its default is left out, since one that is stated binds more strictly."""
+    return {name: values[name] for name in names if not _is_default_limit(name, values[name])}
+
+
+def _is_default_limit(name: str, value: Any) -> bool:
+    return name in LIMITS and math.isclose(value, getattr(Limits, name))
 
 
 GENETIC = ("individuals", "generations", "crossover", "mutation")
