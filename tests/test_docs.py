@@ -2,6 +2,8 @@
 
 import inspect
 import re
+import tomllib
+import zipfile
 
 import pytest
 
@@ -60,6 +62,14 @@ def test_no_released_name_argument_or_default_has_changed():
     released = [line.split() for line in (ROOT / "tests/data/api.txt").read_text().splitlines()]
     assert {name for name, *_ in released} == set(now)
     assert not [(name, a) for name, *arguments in released for a in arguments if a not in now[name]]
+
+
+def test_the_version_is_past_those_in_released_files():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    for path in ROOT.glob("tests/data/format*.zip"):
+        stored = zipfile.ZipFile(path).read("plain.json").decode()
+        assert f'["feeder-workbench","{project["version"]}"]' not in stored
+        assert '["feeder-workbench",' in stored
 
 
 def test_every_public_argument_is_in_its_docstring():

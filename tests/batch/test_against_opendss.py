@@ -92,6 +92,13 @@ def test_a_load_level_that_does_not_settle_goes_to_opendss(tmp_path):
     assert "this load level" in " ".join(result.notes)
 
 
+def test_a_later_level_that_goes_to_opendss_is_reported_too(tmp_path):
+    levels = [wb.LoadLevel(1, hours=12), wb.LoadLevel(25, hours=12)]
+    problem = wb.Problem(model(tmp_path, WEAK), wb.Capacitors(1), levels=levels)
+    result = problem.solve(evaluations=10, seed=1)
+    assert "every candidate at 1 of 2 load levels, because" in " ".join(result.notes)
+
+
 def test_held_taps_stay_where_they_are_held():
     feeder = bundled("ieee13")
     fixed = [(Tap("regcontrol.reg1", 9, held=True), 3), (Tap("regcontrol.reg3", 9), 0)]

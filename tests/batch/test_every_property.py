@@ -40,6 +40,7 @@ New Load.c bus1=c kv=12.47 kw=1200 kvar=500
 New Capacitor.k bus1=b kv=12.47 kvar=300
 """
 REGULATOR = "New RegControl.x transformer=t winding=2 vreg=123 band=2 ptratio=60"
+BY_KVAR = "New CapControl.x capacitor=k element=line.two type=kvar on=450 off=-100"
 PLANT = "New PVSystem.x bus1=c kv=12.47 pmpp=800 kva=850"
 INVERTER = (
     "New InvControl.x mode=voltvar vvc_curve1=var voltwatt_curve=watt deltaq_factor=0.2 "
@@ -53,7 +54,7 @@ SUBJECTS = {
     "line": ("line.two", ""),
     "transformer": ("transformer.t", REGULATOR),
     "autotrans": ("autotrans.x", "New AutoTrans.x buses=[c d] kvs=[12.47 4.16] kvas=[900 900]"),
-    "capacitor": ("capacitor.k", "New CapControl.x capacitor=k element=line.two type=kvar on=450 off=-100"),
+    "capacitor": ("capacitor.k", BY_KVAR),
     "reactor": ("reactor.x", "New Reactor.x bus1=c kv=12.47 kvar=200"),
     "fault": ("fault.x", "New Fault.x bus1=c.2 r=400"),
     "load": ("load.c", ""),
@@ -73,10 +74,7 @@ SUBJECTS = {
         "capcontrol.x",
         "New CapControl.x capacitor=k element=line.three type=voltage ptratio=60 on=118 off=123",
     ),
-    "kvar capcontrol": (
-        "capcontrol.x",
-        "New CapControl.x capacitor=k element=line.two type=kvar on=450 off=-100",
-    ),
+    "kvar capcontrol": ("capcontrol.x", BY_KVAR),
     "fuse": ("fuse.x", "New Fuse.x monitoredobj=line.three ratedcurrent=80"),
     "recloser": ("recloser.x", "New Recloser.x monitoredobj=line.three phasetrip=160"),
     "relay": ("relay.x", "New Relay.x monitoredobj=line.three phasecurve=a phasetrip=160"),
@@ -86,7 +84,7 @@ SUBJECTS = {
         "New SwtControl.x switchedobj=line.tie",
     ),
     "invcontrol": ("invcontrol.x", f"{PLANT}\n{INVERTER}"),
-}  # fmt: skip
+}
 SLOW = {"vsource", "isource", "line", "transformer", "autotrans", "reactor", "fault", "relay"}
 # Values for the properties that are neither a number nor a yes or no. Bars part the choices.
 CHOICES = {

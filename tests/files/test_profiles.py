@@ -184,10 +184,11 @@ def weather(kind):
     local, utc = 1000 * SUN[year.hour], 1000 * SUN[(year.hour - 3) % 24]
     place = "Latitude (decimal degrees): -23.5\nLongitude (decimal degrees): -46.6\n"
     place += "Elevation (m): 760\n"
-    if kind == "EPW":
+    if "EPW" in kind:
         stamps = [f"{t.year},{t.month},{t.day},{t.hour + 1},0,?,25{',0' * 6}" for t in mixed]
-        head = "LOCATION,X,SP,BRA,-,0,-23.5,-46.6,-3.0,760" + "\nCOMMENTS" * 7
-        return table(head, stamps, local, ["0," * 20 + "0"] * 8760)
+        origin = "ECMWF/ERA" if "PVGIS" in kind else "-"
+        head = f"LOCATION,X,SP,BRA,{origin},0,-23.5,-46.6,-3.0,760" + "\nCOMMENTS" * 7
+        return table(head, stamps, local if kind == "EPW" else utc, ["0," * 20 + "0"] * 8760)
     if kind == "NSRDB":
         head = "Source,Location ID,Latitude,Longitude,Time Zone,Elevation,Local Time Zone\n"
         head += "NSRDB,1,-23.5,-46.6,0,760,-3\nYear,Month,Day,Hour,Minute,GHI"
@@ -200,14 +201,44 @@ def weather(kind):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("kind", ["EPW", "NSRDB", "PVGIS hourly", "PVGIS typical"])
+@pytest.mark.parametrize(
+    "kind", ["EPW", "NSRDB", "PVGIS hourly", "PVGIS typical", "PVGIS EPW", "unmarked EPW in UTC"]
+)
 def test_weather_files_through_pvlib(tmp_path, kind):
     pytest.importorskip("pvlib", reason="needs the weather extra")
-    times = TIMES - pd.DateOffset(years=0 if kind in ("EPW", "PVGIS typical") else 9)
+    times = TIMES - pd.DateOffset(years=9 if kind in ("NSRDB", "PVGIS hourly") else 0)
     files = saved(tmp_path, weather(kind)), pd.DataFrame({"kW": KW}, times)
     profile = wb.read_profile(*files, timezone=-3 if "PVGIS" in kind else None)
     assert list(profile.index) == list(times)
     assert list(profile.irradiance) == pytest.approx(SUN[TIMES.hour])
+
+
+@pytest.mark.parametrize(
+    ("heading", "timezone"),
+    [
+        ("Dates: 03/12/2024 through 03/13/2024 in UTC\nLatitude  -15.8   Longitude -47.9\n", None),
+        ("# Time reference: Universal time (UT)\n# Longitude (east): -47.9\n", None),
+        ("latitude,longitude,timezone,short\n-15.8,-47.9,GMT,GMT\n\n", None),
+        ("Longitude: -47,9\n", None),
+        ("", "America/Sao_Paulo"),
+    ],
+)
+def test_a_sun_in_utc_is_brought_to_local_time(tmp_path, heading, timezone):
+    times = pd.date_range("2024-03-12", periods=48, freq="h")
+    text = table(f"{heading}time,GHI (W/m2)", times, 1000 * SUN[(times.hour - 3) % 24])
+    with pytest.warns(UserWarning, match="UTC"):
+        profile = wb.read_profile(saved(tmp_path, text), timezone=timezone)
+    assert list(profile.irradiance) == pytest.approx(SUN[profile.index.hour])
+
+
+def test_a_sun_far_from_noon_is_doubted_and_a_local_one_is_left_alone(tmp_path):
+    times = pd.date_range("2024-03-12", periods=48, freq="h")
+    late = saved(tmp_path, table("time,GHI (W/m2)", times, 1000 * SUN[(times.hour - 3) % 24]))
+    with pytest.warns(UserWarning, match="peak at about 15 h"):
+        wb.read_profile(late)
+    heading = "Made 10:00 UTC. Times in UTC-3. Longitude -47.9\ntime,GHI (W/m2)"
+    local = wb.read_profile(saved(tmp_path, table(heading, times, 1000 * SUN[times.hour])))
+    assert list(local.index) == list(times)
 
 
 def test_a_real_typical_year():

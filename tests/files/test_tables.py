@@ -1,5 +1,8 @@
 """Tables as people save them, and the library."""
 
+import subprocess
+import sys
+
 import openpyxl
 import pandas as pd
 import pytest
@@ -113,6 +116,53 @@ def test_a_library_lists_adds_edits_and_loses_nothing(tmp_path):
     with pytest.raises(wb.InputError, match="has a feeder"):
         library.add(bundled("pereyra17"), substation="Centro")
     assert library.load("pereyra17").solve().loss_kw < 25
+
+
+@pytest.mark.parametrize(
+    "text", ["base_kv_ll,\n13.8,\n", "base_kv_ll\n13,8;\n", '"base_kv_ll",,\r\n13.8,,']
+)
+def test_one_column_may_have_delimiters_after_it(tmp_path, text):
+    folder = saved(tmp_path)
+    (folder / "network.csv").write_text(text)
+    assert wb.load(folder).solve().buses.base_kv[0] == pytest.approx(13.8)
+
+
+WRITER = """
+import sys, workbench as wb
+library, feeder = wb.Library(sys.argv[1]), wb.load("pereyra14")
+print(flush=True)
+sys.stdin.readline()
+for name in ("same", f"own {sys.argv[2]}", "own/" + " " * int(sys.argv[2]) + "x"):
+    try:
+        library.add(feeder, name=name, substation=sys.argv[2], capacity_mva=5)
+        print(name)
+    except wb.InputError:
+        pass
+"""
+
+
+def test_two_programs_that_write_one_library_lose_nothing(tmp_path):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    writers = [subprocess.Popen([sys.executable, "-c", WRITER, tmp_path, n], **pipes) for n in "12"]
+    for writer in writers:
+        writer.stdout.readline()
+    for writer in writers:  # both are ready, and start together
+        print(file=writer.stdin, flush=True)
+    added = [name for writer in writers for name in writer.communicate()[0].splitlines()]
+    assert len(added) == 5
+    assert sorted(wb.Library(tmp_path).feeders().feeder) == sorted(added)
+
+
+def test_a_table_that_someone_else_has_changed_is_not_replaced(tmp_path):
+    mine, theirs = wb.Library(tmp_path), wb.Library(tmp_path)
+    mine.add(bundled("pereyra14"), name="North", substation="Centro", capacity_mva=5)
+    tables = mine.load("North").tables()
+    theirs.save("North", buses=tables["buses"].assign(kw=7))
+    for r_ohm in (0.1, 0.2):
+        mine.save("North", branches=tables["branches"].assign(r_ohm=r_ohm))
+    with pytest.raises(wb.InputError, match="Someone has changed the buses"):
+        mine.save("North", buses=tables["buses"].assign(kw=9))
+    assert set(mine.load("North").tables()["buses"].kw) == {7}
 
 
 def test_relief_is_shown_against_the_substations_capacity(tmp_path):

@@ -166,3 +166,39 @@ def test_a_users_own_kind_of_result_plots_and_saves(tmp_path):
 def test_bad_input_is_named(decision, options, message):
     with pytest.raises(wb.InputError, match=message):
         wb.Problem(bundled("baranwu33"), decision, **options).solve(evaluations=200)
+
+
+@pytest.mark.parametrize(
+    ("decisions", "message"),
+    [
+        ([wb.Taps(), wb.Taps(["reg1"])], r"both choose the tap of regcontrol\.reg1"),
+        ([wb.SourceVoltage(), wb.SourceVoltage(1.0)], "both choose the voltage"),
+        ([wb.PhaseMoves(1), wb.PhaseMoves(1, ["634a"])], r"both choose the phase of load\.634a"),
+        ([wb.SeriesCapacitors(), wb.SeriesCapacitors(buses=["671"])], r"one wb\.SeriesCapacitors"),
+        (wb.PhaseMoves(1, ["671"]), "it has 3 phases"),
+        (wb.PhaseMoves(1, ["611"]), "its bus, 611, has no other phase"),
+        (wb.PhaseMoves(1, ["6111"]), "none of that name. Nearest"),
+        (wb.Taps(["xfm1"]), "a transformer that no RegControl in service moves"),
+        (wb.Taps(["Transformer.reg2"]), "whose RegControl is 'reg2'"),
+        (wb.SourceVoltage(buses=["671"]), "that bus has no source"),
+    ],
+)
+def test_decisions_that_cannot_be_made_are_refused_with_the_reason(decisions, message):
+    with pytest.raises(wb.InputError, match=message):
+        wb.Problem(bundled("ieee13"), decisions)
+
+
+def test_decisions_on_different_elements_combine():
+    taps = [wb.Taps(["reg1"], steps=(3, 3)), wb.Taps(["RegControl.reg2"], steps=(5, 5))]
+    problem = wb.Problem(bundled("ieee13"), taps)
+    after = problem.result(problem.low).after
+    assert (after.taps["reg1"], after.taps["reg2"]) == (3, 5)
+
+
+def test_a_square_of_points_can_be_given_in_rows_or_in_columns():
+    problem = wb.Problem(bundled("baranwu33"), wb.Generators(1))
+    x = np.array([[5, 2000], [16, 800]])
+    each = [problem.cost(point) for point in x]
+    assert list(problem.cost(x, "rows")) == list(problem.cost(x.T, "columns")) == each
+    with pytest.warns(UserWarning, match="plans_in"):
+        assert list(problem.cost(x)) == each

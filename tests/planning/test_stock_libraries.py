@@ -53,7 +53,13 @@ def test_deaps_nsga2():
 
 def test_scipys_differential_evolution(problem, batches):
     found = optimize.differential_evolution(
-        problem.cost, problem.bounds, rng=1, tol=1e-5, vectorized=True, updating="deferred"
+        problem.cost,
+        problem.bounds,
+        args=("columns",),
+        rng=1,
+        tol=1e-5,
+        vectorized=True,
+        updating="deferred",
     )
     assert batches[:3] == [30] * 3
     assert problem.result(found.x).after.loss_kw == pytest.approx(ONE_GENERATOR_KW, rel=1e-4)

@@ -38,6 +38,7 @@ Method = str | Callable[..., Any]
 _PER_VARIABLE, _MOST = 14_000, 200_000  # evaluations, by default
 _PATIENCE = 25  # fresh starts with no gain, after which a search of the default length ends
 _AGREEMENT = 0.01  # of the objective, between the batch solver's best and OpenDSS's
+_AGREEMENT_PU = 0.0025  # beyond what the batch solver's caveats allow
 _TRIED = (1, 2, 3, 5, 8, 13, 21, 40)  # places from the last, among a run's improvements
 
 
@@ -199,12 +200,38 @@ def best_of(
     if can_redo and feasible and abs(cost(result) - best.cost) > _AGREEMENT * size + 1e-4:
         found, confirmed = sign * best.cost, sign * cost(result)
         raise Disagreement(f"the objective is {confirmed:,.6g} there, and not {found:,.6g}")
+    if can_redo:
+        _check_voltages(problem, result)
 
     start_is_better = at_start.costs[0, 0] < (cost(result) if result.feasible else INFEASIBLE)
     if start_is_better or (stopped and not result.feasible):
         with suppress(ConvergenceError):
             return or_nothing(result, problem.result(start), cost, stopped)
     return result
+
+
+def _check_voltages(problem: Problem, result: Solution) -> None:
+    """Raises Disagreement if the solvers differ on the plan, and on one near it.
+
+    A limit that binds in the batch solver alone would hold the plan back unseen. One difference is
+    not enough, since an optimum may lie just where a regulator steps.
+    """
+    box = problem._workings.box
+    genes = problem._genes(result.x)[0]
+    if _voltage_gap_pu(problem, result) <= _AGREEMENT_PU:
+        return
+    near = np.where(box.whole, genes, genes + 0.02 * (box.start() - genes))
+    with suppress(ConvergenceError):
+        if (gap_pu := _voltage_gap_pu(problem, problem.result(near))) > _AGREEMENT_PU:
+            raise Disagreement(f"the plan's voltages differ by {gap_pu:.2g} pu")
+
+
+def _voltage_gap_pu(problem: Problem, result: Solution) -> float:
+    genes = problem._genes(result.x)
+    with problem._ranking.fresh() as workings:
+        measured = workings.measure(genes)
+    extremes = ("vmin_pu", "vmax_pu")
+    return max(abs(workings.figure(n, genes, measured)[0] - result.figures[n]) for n in extremes)
 
 
 def _front(problem: Problem, runs: Sequence[Ran], stopped: bool, can_redo: bool) -> Solution:

@@ -146,6 +146,8 @@ def compensate(feeder: Feeder, options: CompensationOptions) -> Compensation:
         feasible = feasible and bool(table.viable[site])
     chosen = None if site is None or at_zero >= 0 else table.iloc[site]
     if solve.is_batch and site is not None and at_zero < 0:
+        if target.surplus_in(checked.after) < 0:
+            raise Disagreement(f"the capacitor does not give {target.text} in OpenDSS")
         if not feasible and (table.reason == _REFUSED).any():
             raise Disagreement("it confirms none of the viable capacitors")
         if method == "default":

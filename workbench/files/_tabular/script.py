@@ -2,8 +2,10 @@
 
 import math
 import re
+from collections import defaultdict
 from typing import Any
 
+import networkx as nx
 import pandas as pd
 
 from workbench.files._model import Model, rated
@@ -53,6 +55,7 @@ def model_of(name: str, buses: pd.DataFrame, branches: pd.DataFrame, head: Row) 
             script.append((f"New Line.{line} bus1={ends[0]} bus2={ends[1]} {wires}{off}", row))
             switches += [f"line.{line}"] * int(row.get("switch", 0))
         labels[f"{'transformer' if 'ratio' in row else 'line'}.{line}"] = row["id"]
+    _tune_voltage_holders(bus_rows, rows, kv)
     for row, bus in zip(bus_rows, safe.values(), strict=True):
         script += [(f"New {part}", row) for part in _at_bus(row, bus)]
     bases = list(dict.fromkeys(kv.values()))
@@ -164,4 +167,26 @@ def _at_bus(row: Row, bus: str) -> list[str]:
 def _holding(row: Row) -> str:
     """A generator that holds its bus's voltage, within its limits of kvar."""
     least, most = row.get("least_kvar", -_ANY_KVAR), row.get("most_kvar", _ANY_KVAR)
-    return f"model=3 vpu={row['held_pu']} minkvar={least} maxkvar={most}"
+    return f"model=3 vpu={row['held_pu']} minkvar={least} maxkvar={most} {row['tuning']}"
+
+
+def _tune_voltage_holders(buses: list[Row], branches: list[Row], kv: dict[str, float]) -> None:
+    """OpenDSS steps a generator's kvar by its bus's own admittance, times `pvfactor`.
+
+    Beside a short branch that overshoots for ever, so the factor is set by the path to the source.
+    """
+    if not (holders := [row for row in buses if "held_pu" in row]):
+        return
+    graph, admittance = nx.Graph(), defaultdict[str, float](float)
+    for row in branches:
+        if not row.get("normally_open"):
+            z_pu = (complex(row["whole_r_ohm"], row["whole_x_ohm"]) or 1e-6) / kv[row["to"]] ** 2
+            graph.add_edge(row["from"], row["to"], weight=max(z_pu.imag, 0.3 * abs(z_pu)))
+            for end in ("from", "to"):
+                admittance[row[end]] += 1 / abs(z_pu)
+    sources = [row["bus"] for row in buses if row["is_source"]]
+    graph.add_nodes_from(sources)
+    reactance = nx.multi_source_dijkstra_path_length(graph, sources)
+    for row in holders:
+        stiffness = admittance[row["bus"]] * reactance.get(row["bus"], 0) * max(len(holders) / 2, 1)
+        row["tuning"] = f"pvfactor={0.25 / max(stiffness, 1):.4g}"

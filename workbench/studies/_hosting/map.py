@@ -101,7 +101,7 @@ def hosting_map(feeder: Feeder, options: MapOptions) -> HostingMap:
         span = str(given) if own else "day"
         times, read = times_of(feeder, None if own else given, span, options.of != "load")
         given = given if own else read
-    mapper, rows, stopped = _Mapper(feeder, times, options, most_kw), [], False
+    mapper, rows = _Mapper(feeder, times, options, most_kw), []
     settings = replace(options, profile=given).settings()
 
     with Progress(options.progress, "Mapping", len(units)) as bar:
@@ -110,20 +110,17 @@ def hosting_map(feeder: Feeder, options: MapOptions) -> HostingMap:
             for start in range(0, len(units), size):
                 rows += mapper.rows(units[start : start + size], bar)
                 bar.advance(len(rows) - bar.done)
+            table, notes = mapper.checked(units, pd.DataFrame(rows), bar)
         except KeyboardInterrupt:
             if not rows:
                 raise
-            stopped = True
-    if len(rows) < len(units):
-        return _stopped(mapper, pd.DataFrame(rows), len(units), settings)
-    table, notes = mapper.checked(units, pd.DataFrame(rows))
+            return _stopped(mapper, pd.DataFrame(rows), len(units), settings)
 
     weakest = table.loc[table.capacity_kw.idxmin()]
     unit, output = units[weakest.name], float(times.outputs[weakest.row])
     lit = replace(unit, irradiance_kw_m2=output) if output != 1 else unit  # type: ignore[type-var]
     when = sized(feeder, [], options).at(times.fixed(weakest.row))
-    sizes, can_redo = np.array([weakest.capacity_kw]), mapper.last.solve.is_batch
-    (kw,), checked, cut = confirmed(when, [lit], sizes, can_redo)
+    (kw,), checked, cut = confirmed(when, [lit], np.array([weakest.capacity_kw]), can_redo=False)
     table.loc[weakest.name, "capacity_kw"] = kw
     changes = tuple(commands_for(base.network, [(unit, kw)]))  # in full sun
     old = table[table.already_broken]
@@ -149,7 +146,6 @@ def hosting_map(feeder: Feeder, options: MapOptions) -> HostingMap:
         least_kw=float(kw),
         median_kw=float(table.capacity_kw.median()),
         settings=settings,
-        stopped=stopped,
         **report([mapper.last.solve], mapper.counts, *times.notes, *notes, *cut),
     )
 
@@ -162,10 +158,12 @@ def _stopped(
     mapper: "_Mapper", table: pd.DataFrame, asked: int, settings: dict[str, Any]
 ) -> HostingMap:
     checked = sized(mapper.feeder, [], mapper.options).confirm([])
-    summary = (
-        f"The map was stopped, and {asked - len(table)} of its {asked} buses are missing. "
-        "Any of those may host less than the buses in the table."
-    )
+    summary = "The map was stopped before OpenDSS had checked it."
+    if len(table) < asked:
+        summary = (
+            f"The map was stopped, and {asked - len(table)} of its {asked} buses are missing. "
+            "Any of those may host less than the buses in the table."
+        )
     return HostingMap(
         **checked.fields(("bus", "phases", "kw")),
         summary=summary + checked.what_is_tolerated(),
@@ -198,7 +196,7 @@ class _Mapper:
         end, times = bar.done + len(units), self.times
 
         def tell(share: float) -> None:
-            bar.advance((end - bar.done) * min(share / _SOLVES_A_BUS * 2, 0.5))
+            bar.advance(max(end - bar.done, 0) * min(share / _SOLVES_A_BUS * 2, 0.5))
 
         with self._gauge(units, solver) as gauge:
             scan, uses = gauge.scan(self.most_kw), 2 + len(gauge.names)
@@ -216,7 +214,7 @@ class _Mapper:
         return rows
 
     def checked(
-        self, units: list[Equipment], table: pd.DataFrame
+        self, units: list[Equipment], table: pd.DataFrame, bar: Progress
     ) -> tuple[pd.DataFrame, list[str]]:
         """OpenDSS checks the weakest bus and a few others. If it refuses one, it checks them all.
 
@@ -232,15 +230,20 @@ class _Mapper:
         if set(refused) - set(unsolved):
             refused += self._refused(units, table.drop(tried))
             tried = table.index.to_numpy()
-        if len(set(refused) - set(unsolved)) > max(_MOST_REFUSED * len(table), 1):
+        # An old violation leaves so little room that the last digits decide its capacity.
+        excused = {*unsolved, *table.index[table.already_broken]}
+        if len(set(refused) - excused) > max(_MOST_REFUSED * len(table), 1):
             raise Disagreement(f"it refuses the capacities of {len(refused)} of {len(table)} buses")
         if self.times.table is not None and weakest not in refused:
             with self._gauge([units[weakest]], "opendss") as opendss:
                 check_other_times(opendss, table.capacity_kw[[weakest]].to_numpy())
 
         rows = table.assign(confirmed=table.index.isin(tried)).to_dict("records")
-        for at in refused:
-            (rows[at],) = self.rows([units[at]], Progress(False, "", 1), "opendss")
+        for start in range(0, len(refused), _IN_OPENDSS):
+            part = refused[start : start + _IN_OPENDSS]
+            anew = self.rows([units[at] for at in part], bar, "opendss")
+            for at, row in zip(part, anew, strict=True):
+                rows[at] = row
         if not refused:
             return pd.DataFrame(rows), []
         buses = some(table.bus[refused])
