@@ -43,6 +43,7 @@ class LevelState:
     fixed: Plan  # its load, taps and generation
     before: Flow  # of the user's own feeder
     bounds: Bounds
+    aims: Bounds  # where a search for real sizes should end: on the limits, not their tolerance
 
 
 class Workings:
@@ -162,7 +163,7 @@ class Workings:
         beyond_today = self.beyond_today or scale > 1 or bool(level.generation_kw)
         today = ready.flow if beyond_today else None
         bounds = Bounds(context.limits, widest.network, judged, context.must_clear, whole, today)
-        return LevelState(index, year, fixed, before, bounds)
+        return LevelState(index, year, fixed, before, bounds, bounds.for_sizing())
 
     @cached_property
     def solvers(self) -> list[Evaluator]:
@@ -247,7 +248,7 @@ class Workings:
 
     def margins(self, genes: np.ndarray, measured: Sequence[Figures]) -> np.ndarray:
         """[plan, every place of every limit, and every cap], on the same scale."""
-        each = [s.bounds.margins(own) for s, own in zip(self.states, measured, strict=True)]
+        each = [s.aims.margins(own) for s, own in zip(self.states, measured, strict=True)]
         return np.column_stack([*each, *self._past_caps(genes, measured)])
 
     def affordable(self, most: int, asked: int | None, option: str = "max_candidates") -> int:

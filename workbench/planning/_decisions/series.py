@@ -15,7 +15,7 @@ from workbench.planning._result import named_buses
 
 @dataclass(frozen=True)
 class SeriesCapacitors(Decision):
-    """Series capacitors, each in the line that feeds a bus. OpenDSS solves every candidate.
+    """Series capacitors, each in the line that feeds a bus.
 
     count: how many.
     ohm: each one's reactance on each phase, as a range (low, high), a list or one size. The
