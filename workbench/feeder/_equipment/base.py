@@ -31,10 +31,6 @@ class Equipment:
         """Commands for a later value, in the same circuit."""
         raise NotImplementedError
 
-    def final(self, network: Network, name: str, value: float) -> list[str]:
-        """Commands for a plan that will not change again."""
-        return self.create(network, name, value)
-
     def actions(self, value: float) -> list[dict[str, Any]]:
         """Its rows in a result's plan."""
         return []
@@ -51,5 +47,5 @@ def commands_for(network: Network, plan: Sequence[tuple[Equipment, float]]) -> l
     return [
         command
         for number, (one, value) in enumerate(plan, 1)
-        for command in one.final(network, f"{network.prefix}{number}", float(value))
+        for command in one.create(network, f"{network.prefix}{number}", float(value))
     ]

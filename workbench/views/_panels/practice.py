@@ -99,9 +99,8 @@ def hosting_practice_panel(feeder: Source = "ieee123") -> Panel:
 
 def _show(result: Any) -> Shown:
     if hasattr(result, "table"):
-        return shown(
-            result, Table(result.table, "Each bus alone", result.table.capacity_kw.argmin())
-        )
+        weakest = None if result.stopped else result.table.capacity_kw.argmin()
+        return shown(result, Table(result.table, "Each bus alone", weakest))
     if hasattr(result, "percentiles"):
         return shown(result, Table(result.percentiles.reset_index(), "Capacity, with percentiles"))
     return shown(result, Table(result.hours, "Hour by hour"))
