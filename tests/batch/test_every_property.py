@@ -153,7 +153,8 @@ CHOICES = {
 OPTIONS = [
     *("GenMult=0.5", "LoadMult=0.6", "Year=3", "Algorithm=Newton", "LoadModel=Admittance"),
     *("CktModel=Positive", "LoadShapeClass=Daily", "NegLectLoadY=yes", "PriceSignal=90"),
-    *("Frequency=50", "ControlMode=Off", "LongLineCorrection=yes", "Mode=Daily Number=1"),
+    "Frequency=50\nEdit Vsource.source frequency=50",
+    *("ControlMode=Off", "LongLineCorrection=yes", "Mode=Daily Number=1"),
     *("Mode=Yearly Number=1", "Mode=DutyCycle Number=1"),
 ]
 # kW of PV at c, kvar a phase at b, and the load. The plant can turn the flow round.
