@@ -11,7 +11,8 @@ from workbench.batch import Evaluator
 from workbench.feeder import Clock, Plant, all_phases, base_of, commands_for
 from workbench.planning import Ties, fed_by_lines, series_at
 
-QUICK = {*range(36), 796, 1618, 1662}  # with close bases, and a high leg beside a tie
+# The last four have an idle stretch whose supply changes the loss, close bases, and a high leg.
+QUICK = {*range(36), 66, 796, 1618, 1662}
 SEEDS = [pytest.param(n, marks=[] if n in QUICK else pytest.mark.slow) for n in range(2036)]
 # A model may give 120 V as 0.208 kV between phases, which is 120.09 V.
 BASE_PU = 8e-4

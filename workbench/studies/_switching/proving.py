@@ -65,24 +65,35 @@ def _by_listing(posed: Switchable, found: Proof, bar: Progress) -> None:
     ties, network = posed.ties, base_of(posed.ties.widest).network
     states = radial_states(network, ties.was_closed, ties.operable, most_states(posed)) or []
     states = [one for one in states if (one != ties.was_closed).sum() <= ties.most_operations]
-    losses_kw, unsolved = [], 0
+    ranked = list[tuple[float, np.ndarray]]()
     for start in range(0, len(states), _AT_ONCE):
         part = np.array(states[start : start + _AT_ONCE])
         for state, loss_kw, allowed in zip(part, *posed.measure(part), strict=True):
             if np.isnan(loss_kw):
-                try:
-                    checked = posed.workings.confirm(ties.plan(state))
-                except ConvergenceError:
-                    unsolved += 1
-                    continue
-                loss_kw, allowed = checked.after.loss_kw, not checked.blocking
-            if allowed:
-                losses_kw.append(float(loss_kw))
+                ranked.append((-np.inf, state))  # a fresh circuit may yet solve it
+            elif allowed:
+                ranked.append((loss_kw, state))
+        bar.advance(0)
+
+    # The least loss comes from fresh circuits, for as far down the ranking as it could be wrong.
+    least_kw, error_kw, unsolved = np.inf, 0.0, 0
+    for ranked_kw, state in sorted(ranked, key=lambda pair: pair[0]):
+        if ranked_kw - 2 * error_kw > least_kw:
+            break
+        try:
+            checked = posed.workings.confirm(ties.plan(state))
+        except ConvergenceError:
+            unsolved += 1
+            continue
+        if np.isfinite(ranked_kw):
+            error_kw = max(error_kw, abs(checked.after.loss_kw - ranked_kw))
+        if not checked.blocking:
+            least_kw = min(least_kw, checked.after.loss_kw)
         bar.advance(0)
     if unsolved:
         found.obstacle = f"OpenDSS finds no solution for {unsolved} of {len(states)} radial states"
-    elif losses_kw:
-        found.bound_kw = min(losses_kw)
+    elif least_kw < np.inf:
+        found.bound_kw = least_kw
 
 
 def with_gap(result: Reconfiguration, found: Proof, can_redo: bool) -> Reconfiguration:
