@@ -6,7 +6,7 @@ import pytest
 
 from tests.helpers import ROOT
 
-LAYERS = ["files", "feeder", "batch", "search", "planning", "studies", "theses", "views"]
+LAYERS = ["files", "feeder", "search", "engine", "planning", "studies", "theses", "views"]
 FILES = sorted(path.relative_to(ROOT / "workbench") for path in ROOT.glob("workbench/**/*.py"))
 
 
@@ -64,7 +64,7 @@ def test_options_never_travel_as_locals():
 
 
 def test_search_knows_no_electricity():
-    users = importers("workbench.feeder") | importers("workbench.batch")
+    users = importers("workbench.feeder") | importers("workbench.engine.batch")
     assert "search" not in {path.parts[0] for path in users}
 
 

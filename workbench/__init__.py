@@ -70,7 +70,7 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
-        if name in (*_FOLDERS, "batch", "views"):
+        if name in (*_FOLDERS, "engine", "views"):
             return importlib.import_module(f"workbench.{name}")
         for folder in map(__getattr__, _FOLDERS if name in __all__ else ()):
             if hasattr(folder, name):

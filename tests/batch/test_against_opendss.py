@@ -10,7 +10,7 @@ import pytest
 
 import workbench as wb
 from tests.helpers import ROOT, SMALL, bundled, model, random_model
-from workbench.batch._evaluator import Evaluator, report
+from workbench.engine.batch._evaluator import Evaluator, report
 from workbench.feeder._equipment.pv import Plant
 from workbench.feeder._equipment.settings import Setpoint, Tap
 from workbench.feeder._equipment.shunts import Bank, all_phases
@@ -165,7 +165,7 @@ def test_compiled_code_is_cached_when_the_package_cannot_be_written(tmp_path):
     (site / "workbench/batch/__pycache__").touch()  # a file in its place stops even root
     program = (
         "import workbench as wb\n"
-        "from workbench.batch._kernel import solve\n"
+        "from workbench.engine.batch._kernel import solve\n"
         "wb.compensate(wb.load('pereyra14'), at='5', solver='batch')\n"
         "print(solve.stats.cache_path, sum(solve.stats.cache_hits.values()))"
     )

@@ -10,7 +10,7 @@ import pytest
 
 import workbench as wb
 from tests.helpers import plain
-from workbench.batch import Evaluator
+from workbench.engine.batch import Evaluator
 from workbench.feeder import Bank, Clock, Feeder, Plant, base_of
 from workbench.feeder._opendss.engine import DSSException
 from workbench.feeder._survey import properties
@@ -217,7 +217,7 @@ def check(script):
                 command
                 for number, (piece, value) in enumerate(zip(equipment, values, strict=True))
                 for command in piece.create(base.network, f"added{number}", value)
-                if value != piece.rest
+                if value != piece.base_value
             ]
             if expected := in_plain_opendss(script, base, *commands):
                 assert found.voltage_pu[row] == pytest.approx(expected[0], abs=near), values

@@ -9,7 +9,7 @@ import pytest
 import workbench as wb
 from tests.benchmarks.rivals import TunedLoop, in_own_process, random_plans, seconds
 from tests.helpers import ROOT, bundled, shared
-from workbench.batch._evaluator import Evaluator
+from workbench.engine.batch._evaluator import Evaluator
 from workbench.feeder._equipment.settings import LoadSize
 from workbench.feeder._feeder import base_of
 from workbench.planning._sites import Sites

@@ -12,7 +12,7 @@ import pytest
 
 import workbench as wb
 from tests.helpers import SMALL, bundled, model, plain, plain_loss_kw
-from workbench.batch._evaluator import Evaluator, report
+from workbench.engine.batch._evaluator import Evaluator, report
 from workbench.feeder._equipment.base import commands_for
 from workbench.feeder._equipment.branches import series_capacitor
 from workbench.feeder._equipment.pv import Plant

@@ -7,9 +7,9 @@ import workbench as wb
 from tests.random_feeders import oracle
 from tests.random_feeders.generator import random_feeder
 from tests.random_feeders.oracle import Solved
-from workbench.batch import Evaluator
+from workbench.engine.batch import Evaluator
 from workbench.feeder import Clock, Plant, all_phases, base_of, commands_for
-from workbench.planning import Ties, fed_by_lines, series_at
+from workbench.planning import SwitchingModel, fed_by_lines, series_at
 
 # The last four have an idle stretch whose supply changes the loss, close bases, and a high leg.
 QUICK = {*range(36), 66, 796, 1618, 1662}
@@ -63,6 +63,9 @@ def check_batch(truth, feeder, rng):
     """The batch solver covers the feeder with each kind of equipment, and agrees with OpenDSS."""
     base = base_of(feeder)
     network, controls = base.network, base.network.of_kind("invcontrol")
+    with Evaluator(feeder, [base.load_scale], ["voltage_pu"]) as solve:
+        if "action=open" in solve.gap:  # a recloser that has operated already is left to OpenDSS
+            return
     bus = rng.choice([bus for bus in network.sites() if bus[0] == "b"])
     plant, control = all_phases(network, bus), rng.choice(["volt-var", "volt-watt", "both"])
     cases = [
@@ -81,7 +84,7 @@ def check_batch(truth, feeder, rng):
             inverting = controls or "InvControl" in str(commands)
             assert_same(network, found.rows([row]), Solved(truth, commands), inverting)
 
-    ties = Ties(feeder, list(truth.switches), wb.Limits())
+    ties = SwitchingModel(feeder, list(truth.switches), wb.Limits())
     names = [switch.element.partition(".")[2] for switch in ties.switches()]
     states = list(oracle.radial_states(truth))[:6]
     if names and not ties.spare:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.helpers import stop_after
-from workbench.search._swarm import SwarmSettings, fly
+from workbench.search._swarm import SwarmSettings, run_swarm
 
 LOW, HIGH = np.array([-5.0, -5.0]), np.array([5.0, 5.0])
 
@@ -16,7 +16,7 @@ def bowl(points):
 
 
 def flown(score=bowl, low=LOW, high=HIGH, seed=1, watcher=False):
-    return fly(score, low, high, SwarmSettings(30, 80), np.random.SeedSequence(seed), watcher)
+    return run_swarm(score, low, high, SwarmSettings(30, 80), np.random.SeedSequence(seed), watcher)
 
 
 def test_it_finds_the_top_of_a_bowl():

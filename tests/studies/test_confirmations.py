@@ -5,7 +5,7 @@ import pytest
 
 import workbench as wb
 from tests.helpers import plain
-from workbench.batch._solver import Solver
+from workbench.engine.batch._solver import Solver
 
 LINE = """\
 New Circuit.c basekv=13.8 pu=1.02 bus1=s mvasc3=500 mvasc1=500

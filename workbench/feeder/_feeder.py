@@ -50,7 +50,7 @@ class Feeder:
         """
         commands = commands_for(self._base.network, self._base.held(taps or {}))
         if (scale := within("load_scale", load_scale, 0)) != 1:
-            commands += self._base.load_scale.turn("", scale)
+            commands += self._base.load_scale.edit_commands("", scale)
         return self._base.solve_with(commands, alike=True)
 
     def check(self) -> pd.DataFrame:
@@ -139,7 +139,7 @@ class Feeder:
         """
         return Feeder(
             self._base.followed_by(
-                self._base.load_scale.turn("", within("load_scale", load_scale, 0))
+                self._base.load_scale.edit_commands("", within("load_scale", load_scale, 0))
             )
         )
 

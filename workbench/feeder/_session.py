@@ -31,7 +31,7 @@ class Session:
 
     def __init__(self, feeder: Feeder, equipment: Sequence[Equipment], meter: Meter) -> None:
         self.feeder, self.equipment, self.meter = feeder, equipment, copy.copy(meter)
-        self.rest = np.array([piece.rest for piece in equipment], dtype=float)
+        self.base_value = np.array([piece.base_value for piece in equipment], dtype=float)
         self.each_time = np.array([piece.each_time for piece in equipment], dtype=bool)
         self.renumbers = any(piece.renumbers for piece in equipment)
         self.switches = any(isinstance(piece, Switch) for piece in equipment)
@@ -67,7 +67,10 @@ class Session:
     def _open(self) -> None:
         self.close()
         dss = self.dss = self._stack.enter_context(base_of(self.feeder).solved())
-        self.values, self.created = self.rest.copy(), np.zeros(len(self.equipment), dtype=bool)
+        self.values, self.created = (
+            self.base_value.copy(),
+            np.zeros(len(self.equipment), dtype=bool),
+        )
         self.spent = False
         self.base_volts = node_volts(dss)
         self.taps = self._taps()
@@ -161,11 +164,13 @@ class Session:
         network = self.meter.network
         changed = np.flatnonzero((values != self.values) | self.each_time)
         # What returns to rest goes first, since two pieces may act on one element.
-        for index in changed[np.argsort((values != self.rest)[changed], kind="stable")].tolist():
+        for index in changed[
+            np.argsort((values != self.base_value)[changed], kind="stable")
+        ].tolist():
             piece, value = self.equipment[index], float(values[index])
             name = f"{network.prefix}{index}"
             if self.created[index]:
-                run(self.dss, piece.turn(name, value))
+                run(self.dss, piece.edit_commands(name, value))
             else:  # made on first use, so that idle equipment costs nothing
                 run(self.dss, piece.create(network, name, value))
             self.values[index], self.created[index] = value, True

@@ -1,6 +1,6 @@
 """Problems, their decisions and their results."""
 
-from workbench.planning._checked import Checked
+from workbench.planning._checked import VerifiedPlan
 from workbench.planning._compare import Comparison, compare
 from workbench.planning._decisions.base import Sizes
 from workbench.planning._decisions.capacitors import Banks, Capacitors
@@ -47,7 +47,7 @@ from workbench.planning._sites import (
 from workbench.planning._solution import Solution, described, level_scripts, with_front
 from workbench.planning._storage import open_result, to_json
 from workbench.planning._sweep import sweep
-from workbench.planning._ties import Ties
+from workbench.planning._ties import SwitchingModel
 from workbench.planning._what_if import Preview, what_if
 from workbench.planning._workings import Workings
 
@@ -58,7 +58,6 @@ __all__ = [
     "BankList",
     "Banks",
     "Capacitors",
-    "Checked",
     "Comparison",
     "Generators",
     "GeneticOptions",
@@ -81,8 +80,9 @@ __all__ = [
     "Solution",
     "SourceVoltage",
     "Switches",
+    "SwitchingModel",
     "Taps",
-    "Ties",
+    "VerifiedPlan",
     "Workings",
     "bank_cost",
     "checked_levels",

@@ -22,7 +22,7 @@ class Solved(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Checked:
+class VerifiedPlan:
     """`actions` and `changes` are the plan's own rows and commands, at the heaviest level."""
 
     actions: list[dict[str, Any]]

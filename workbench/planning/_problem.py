@@ -19,7 +19,7 @@ from workbench.planning._levels import LoadLevel, checked_levels
 from workbench.planning._options import Options, plain
 from workbench.planning._solution import Solution, summary
 from workbench.planning._workings import Workings
-from workbench.search import Outcome, Tally, Watcher, chosen_seed, stock_toolbox
+from workbench.search import EvaluationBudget, Outcome, Watcher, chosen_seed, stock_toolbox
 
 Objective = str | Callable[[pd.DataFrame], Any]
 _MENDED = ("undervoltage", "unbalance")
@@ -96,7 +96,7 @@ class Problem:
         }
         self._workings = Workings(context, listed, levels is not None, solver)
         self._feeder, self._goals = feeder, _goals(minimise, maximise)
-        self._tally: Tally | None = None
+        self._tally: EvaluationBudget | None = None
         known = [*FIGURES, *(name for choice in self._workings.choices for name in choice.figures)]
         for name in [*(goal for goal, _ in self._goals if isinstance(goal, str)), *caps]:
             if name not in (self._workings.names if name == "max_loading_pct" else known):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from workbench._errors import InputError, whole
 from workbench.feeder import Flow
-from workbench.planning._checked import Checked
+from workbench.planning._checked import VerifiedPlan
 from workbench.planning._result import Result
 
 _SHOWN = 6  # actions in a summary
@@ -92,7 +92,7 @@ def described(action: Mapping[str, Any]) -> str:
     ) + f" ({', '.join(sizes)})" * bool(sizes)
 
 
-def summary(checked: Checked, objectives: Mapping[str, float]) -> str:
+def summary(checked: VerifiedPlan, objectives: Mapping[str, float]) -> str:
     actions, rest = checked.actions, len(checked.actions) - _SHOWN
     plan = ", ".join(map(described, actions[:_SHOWN])) + f" and {rest} more" * (rest > 0)
     heaviest = " at the heaviest level" * (len(checked.levels) > 1)

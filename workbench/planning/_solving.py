@@ -20,16 +20,16 @@ from workbench.planning._result import confirmed_front, first_confirmed, or_noth
 from workbench.planning._solution import Solution, with_front
 from workbench.search import (
     INFEASIBLE,
+    EvaluationBudget,
     Progress,
     Spent,
-    Tally,
     Watcher,
     constricted,
-    fly,
     lent_random_state,
     minimise,
     nsga2,
     repeat,
+    run_swarm,
     undominated,
 )
 
@@ -68,7 +68,7 @@ class _Run:
             problem._reporting = self.problem._reporting.fresh()
         started = time.perf_counter()
         with problem._ranking as workings, Progress(watcher, "Solving", self.evaluations) as bar:
-            tally = problem._tally = Tally(problem._outcome, self.evaluations, bar)
+            tally = problem._tally = EvaluationBudget(problem._outcome, self.evaluations, bar)
             try:
                 with suppress(Spent):
                     front = self._search(problem, tally, seed)
@@ -88,7 +88,9 @@ class _Run:
         counts = workings.counts + (problem._reporting.counts if callable(self.method) else 0)
         return Ran(list(tally.best), tally.cost, front, history, seconds, counts, stopped)
 
-    def _search(self, problem: Problem, tally: Tally, seed: np.random.SeedSequence) -> Any:
+    def _search(
+        self, problem: Problem, tally: EvaluationBudget, seed: np.random.SeedSequence
+    ) -> Any:
         """Returns the front, if it makes one."""
         box = problem._workings.box
         if self.method == "genetic":
@@ -99,7 +101,9 @@ class _Run:
             return _users(self.method, problem, tally, seed)
         if self.method == "swarm":
             swarm = constricted(40, -(-tally.left // 40))
-            run: Any = fly(lambda x: -tally.costs(box.inside(x)), box.low, box.high, swarm, seed)
+            run: Any = run_swarm(
+                lambda x: -tally.costs(box.inside(x)), box.low, box.high, swarm, seed
+            )
         else:
 
             def costs_of(genes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -113,7 +117,10 @@ class _Run:
 
 
 def _users(
-    method: Callable[..., Any], problem: Problem, tally: Tally, seed: np.random.SeedSequence
+    method: Callable[..., Any],
+    problem: Problem,
+    tally: EvaluationBudget,
+    seed: np.random.SeedSequence,
 ) -> None:
     """Each of its arguments is found by name, or else by place."""
     rng, number = np.random.default_rng(seed), int(seed.generate_state(1)[0] >> 1)

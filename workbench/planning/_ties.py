@@ -8,14 +8,14 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from workbench.batch import Evaluator, Graph, Switched, read_graph, switches_of
+from workbench.engine.batch import Evaluator, Graph, Switched, read_graph, switches_of
 from workbench.feeder import Bounds, Feeder, Limits, Plan, Switch, Switching, base_of
 from workbench.planning._loose_ends import LooseEnd, loose_ends
 
 _SAME_LOSS = 1e-6
 
 
-class Ties:
+class SwitchingModel:
     """`ready` is the feeder with every load that can be fed, fed, and each tie on its true bus.
 
     `widest` also feeds the idle stretches between open switches, and has every tie in service.
@@ -61,7 +61,7 @@ class Ties:
     def _commands(self, row: int, closed: bool) -> list[str]:
         switch = self._switch(row, closed)
         moved = f" {self.rewired[switch.element].edit}" if switch.element in self.rewired else ""
-        return [f'Edit "{switch.element}" enabled=yes{moved}', *switch.turn("", closed)]
+        return [f'Edit "{switch.element}" enabled=yes{moved}', *switch.edit_commands("", closed)]
 
     @cached_property
     def widest(self) -> Feeder:

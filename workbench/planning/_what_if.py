@@ -7,13 +7,13 @@ from threading import Lock
 import numpy as np
 
 from workbench._errors import InputError, within
-from workbench.batch import Evaluator
+from workbench.engine.batch import Evaluator
 from workbench.feeder import Bank, Feeder, Figures, Network, Plan, Plant, all_phases, base_of
 from workbench.planning._options import PlanOptions, study
 from workbench.planning._problem import sized
 from workbench.planning._result import Result
 from workbench.planning._solution import summary
-from workbench.planning._ties import Ties
+from workbench.planning._ties import SwitchingModel
 
 Amounts = Mapping[str, float] | None
 _AT_ONCE = 16  # plans that the batch solver takes in the time of one
@@ -38,7 +38,7 @@ def what_if(feeder: Feeder, options: WhatIfOptions) -> Result:
     """A plan of your own, solved by OpenDSS and judged against the limits."""
     ready, plan, scale = feeder, Plan(), within("load_scale", options.load_scale, 0)
     if options.open_branches is not None:
-        ties = Ties(feeder, None, options.only_limits())
+        ties = SwitchingModel(feeder, None, options.only_limits())
         ready, plan = ties.ready, ties.plan(ties.all_but(options.open_branches))
     plan += _placed(base_of(ready).network, options)
     load: Plan = [(base_of(ready).load_scale, scale)] if scale != 1 else []

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import ConvergenceError, InputError, whole
-from workbench.batch import Evaluator, report
+from workbench.engine.batch import Evaluator, report
 from workbench.feeder import (
     Bounds,
     Equipment,
@@ -24,11 +24,11 @@ from workbench.feeder import (
     commands_for,
     unscaled,
 )
-from workbench.planning._checked import Checked, Solved
-from workbench.planning._decisions.base import Choice, Context, Decision, Sizes
+from workbench.planning._checked import Solved, VerifiedPlan
+from workbench.planning._decisions.base import Context, Decision, Encoding, Sizes
 from workbench.planning._figures import FIGURES, over_levels
 from workbench.planning._levels import setting
-from workbench.planning._ties import Ties
+from workbench.planning._ties import SwitchingModel
 from workbench.search import Joined
 
 _NO_SOLUTION = 1e6  # its excess
@@ -56,7 +56,7 @@ class Workings:
         self, context: Context, decisions: Sequence[Decision], leveled: bool, solver: str
     ) -> None:
         self.base, self.leveled, self.solver = base_of(context.feeder), leveled, solver
-        self.ties: Ties | None = None
+        self.ties: SwitchingModel | None = None
         choices = {}
         for place in sorted(range(len(decisions)), key=lambda at: not decisions[at]._first):
             choices[place] = decisions[place]._pose(context)
@@ -71,57 +71,57 @@ class Workings:
         self._use([choices[place] for place in range(len(decisions))])
         _refuse_shared_elements(decisions, self.choices)
 
-    def _use(self, choices: list[Choice]) -> None:
+    def _use(self, choices: list[Encoding]) -> None:
         self.choices, self.box = choices, Joined(choices)
         self.equipment = [piece for choice in choices for piece in choice.equipment]
 
     def _but(self, *forgotten: str) -> Self:
-        twin = copy.copy(self)
+        clone = copy.copy(self)
         for name in ("solvers", *forgotten):
-            vars(twin).pop(name, None)
-        return twin
+            vars(clone).pop(name, None)
+        return clone
 
     def wanting(self, *figures: str, final: bool = False) -> Self:
         """A copy that also solves for these. `final` figures are reported as they are."""
         _ = self.states  # made once, for every copy
-        twin = self._but()
-        twin.want = self.want | {
+        clone = self._but()
+        clone.want = self.want | {
             FIGURES[name].needs if name in FIGURES else name for name in figures
         }
-        twin.final = final
-        return twin
+        clone.final = final
+        return clone
 
     def sizing(self, equipment: Sequence[Equipment]) -> Self:
         """A copy whose genes are the sizes of this equipment, as `Sizes` poses them."""
-        twin = self.wanting()
-        twin._use([Sizes(equipment)._pose(self.context)])
-        return twin
+        clone = self.wanting()
+        clone._use([Sizes(equipment)._pose(self.context)])
+        return clone
 
     def at(self, fixed: Plan, beyond_today: bool = False) -> Self:
         """A copy whose one state has this set, such as the sun and the load of an hour."""
-        twin = self._but("states")
-        twin.setting, twin.beyond_today = fixed, beyond_today
-        return twin
+        clone = self._but("states")
+        clone.setting, clone.beyond_today = fixed, beyond_today
+        return clone
 
     def of_users(self, feeder: Feeder) -> Self:
         """A copy whose results are of this feeder, from which its own was made ready."""
-        twin = self._but("states")
-        twin.base = base_of(feeder)
-        return twin
+        clone = self._but("states")
+        clone.base = base_of(feeder)
+        return clone
 
     def grown(self, growth: Mapping[int, float]) -> Self:
         """A copy that judges each level in each of these years, by its factor on the load."""
-        twin = self._but("states")
-        twin.growth = dict(growth)
-        return twin
+        clone = self._but("states")
+        clone.growth = dict(growth)
+        return clone
 
     def fresh(self, level: int | None = None) -> Self:
         """A copy with no past, for one run; with `level`, of that alone."""
         kept = [at for at, state in enumerate(self.states) if level in (None, state.level)]
-        twin = copy.copy(self)
-        twin.states = [self.states[at] for at in kept]
-        twin.solvers = [self.solvers[at].fresh() for at in kept]
-        return twin
+        clone = copy.copy(self)
+        clone.states = [self.states[at] for at in kept]
+        clone.solvers = [self.solvers[at].fresh() for at in kept]
+        return clone
 
     @cached_property
     def states(self) -> list[LevelState]:
@@ -224,7 +224,7 @@ class Workings:
         each = [FIGURES[name].of_batch(own, state.bounds, network) for own, state in pairs_]
         return over_levels(name, each, self._hours())
 
-    def confirmed_figures(self, genes: np.ndarray, checked: Checked) -> dict[str, float]:
+    def confirmed_figures(self, genes: np.ndarray, checked: VerifiedPlan) -> dict[str, float]:
         def of_flows(name: str) -> np.ndarray:
             each = [FIGURES[name].of_flow(flow, self.bounds) for flow in checked.judged]
             return over_levels(name, each, self._hours())
@@ -279,15 +279,17 @@ class Workings:
     def is_batch(self) -> bool:
         return any(solver.is_batch for solver in self.solvers)
 
-    def check(self, genes: np.ndarray) -> Checked:
+    def check(self, genes: np.ndarray) -> VerifiedPlan:
         pairs = list(zip(self.choices, self.box.split(genes), strict=True))
         pairs.sort(key=lambda pair: not pair[0].ties)  # switching may feed a bus that is used next
         return self.confirm(lambda level: [one for c, own in pairs for one in c.plan(own, level)])
 
-    def confirm(self, plan: Plan | Callable[[int], Plan]) -> Checked:
+    def confirm(self, plan: Plan | Callable[[int], Plan]) -> VerifiedPlan:
         """A plan, or one for each level, as OpenDSS solves it in every state."""
         given = [plan(level) if callable(plan) else plan for level in range(len(self.levels))]
-        plans = [[(p, float(v)) for p, v in own if v != p.rest or p.each_time] for own in given]
+        plans = [
+            [(p, float(v)) for p, v in own if v != p.base_value or p.each_time] for own in given
+        ]
         base, ready, levels, violations = self.base, base_of(self.context.feeder), [], []
         judged_flows = []
         for state in self.states:
@@ -308,7 +310,7 @@ class Workings:
         every = list(dict.fromkeys(one for at in range(len(levels)) for one in plans[at]))
         at_heavy = set(plans[heavy])
         shown = plans[heavy] + [one for one in every if one not in at_heavy]
-        return Checked(
+        return VerifiedPlan(
             [row for piece, value in shown for row in piece.actions(value)],
             tuple(commands_for(ready.network, plans[heavy])),
             levels,
@@ -320,7 +322,7 @@ class Workings:
         )
 
 
-def _refuse_shared_elements(decisions: Sequence[Decision], choices: Sequence[Choice]) -> None:
+def _refuse_shared_elements(decisions: Sequence[Decision], choices: Sequence[Encoding]) -> None:
     """Two values for one setting: the last would win, and the figures be of neither plan."""
     deciders: dict[str, int] = {}
     for place, choice in enumerate(choices):

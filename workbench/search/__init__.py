@@ -31,11 +31,11 @@ from workbench.search._repeat import repeat as repeat
 from workbench.search._swarm import SwarmRun as SwarmRun
 from workbench.search._swarm import SwarmSettings as SwarmSettings
 from workbench.search._swarm import constricted as constricted
-from workbench.search._swarm import fly as fly
+from workbench.search._swarm import run_swarm as run_swarm
 from workbench.search._tally import INFEASIBLE as INFEASIBLE
+from workbench.search._tally import EvaluationBudget as EvaluationBudget
 from workbench.search._tally import Outcome as Outcome
 from workbench.search._tally import Spent as Spent
-from workbench.search._tally import Tally as Tally
 from workbench.search._toolbox import stock_toolbox as stock_toolbox
 
 __all__ = [

@@ -14,7 +14,7 @@ from workbench.search._history import Scored
 from workbench.search._operators import Random
 from workbench.search._progress import Watcher
 from workbench.search._repeat import chosen_seed
-from workbench.search._swarm import constricted, fly
+from workbench.search._swarm import constricted, run_swarm
 
 _STEPS = 2**16  # the genetic search's genes are integers
 
@@ -74,7 +74,7 @@ def maximise(
 
     if method == "swarm":
         swarm = constricted(population, generations)
-        run: Any = fly(
+        run: Any = run_swarm(
             lambda genes: evaluate(genes).score, box.low, box.high, swarm, stream, progress
         )
     else:

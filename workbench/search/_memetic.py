@@ -16,7 +16,7 @@ from workbench.search._annealing import anneal
 from workbench.search._box import Box
 from workbench.search._history import Scored
 from workbench.search._operators import Random
-from workbench.search._tally import Spent, Tally
+from workbench.search._tally import EvaluationBudget, Spent
 
 _ANNEALED = 0.45  # of the evaluations
 _LEAST_ANNEALED = 1000  # with fewer, a greedy evolution does better
@@ -31,7 +31,7 @@ _NEAREST_LIMITS = 30
 
 def minimise(
     box: Box,
-    tally: Tally,
+    tally: EvaluationBudget,
     seed: np.random.SeedSequence,
     starts: Sequence[np.ndarray] = (),
     patience: float = math.inf,
@@ -65,7 +65,7 @@ def minimise(
             idle = 0 if tally.cost < record - 1e-6 * abs(record) else idle + 1
 
 
-def _evolve_greedily(box: Box, tally: Tally, rng: Random) -> None:
+def _evolve_greedily(box: Box, tally: EvaluationBudget, rng: Random) -> None:
     """For a small budget: a few guesses, and then mutants of the best few so far."""
     until = tally.spent + max(_GREEDY * tally.left, _LEAST_GREEDY)
     count = int(np.clip(_GUESSED * tally.left, 6, 64))
@@ -82,7 +82,11 @@ def _evolve_greedily(box: Box, tally: Tally, rng: Random) -> None:
 
 
 def _annealed(
-    box: Box, tally: Tally, seed: np.random.SeedSequence, candidates: int, start: np.ndarray
+    box: Box,
+    tally: EvaluationBudget,
+    seed: np.random.SeedSequence,
+    candidates: int,
+    start: np.ndarray,
 ) -> list[np.ndarray]:
     """Its best points that differ in their whole genes."""
     scale = 0.0
@@ -109,7 +113,9 @@ def _annealed(
     return [*reversed({genes[box.whole].tobytes(): genes for genes in reversed(best)}.values())]
 
 
-def _descend(box: Box, tally: Tally, genes: np.ndarray, rng: Random, seen: set[bytes]) -> None:
+def _descend(
+    box: Box, tally: EvaluationBudget, genes: np.ndarray, rng: Random, seen: set[bytes]
+) -> None:
     """Takes the best move until none is better, or it comes to where it has been."""
     genes, cost = _refined(box, tally, genes)
     while (key := genes[box.whole].tobytes()) not in seen and len(moves := box.neighbours(genes)):
@@ -131,7 +137,7 @@ def _descend(box: Box, tally: Tally, genes: np.ndarray, rng: Random, seen: set[b
 
 
 def _settled(
-    box: Box, tally: Tally, points: np.ndarray, reals: np.ndarray, step: float
+    box: Box, tally: EvaluationBudget, points: np.ndarray, reals: np.ndarray, step: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """For all the points at once, each real gene in turn goes to the foot of a parabola."""
     rows, here = np.arange(len(points)), tally(points)
@@ -160,7 +166,7 @@ def _settled(
     return points, cost
 
 
-def _refined(box: Box, tally: Tally, genes: np.ndarray) -> tuple[np.ndarray, float]:
+def _refined(box: Box, tally: EvaluationBudget, genes: np.ndarray) -> tuple[np.ndarray, float]:
     """Its real genes at their best, by SciPy's SLSQP. Each point and its slopes are one batch."""
     first, reals = tally(genes[None]), np.flatnonzero(~box.whole)
     best, scale = (genes, float(first.costs[0, 0])), abs(first.values[0, 0]) or 1.0

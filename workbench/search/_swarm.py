@@ -75,7 +75,7 @@ def _contained(stream: np.random.RandomState) -> Iterator[None]:
             np.random.set_state(users_state)  # noqa: NPY002
 
 
-def fly(
+def run_swarm(
     score: Callable[[np.ndarray], np.ndarray],
     low: np.ndarray,
     high: np.ndarray,

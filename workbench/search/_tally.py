@@ -32,7 +32,7 @@ class Spent(Exception):
     """The search has had all its evaluations."""
 
 
-class Tally:
+class EvaluationBudget:
     """`measure`, but counted. The first objective decides what is best."""
 
     def __init__(

@@ -10,9 +10,17 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import ConvergenceError, Disagreement, InputError, one_of, within
-from workbench.batch import Evaluator, report
+from workbench.engine.batch import Evaluator, report
 from workbench.feeder import Bounds, Cause, Feeder, Figures, Flow, base_of
-from workbench.planning import Checked, PlanOptions, Result, Workings, named_buses, sized, study
+from workbench.planning import (
+    PlanOptions,
+    Result,
+    VerifiedPlan,
+    Workings,
+    named_buses,
+    sized,
+    study,
+)
 from workbench.search import Progress
 from workbench.studies import _sizing
 from workbench.studies._compensators import Compensators, series, shunt
@@ -242,7 +250,7 @@ def _outcome(before: Flow, cause: Cause, figures: Figures, plan: int) -> dict[st
 
 def _choose(
     workings: Workings, target: _Target, sizes: np.ndarray, table: pd.DataFrame
-) -> tuple[int | None, Checked]:
+) -> tuple[int | None, VerifiedPlan]:
     """The viable site of least loss that OpenDSS confirms; else the least loss, to show why not."""
     fallback = None
     for site in (
@@ -286,7 +294,7 @@ def _left_short(target: _Target, after: Flow) -> str:
 
 
 def _summary(
-    kind: str, target: _Target, row: Any, checked: Checked, feasible: bool, at_zero: float
+    kind: str, target: _Target, row: Any, checked: VerifiedPlan, feasible: bool, at_zero: float
 ) -> str:
     if at_zero >= 0:
         but = f" It still has {checked.blocking}." if checked.blocking else ""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError, whole, within
-from workbench.batch import Evaluator, report
+from workbench.engine.batch import Evaluator, report
 from workbench.feeder import Bounds, Cause, Feeder, LoadSize, base_of, limits_among, some, tolerated
 from workbench.files import read_commands
 from workbench.planning import Result, level_scripts

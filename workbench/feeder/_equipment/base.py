@@ -11,9 +11,9 @@ from workbench.feeder._ports import NotCovered, Port
 
 
 class Equipment:
-    """At `rest` it leaves the feeder as it is."""
+    """At its `base_value` it leaves the feeder as it is."""
 
-    rest: float
+    base_value: float
     each_time = False  # its commands are run for every plan, whether or not its value has changed
     remembers = False  # OpenDSS keeps something of it from one solve to the next
     renumbers = False  # its commands may make OpenDSS number the nodes anew
@@ -25,9 +25,9 @@ class Equipment:
 
     def create(self, network: Network, name: str, value: float) -> list[str]:
         """Commands for its first value. `name` is free for the elements that it adds."""
-        return self.turn(name, value)
+        return self.edit_commands(name, value)
 
-    def turn(self, name: str, value: float) -> list[str]:
+    def edit_commands(self, name: str, value: float) -> list[str]:
         """Commands for a later value, in the same circuit."""
         raise NotImplementedError
 

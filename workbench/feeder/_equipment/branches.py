@@ -23,7 +23,7 @@ class SeriesCapacitor(Setting):
     z_ohm: np.ndarray
     c_nf: np.ndarray
     frequency_hz: float
-    rest = 0.0
+    base_value = 0.0
 
     @property
     def sets(self) -> str:
@@ -37,7 +37,7 @@ class SeriesCapacitor(Setting):
         mutual = (z_ohm.sum() - z_ohm.trace()) / max(count * (count - 1), 1)
         return complex(z_ohm.trace() / count - mutual)
 
-    def turn(self, name: str, ohm: float) -> list[str]:
+    def edit_commands(self, name: str, ohm: float) -> list[str]:
         z_ohm = self.z_ohm - 1j * ohm * np.diag([phase != "N" for phase in self.phases])
         length, units = (self.length_km, "km") if self.length_km > 0 else (1.0, "none")
         r, x, c = (_triangle(matrix / length) for matrix in (z_ohm.real, z_ohm.imag, self.c_nf))
@@ -79,11 +79,11 @@ class Switch(Setting):
     """
 
     element: str
-    rest: float
+    base_value: float
     was_closed: bool = True
     opened: tuple[tuple[int, int], ...] = ()
 
-    def turn(self, name: str, closed: float) -> list[str]:
+    def edit_commands(self, name: str, closed: float) -> list[str]:
         own = self.opened * (bool(closed) == self.was_closed)
         commands = [
             f'{"Close" if closed or own else "Open"} "{self.element}" {end}' for end in (1, 2)
@@ -97,9 +97,9 @@ class Switching(Equipment):
 
     commands: tuple[str, ...]
     operations: tuple[tuple[str, str, str, str], ...]
-    rest = 0.0
+    base_value = 0.0
 
-    def turn(self, name: str, value: float) -> list[str]:
+    def edit_commands(self, name: str, value: float) -> list[str]:
         return list(self.commands)
 
     def actions(self, value: float) -> list[dict[str, Any]]:

@@ -20,9 +20,9 @@ class Output(Equipment):
     element: str
     settings: str
     ports_then: tuple[Port, ...] | None = None  # None if only OpenDSS knows them
-    rest = 0.0
+    base_value = 0.0
 
-    def turn(self, name: str, value: float) -> list[str]:
+    def edit_commands(self, name: str, value: float) -> list[str]:
         commands = [f"New LoadShape.{name} npts=1 interval=1 mult=[1]"]
         flat = f"daily={name} yearly={name} duty={name}"
         if self.element.startswith("pvsystem."):
@@ -51,7 +51,7 @@ def outputs_at(base: Base, bus: str, kw: float) -> list[Output]:
             for name, rating_kw in zip(names, ratings_kw, strict=True)
         ]
         for number, output in enumerate(outputs):
-            run(dss, output.turn(f"{base.network.prefix}output{number}", 1))
+            run(dss, output.edit_commands(f"{base.network.prefix}output{number}", 1))
         if try_solve(dss) or base.network.of_kind("invcontrol"):
             return outputs
         return [_with_ports(dss, output) for output in outputs]

@@ -87,7 +87,7 @@ class Plant(Shunt):
             "Set MaxControlIter=1000",
         ]
 
-    def turn(self, name: str, kw: float) -> list[str]:
+    def edit_commands(self, name: str, kw: float) -> list[str]:
         return [f"Edit PVSystem.{name} {self._size(kw)}"]
 
     def actions(self, kw: float) -> list[dict[str, Any]]:
@@ -127,15 +127,15 @@ class Sun(Setting):
 
     prefix: str
     others: tuple[str, ...] = ()
-    rest = -1.0
+    base_value = -1.0
     each_time = True  # a plant that is made later would miss it
 
     def create(self, network: Network, name: str, kw_m2: float) -> list[str]:
         flat = [f"New LoadShape.{name} npts=1 interval=1 mult=[1]"] * bool(self.others)
         flat += [f'Edit "{one}" daily={name} yearly={name} duty={name}' for one in self.others]
-        return [*flat, *self.turn(name, kw_m2)]
+        return [*flat, *self.edit_commands(name, kw_m2)]
 
-    def turn(self, name: str, kw_m2: float) -> list[str]:
+    def edit_commands(self, name: str, kw_m2: float) -> list[str]:
         added = [f"BatchEdit PVSystem.^{self.prefix}"] * bool(self.prefix)
         edits = [*added, *(f'Edit "{one}"' for one in self.others)]
         return [f"{edit} irradiance={kw_m2!r}" for edit in edits]

@@ -22,13 +22,13 @@ class Setpoint(Setting):
 
     bus: str
     element: str
-    rest: float
+    base_value: float
 
     @property
     def sets(self) -> str:
         return f"the voltage of {self.element}"
 
-    def turn(self, name: str, pu: float) -> list[str]:
+    def edit_commands(self, name: str, pu: float) -> list[str]:
         return [f'Edit "{self.element}" pu={pu!r}']
 
     def actions(self, pu: float) -> list[dict[str, Any]]:
@@ -40,9 +40,9 @@ class LoadScale(Setting):
     """A factor on every load that the model lets vary, on top of the model's own."""
 
     own: float
-    rest = 1.0
+    base_value = 1.0
 
-    def turn(self, name: str, scale: float) -> list[str]:
+    def edit_commands(self, name: str, scale: float) -> list[str]:
         return [f"Set LoadMult={self.own * scale!r}"]
 
 
@@ -53,9 +53,9 @@ class LoadSize(Setting):
     element: str
     kw: float
     kvar: float
-    rest = 1.0
+    base_value = 1.0
 
-    def turn(self, name: str, scale: float) -> list[str]:
+    def edit_commands(self, name: str, scale: float) -> list[str]:
         return [f'Edit "{self.element}" kw={self.kw * scale!r} kvar={self.kvar * scale!r}']
 
 
@@ -64,7 +64,7 @@ class Tap(Setting):
     """The tap from which a regulator starts, or at which it is held."""
 
     element: str
-    rest: float
+    base_value: float
     held: bool = False
     each_time = True  # the regulator may have moved since
 
@@ -72,7 +72,7 @@ class Tap(Setting):
     def sets(self) -> str:
         return f"the tap of {self.element}"
 
-    def turn(self, name: str, tap: float) -> list[str]:
+    def edit_commands(self, name: str, tap: float) -> list[str]:
         return [f'Edit "{self.element}" tapnum={round(tap)}{" maxtapchange=0" * self.held}']
 
     def actions(self, tap: float) -> list[dict[str, Any]]:
@@ -84,10 +84,10 @@ class Clock(Setting):
     """The hour at which the model's own shapes are read."""
 
     mode: str
-    rest = -1.0
+    base_value = -1.0
     each_time = True  # setting the mode resets the controls, and every plan must start alike
 
-    def turn(self, name: str, hour: float) -> list[str]:
+    def edit_commands(self, name: str, hour: float) -> list[str]:
         return [
             f"Set Mode={self.mode}",
             f"Set Number=1 StepSize=0 Hour={int(hour)} Sec={3600 * (hour % 1)!r}",

@@ -26,7 +26,7 @@ class Shunt(Equipment):
     bus: str
     phases: str
     connection: str = "wye"
-    rest = 0.0
+    base_value = 0.0
 
     def units(self) -> list[str]:
         """The conductors of each single-phase unit: 'A' is A to neutral, 'AB' is A to B."""
@@ -81,7 +81,7 @@ class Bank(Shunt):
             commands.append(f"New {unit} {terminal} {self._size(kvar)}{rest}")
         return commands
 
-    def turn(self, name: str, kvar: float) -> list[str]:
+    def edit_commands(self, name: str, kvar: float) -> list[str]:
         # Capacitors.kvar() would change the property but not the next solution.
         return [f"Edit {unit} {self._size(kvar)}" for unit in self._elements(name)]
 
@@ -113,7 +113,7 @@ class Machine(Shunt):
     def _size(self, kw: float) -> str:
         return f"kw={kw!r} kvar={kw * self.kvar_per_kw!r}"
 
-    def turn(self, name: str, kw: float) -> list[str]:
+    def edit_commands(self, name: str, kw: float) -> list[str]:
         return [f"Edit {self.kind.title()}.{name} {self._size(kw)}"]
 
     def actions(self, kw: float) -> list[dict[str, Any]]:

@@ -126,27 +126,27 @@ class Bounds:
 
     def for_sizing(self) -> "Bounds":
         """The same limits, less what is `spared`."""
-        twin = copy.copy(self)
-        twin.ceilings = {}
+        clone = copy.copy(self)
+        clone.ceilings = {}
         for name, ceiling in self.ceilings.items():
             room = ceiling - _KINDS[name].sign * self.before[name].value.to_numpy()
-            twin.ceilings[name] = ceiling - self.spared(name, room)
-        return twin
+            clone.ceilings[name] = ceiling - self.spared(name, room)
+        return clone
 
     def strict(self) -> "Bounds":
         """The same limits with nothing tolerated, for plans that each have their own base case."""
-        twin = copy.copy(self)
-        twin.must_clear = self.names
-        twin.ceilings = {name: twin._ceiling(name) for name in self.names}
-        return twin
+        clone = copy.copy(self)
+        clone.must_clear = self.names
+        clone.ceilings = {name: clone._ceiling(name) for name in self.names}
+        return clone
 
     def once_mended(self) -> "Bounds":
         """The same limits, but not at the places that break them already."""
-        twin, strict = copy.copy(self), self.strict().ceilings
-        twin.ceilings = {
+        clone, strict = copy.copy(self), self.strict().ceilings
+        clone.ceilings = {
             n: np.where(own > strict[n], np.inf, own) for n, own in self.ceilings.items()
         }
-        return twin
+        return clone
 
     def unchanged(self, name: str) -> float:
         """In a limit's unit: a violation that grows by less is not worse."""

@@ -71,7 +71,7 @@ def read_electrical(feeder: Feeder) -> Electrical:
                 ports += [port.times(kva) for port in own]
         regulators, inverters = read_regulators(dss, volts), read_inverters(dss, base.network)
         trips = read_protection(dss, base.network)
-        run(dss, ["Set ControlMode=Off", *base.load_scale.turn("", _CHECK_SCALE)])
+        run(dss, ["Set ControlMode=Off", *base.load_scale.edit_commands("", _CHECK_SCALE)])
         run(dss, [PATIENCE] * (PATIENCE in base.setup.commands))
         lighter = (1.0, volts) if try_solve(dss) else (_CHECK_SCALE, node_volts(dss))
         # Last, since it resets them.
@@ -92,7 +92,10 @@ def read_switched(feeder: Feeder, switches: Sequence[Switch]) -> dict[str, np.nd
     found = {switch.element: list[np.ndarray]() for switch in switches}
     with base_of(feeder).solved() as dss:
         for closed in (0, 1):
-            run(dss, [command for switch in switches for command in switch.turn("", closed)])
+            run(
+                dss,
+                [command for switch in switches for command in switch.edit_commands("", closed)],
+            )
             dss.Solution.BuildYMatrix(2, False)
             for name, both in found.items():
                 dss.Circuit.SetActiveElement(name)

@@ -128,7 +128,10 @@ class Schedule:
         network, found = self.base.network, np.full((len(self._leaders), 2), np.nan)
         for number, (piece, value) in enumerate(zip(self.pieces, values, strict=True)):
             name = f"{network.prefix}time{number}"
-            run(dss, piece.create(network, name, value) if first else piece.turn(name, value))
+            run(
+                dss,
+                piece.create(network, name, value) if first else piece.edit_commands(name, value),
+            )
         run(dss, ["Set ControlMode=Off"])
         if not try_solve(dss):
             volts = node_volts(dss)

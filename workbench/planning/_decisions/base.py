@@ -1,6 +1,6 @@
 """What every decision shares.
 
-A Decision is what a user writes. Posed on a feeder it becomes a Choice: a box of genes, and the
+A Decision is what a user writes. Posed on a feeder it becomes a Encoding: a box of genes, and the
 value that those genes give each piece of its equipment.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 from workbench._errors import InputError, nearest, within
 from workbench.feeder import Equipment, Feeder, Limits, Network, Plan, base_of
 from workbench.planning._levels import LoadLevel
-from workbench.planning._ties import Ties
+from workbench.planning._ties import SwitchingModel
 from workbench.search import Box
 
 
@@ -33,13 +33,13 @@ class Context(NamedTuple):
         return base_of(self.feeder).network
 
 
-class Choice(Box):
+class Encoding(Box):
     """By default each gene is the value of one piece of equipment."""
 
     equipment: Sequence[Equipment]
     figures: tuple[str, ...] = ()  # its own, each a method of the genes
     by_level = False  # its values depend on the load level
-    ties: Ties | None = None  # the feeder made ready, if it switches
+    ties: SwitchingModel | None = None  # the feeder made ready, if it switches
 
     def values(self, genes: np.ndarray, level: int) -> np.ndarray:
         """[plan, piece of equipment]."""
@@ -58,7 +58,7 @@ class Decision:
 
     _first = False  # it changes the feeder on which the others are posed
 
-    def _pose(self, context: Context) -> Choice:
+    def _pose(self, context: Context) -> Encoding:
         raise NotImplementedError
 
 
@@ -69,8 +69,8 @@ class Sizes(Decision):
     equipment: Sequence[Equipment]
     most: Any = np.inf
 
-    def _pose(self, context: Context) -> Choice:
-        choice = Choice(np.zeros(len(self.equipment)), np.full(len(self.equipment), self.most))
+    def _pose(self, context: Context) -> Encoding:
+        choice = Encoding(np.zeros(len(self.equipment)), np.full(len(self.equipment), self.most))
         choice.equipment = self.equipment
         return choice
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from workbench._errors import InputError, one_of, whole, within
 from workbench.feeder import Plan
-from workbench.planning._decisions.base import Amounts, Choice, Context, Decision
+from workbench.planning._decisions.base import Amounts, Context, Decision, Encoding
 from workbench.planning._decisions.siting import Siting
 from workbench.planning._levels import LoadLevel
 from workbench.planning._sites import BankCosts, Layout, Sites, bank_cost, costs_or
@@ -52,7 +52,7 @@ class Capacitors(Decision):
     switch_cost: float = 0.0
     one_a_site: bool = False
 
-    def _pose(self, context: Context) -> Choice:
+    def _pose(self, context: Context) -> Encoding:
         one_of("model", self.model, ("impedance", "power"))
         one_of("phases", self.phases, ("three", "single", "either"))
         one_of("connection", self.connection, ("auto", "wye", "delta"))

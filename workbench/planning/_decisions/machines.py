@@ -8,7 +8,7 @@ import numpy as np
 
 from workbench._errors import InputError, whole, within
 from workbench.feeder import Bank, Equipment, Machine, Network, Plan, all_phases
-from workbench.planning._decisions.base import Amounts, Choice, Context, Decision
+from workbench.planning._decisions.base import Amounts, Context, Decision, Encoding
 from workbench.planning._decisions.siting import Siting
 from workbench.planning._result import named_buses
 
@@ -21,7 +21,7 @@ class _Machines(Decision):
     buses: Sequence[str] | None = None
     _kind: ClassVar[str]
 
-    def _pose(self, context: Context) -> Choice:
+    def _pose(self, context: Context) -> Encoding:
         network = context.network
         buses = network.sites() if self.buses is None else named_buses(network, "buses", self.buses)
         if not buses:

@@ -8,7 +8,7 @@ import numpy as np
 
 from workbench._errors import InputError, whole
 from workbench.feeder import Equipment, Network, Port
-from workbench.planning._decisions.base import Choice, Context, Decision, named
+from workbench.planning._decisions.base import Context, Decision, Encoding, named
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class PhaseMoves(Decision):
     count: int
     loads: Sequence[str] | None = None
 
-    def _pose(self, context: Context) -> Choice:
+    def _pose(self, context: Context) -> Encoding:
         possible, reasons = _possible(context.network)
         if not possible and self.loads is None:
             raise InputError(
@@ -47,14 +47,14 @@ class _Move(Equipment):
     kw: float
     terminal: str  # its bus1 today
     to_terminal: str
-    rest = 0.0
+    base_value = 0.0
     renumbers = True
 
     @property
     def sets(self) -> str:
         return f"the phase of load.{self.load}"
 
-    def turn(self, name: str, moved: float) -> list[str]:
+    def edit_commands(self, name: str, moved: float) -> list[str]:
         return [f'Edit "Load.{self.load}" bus1="{self.to_terminal if moved else self.terminal}"']
 
     def actions(self, moved: float) -> list[dict[str, Any]]:
@@ -105,7 +105,7 @@ def _moves_of(network: Network, load: Any) -> list[_Move]:
     return moves
 
 
-class _Chosen(Choice):
+class _Chosen(Encoding):
     """Each gene names a move, from 1, or is 0. Of two moves of one load, the first counts."""
 
     figures = ("moves",)

@@ -8,7 +8,7 @@ import numpy as np
 
 from workbench._errors import InputError, whole
 from workbench.feeder import Feeder, Network, SeriesCapacitor, base_of, series_capacitor
-from workbench.planning._decisions.base import Amounts, Choice, Context, Decision
+from workbench.planning._decisions.base import Amounts, Context, Decision, Encoding
 from workbench.planning._decisions.siting import Siting
 from workbench.planning._result import named_buses
 
@@ -27,7 +27,7 @@ class SeriesCapacitors(Decision):
     ohm: Any = (0, 5)
     buses: Sequence[str] | None = None
 
-    def _pose(self, context: Context) -> Choice:
+    def _pose(self, context: Context) -> Encoding:
         network = context.network
         given = None if self.buses is None else named_buses(network, "buses", self.buses)
         pieces = series_at(context.feeder, on_lines(network, given))

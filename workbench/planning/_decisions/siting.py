@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 
 from workbench.feeder import Network
-from workbench.planning._decisions.base import Amounts, Choice
+from workbench.planning._decisions.base import Amounts, Encoding
 from workbench.search import Random, nudge
 
 # Chances of each move: a near site, any site, remove, swap, resize, shift size, the third gene.
@@ -18,7 +18,7 @@ _NEAR = 36
 _INFORMED = 0.75  # of the guesses
 
 
-class Siting(Choice):
+class Siting(Encoding):
     """The genes are each unit's site, then each one's size, then any third gene of each.
 
     Sites count from 1, and 0 is nowhere. Each unit may use those of its own (first, last + 1).
@@ -89,7 +89,7 @@ class Siting(Choice):
 
     def guess(self, count: int, rng: Random) -> np.ndarray:
         """Most guesses supply a good part of the load, from where that would save most."""
-        site, size, third = self.unpack(Choice.populate(self, count + 1, rng)[1:])
+        site, size, third = self.unpack(Encoding.populate(self, count + 1, rng)[1:])
         if self.demand <= 0:
             return self.pack(site, size, third)
         rows = np.flatnonzero(rng.random(count) < _INFORMED)

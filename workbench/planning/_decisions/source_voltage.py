@@ -8,7 +8,7 @@ import numpy as np
 
 from workbench._errors import within
 from workbench.feeder import VMAX_PU, VMIN_PU, Setpoint
-from workbench.planning._decisions.base import Amounts, Choice, Context, Decision, named
+from workbench.planning._decisions.base import Amounts, Context, Decision, Encoding, named
 from workbench.search import Random, nudge
 
 
@@ -24,7 +24,7 @@ class SourceVoltage(Decision):
     pu: Any = (VMIN_PU, VMAX_PU)
     buses: Sequence[str] | None = None
 
-    def _pose(self, context: Context) -> Choice:
+    def _pose(self, context: Context) -> Encoding:
         network, rows = context.network, context.network.sources.itertuples()
         sources = [Setpoint(row.bus, row.dss, float(row.pu)) for row in rows]
         others = dict.fromkeys(network.buses.index, "that bus has no source")
@@ -37,12 +37,13 @@ class SourceVoltage(Decision):
             for bus, pu in self.pu.items()
         }
         own = [
-            [within("pu", fixed[s.bus], 0.5, 1.5) if s.bus in fixed else s.rest] for s in sources
+            [within("pu", fixed[s.bus], 0.5, 1.5) if s.bus in fixed else s.base_value]
+            for s in sources
         ]
         return Setpoints(sources, [Amounts.of("pu", pu) for pu in own])
 
 
-class Setpoints(Choice):
+class Setpoints(Encoding):
     """Sources that feed one network pull against each other, so they often move together."""
 
     weight = 0.064
@@ -60,7 +61,10 @@ class Setpoints(Choice):
 
     def start(self) -> np.ndarray:
         pairs = zip(self.sources, self.amounts, strict=True)
-        own = [s.rest if a.listed is None else np.abs(a.listed - s.rest).argmin() for s, a in pairs]
+        own = [
+            s.base_value if a.listed is None else np.abs(a.listed - s.base_value).argmin()
+            for s, a in pairs
+        ]
         return self.inside(np.array(own))
 
     def populate(self, count: int, rng: Random) -> np.ndarray:

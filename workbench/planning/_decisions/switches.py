@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from workbench.feeder import Plan
-from workbench.planning._decisions.base import Choice, Context, Decision
-from workbench.planning._ties import Ties
+from workbench.planning._decisions.base import Context, Decision, Encoding
+from workbench.planning._ties import SwitchingModel
 from workbench.search import Random
 
 _ALL_EXCHANGES = 150  # with more, only the switches next to an open one are its neighbours
@@ -28,24 +28,24 @@ class Switches(Decision):
     switches: Sequence[str] | None = None
     _first = True
 
-    def _pose(self, context: Context) -> Choice:
+    def _pose(self, context: Context) -> Encoding:
         most = context.at_most.get("operations", math.inf)
-        ties = Ties(
+        ties = SwitchingModel(
             context.feeder, self.switches, context.limits, context.must_clear, most, context.alone
         )
         return Openings(ties)
 
 
-class Openings(Choice):
+class Openings(Encoding):
     """A gene for each of today's loops: the place round it at which it is open.
 
     Where two genes would cut a load off, the radial state nearest to them is taken.
     """
 
     figures = ("operations",)
-    ties: Ties
+    ties: SwitchingModel
 
-    def __init__(self, ties: Ties) -> None:
+    def __init__(self, ties: SwitchingModel) -> None:
         self.ties, self.graph = ties, ties.graph
         self.today = self.graph.today()
         self.loops = self.graph.loops(self.today)

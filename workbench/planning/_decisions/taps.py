@@ -7,7 +7,7 @@ import numpy as np
 
 from workbench._errors import InputError, whole, within
 from workbench.feeder import WOUND, Base, Tap, base_of
-from workbench.planning._decisions.base import Choice, Context, Decision, named
+from workbench.planning._decisions.base import Context, Decision, Encoding, named
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Taps(Decision):
     regulators: Sequence[str] | None = None
     steps: tuple[int, int] | None = None
 
-    def _pose(self, context: Context) -> Choice:
+    def _pose(self, context: Context) -> Encoding:
         base = base_of(context.feeder)
         others = {} if self.regulators is None else _not_regulators(base)
         names = named("regulators", self.regulators, base.flow.taps, "regcontrol", others)
@@ -53,7 +53,7 @@ def _not_regulators(base: Base) -> dict[str, str]:
     return reasons | {name.partition(".")[2]: reason for name, reason in reasons.items()}
 
 
-class _Held(Choice):
+class _Held(Encoding):
     weight = 0.3
 
     def __init__(self, taps: list[Tap], lowest: np.ndarray, highest: np.ndarray) -> None:
@@ -61,7 +61,7 @@ class _Held(Choice):
         self.equipment, self.lowest = taps, lowest
 
     def start(self) -> np.ndarray:
-        return self.inside(np.array([tap.rest for tap in self.equipment]) - self.lowest)
+        return self.inside(np.array([tap.base_value for tap in self.equipment]) - self.lowest)
 
     def values(self, genes: np.ndarray, level: int) -> np.ndarray:
         return genes + self.lowest

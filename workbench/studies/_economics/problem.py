@@ -110,9 +110,9 @@ class Venture:
 
     def fresh(self, level: int | None = None) -> Self:
         """A copy with no past, for one run; with `level`, of that alone."""
-        twin = copy.copy(self)
-        twin.workings = self.workings.fresh(level)
-        return twin
+        clone = copy.copy(self)
+        clone.workings = self.workings.fresh(level)
+        return clone
 
     def level_of(self, extreme: Any) -> int:
         """The lightest level for `min`, the heaviest for `max`."""

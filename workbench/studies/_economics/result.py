@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import ConvergenceError
-from workbench.batch import Evaluator
-from workbench.planning import Checked, Layout, Solution, money
+from workbench.engine.batch import Evaluator
+from workbench.planning import Layout, Solution, VerifiedPlan, money
 from workbench.studies._economics.problem import DAYS_A_YEAR, Venture
 
 
@@ -73,7 +73,7 @@ def allocation_of(venture: Venture, banks: Layout) -> Allocation:
     )
 
 
-def _cash_flow(venture: Venture, banks: Layout, checked: Checked, cost: float) -> pd.DataFrame:
+def _cash_flow(venture: Venture, banks: Layout, checked: VerifiedPlan, cost: float) -> pd.DataFrame:
     kwh, firsts = (
         np.zeros((2, len(venture.years))),
         [s for s in venture.workings.states if s.year == 1],

@@ -138,11 +138,11 @@ def _annealing(venture: Venture) -> Annealing:
 def _by_worth(venture: Venture, layouts: list[Layout]) -> list[Layout]:
     """Their best feasible plans, the best first; or, if none is feasible, the nearest to it."""
     ranked = []
-    with (twin := venture.fresh()).workings:
+    with (clone := venture.fresh()).workings:
         for layout in layouts:
-            savings, figures = twin.measure(layout)
-            net_cost = twin.banks.each_cost(layout).sum(axis=1) - np.nan_to_num(savings)
-            for row, rank in enumerate(zip(twin.past(figures), net_cost, strict=True)):
+            savings, figures = clone.measure(layout)
+            net_cost = clone.banks.each_cost(layout).sum(axis=1) - np.nan_to_num(savings)
+            for row, rank in enumerate(zip(clone.past(figures), net_cost, strict=True)):
                 ranked.append((rank, layout, row))
     ranked.sort(key=lambda entry: entry[0])
     feasible = [entry for entry in ranked if entry[0][0] == 0]

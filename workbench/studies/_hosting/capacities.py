@@ -18,7 +18,7 @@ from workbench.studies._hosting.edges import (
     Walk,
     together,
 )
-from workbench.studies._hosting.gauge import Gauge
+from workbench.studies._hosting.gauge import HostingEvaluator
 
 _FIRST_TIMES, _MOST_SEARCHES = 4, 8192
 _UNMENDABLE = ("overload", "reverse flow")  # no control brings these back
@@ -34,14 +34,14 @@ class Least:
 
 
 def least_edges(
-    gauge: Gauge,
+    gauge: HostingEvaluator,
     shares: np.ndarray,
     scan: Scan,
     uses: int,
     tell: Callable[[float], None],
     screen: bool = True,
 ) -> list[Least]:
-    """`shares` are as `Gauge.samples` takes them, a row for each candidate; `uses` how many count.
+    """`shares` have a row for each candidate, as `samples` takes them. The first `uses` count.
 
     screen: a time's search ends once it holds the least that an earlier time gave.
     """
@@ -88,7 +88,7 @@ def least_edges(
     return found
 
 
-def columns_of(gauge: Gauge, least: Least, cap: str = "max_kw") -> dict[str, object]:
+def columns_of(gauge: HostingEvaluator, least: Least, cap: str = "max_kw") -> dict[str, object]:
     """A candidate's row in a table. With no cause, the search reached its cap."""
     edge, mended = least.edges[CAPACITY], least.edges[MENDED]
     (cause, old), later = gauge.cause(edge.broken), gauge.cause(mended.broken, mended=True)[0]

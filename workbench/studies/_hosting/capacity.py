@@ -11,11 +11,11 @@ import pandas as pd
 from workbench._errors import InputError, one_of, within
 from workbench.feeder import NO_SOLUTION, Feeder, Flow, Plant, base_of
 from workbench.planning import RandomOptions, Result, Workings, named_buses, sized, study
-from workbench.search import Progress, SwarmRun, SwarmSettings, Watcher, fly, repeat
+from workbench.search import Progress, SwarmRun, SwarmSettings, Watcher, repeat, run_swarm
 from workbench.studies._hosting.capacities import Least, least_edges
 from workbench.studies._hosting.confirmation import check_beyond, confirmed, one_percent_more
 from workbench.studies._hosting.edges import CAPACITY
-from workbench.studies._hosting.gauge import Gauge
+from workbench.studies._hosting.gauge import HostingEvaluator
 from workbench.studies._hosting.plants import InverterOptions, Points, checked_curve
 from workbench.studies._hosting.search import Region, fill, increment, pull_inside
 from workbench.studies._hosting.times import Times
@@ -115,7 +115,7 @@ def hosting_capacity(feeder: Feeder, options: HostingOptions) -> Hosting:
         limit, where = ("none", "") if stopped else _binding(region, sizes, broke)
         beyond = _just_beyond(region, sizes, broke)
         if can_redo and len(beyond):
-            with Gauge.in_opendss(feeder, plants, Times(), options) as opendss:
+            with HostingEvaluator.in_opendss(feeder, plants, Times(), options) as opendss:
                 check_beyond(opendss, beyond)
         grid = _grid(region, sizes, options.region_points)
     total_kw, first_kw, gap = float(sizes.sum()), None if broke is None else float(broke.sum()), ""
@@ -214,7 +214,7 @@ def _flight(
 
     with workings.fresh() as own:
         swarm = replace(swarm, max_speed=swarm.max_speed or _THESIS_SPEED_KW)
-        flight = fly(fitness, 0 * most_kw, most_kw, swarm, seed, watcher, as_in_thesis=True)
+        flight = run_swarm(fitness, 0 * most_kw, most_kw, swarm, seed, watcher, as_in_thesis=True)
     return _Flown(flight, own.counts, flight.stopped)
 
 
@@ -250,7 +250,7 @@ def _along(
     feeder: Feeder, plants: list[Plant], options: HostingOptions, shares: np.ndarray, most_kw: float
 ) -> Least:
     """The edges of plants that grow together, found as `hosting_map` finds a bus's."""
-    with Gauge(feeder, plants, Times(), options) as gauge:
+    with HostingEvaluator(feeder, plants, Times(), options) as gauge:
         uses = 2 + len(gauge.names) if len(plants) == 1 else 1
         return least_edges(gauge, shares[None], gauge.scan(most_kw), uses, lambda _: None)[0]
 

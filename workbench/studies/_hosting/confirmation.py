@@ -8,9 +8,9 @@ import numpy as np
 
 from workbench._errors import ConvergenceError, Disagreement
 from workbench.feeder import Equipment
-from workbench.planning import Checked, Workings
+from workbench.planning import VerifiedPlan, Workings
 from workbench.studies._hosting.edges import LEAST_KW
-from workbench.studies._hosting.gauge import Gauge
+from workbench.studies._hosting.gauge import HostingEvaluator
 
 # The shares by which a size may be cut for the solvers' last digits.
 _ROUNDINGS = (0, 1e-6, 1e-5, 1e-4, 1e-3, 3e-3)
@@ -19,7 +19,7 @@ _HALVINGS, _OTHER_TIMES = 10, 24
 
 class Confirmed(NamedTuple):
     sizes: np.ndarray
-    checked: Checked
+    checked: VerifiedPlan
     notes: tuple[str, ...] = ()
 
 
@@ -36,7 +36,7 @@ def confirmed(
     Disagreement. Otherwise the plan is cut to what holds, with a note.
     """
 
-    def holding(share: float) -> Checked | None:
+    def holding(share: float) -> VerifiedPlan | None:
         with suppress(ConvergenceError):
             checked = workings.confirm(list(zip(plants, share * sizes, strict=True)))
             if not checked.blocking:
@@ -63,13 +63,13 @@ def confirmed(
     return Confirmed(low * sizes, best, (note,))
 
 
-def check_beyond(opendss: Gauge, broken: np.ndarray, row: int = 0) -> None:
+def check_beyond(opendss: HostingEvaluator, broken: np.ndarray, row: int = 0) -> None:
     """Raises Disagreement unless OpenDSS refuses one of these plans, as the batch solver did."""
     if opendss.holds(broken, np.full(len(broken), row)).all():
         raise Disagreement(f"{broken.sum(axis=1).max():,.1f} kW still holds in OpenDSS")
 
 
-def check_other_times(opendss: Gauge, sizes: np.ndarray) -> None:
+def check_other_times(opendss: HostingEvaluator, sizes: np.ndarray) -> None:
     """Raises Disagreement if the plan breaks a limit at some times spread over the profile."""
     rows = np.unique(np.linspace(0, len(opendss.times) - 1, _OTHER_TIMES, dtype=int))
     plans = np.tile((1 - _ROUNDINGS[-1]) * sizes, (len(rows), 1))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import ConvergenceError
-from workbench.batch import Evaluator
+from workbench.engine.batch import Evaluator
 from workbench.feeder import Bounds, Cause, Equipment, Feeder, Figures, base_of
 from workbench.planning import Options
 from workbench.studies._hosting.edges import CAPACITY, Sample, Scan
@@ -19,7 +19,7 @@ _CELLS, _CACHED_CELLS = 8_000_000, 200_000  # of figures that are held, and read
 _SMALL = 1000  # services: up to here, solves are cheap enough to look closely
 
 
-class Gauge(ExitStack):
+class HostingEvaluator(ExitStack):
     """Each time is judged against its own base case: what is broken then may get no worse.
 
     A sample's uses are of all the limits, of those that hold already, and then of each of `names`.
@@ -80,7 +80,7 @@ class Gauge(ExitStack):
         times: Times,
         options: Options,
         most_change_pct: float | None = None,
-    ) -> "Gauge":
+    ) -> "HostingEvaluator":
         return cls(feeder, units, times, replace(options, solver="opendss"), most_change_pct)
 
     def scan(self, most_kw: float, precision: float = 0.004) -> Scan:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import Disagreement, InputError, one_of, within
-from workbench.batch import report
+from workbench.engine.batch import report
 from workbench.feeder import (
     Cause,
     Equipment,
@@ -32,7 +32,7 @@ from workbench.studies._hosting.capacities import (
 from workbench.studies._hosting.capacity import usual_most_kw
 from workbench.studies._hosting.confirmation import check_other_times, confirmed, one_percent_more
 from workbench.studies._hosting.edges import CAPACITY
-from workbench.studies._hosting.gauge import Gauge
+from workbench.studies._hosting.gauge import HostingEvaluator
 from workbench.studies._hosting.plants import InverterOptions
 from workbench.studies._hosting.times import Times, times_of
 
@@ -118,9 +118,9 @@ def hosting_map(feeder: Feeder, options: MapOptions) -> HostingMap:
 
     weakest = table.loc[table.capacity_kw.idxmin()]
     unit, output = units[weakest.name], float(times.outputs[weakest.row])
-    lit = replace(unit, irradiance_kw_m2=output) if output != 1 else unit  # type: ignore[type-var]
+    sunlit = replace(unit, irradiance_kw_m2=output) if output != 1 else unit  # type: ignore[type-var]
     when = sized(feeder, [], options).at(times.fixed(weakest.row))
-    (kw,), checked, cut = confirmed(when, [lit], np.array([weakest.capacity_kw]), can_redo=False)
+    (kw,), checked, cut = confirmed(when, [sunlit], np.array([weakest.capacity_kw]), can_redo=False)
     table.loc[weakest.name, "capacity_kw"] = kw
     changes = tuple(commands_for(base.network, [(unit, kw)]))  # in full sun
     old = table[table.already_broken]
@@ -182,9 +182,11 @@ class _Mapper:
         self.feeder, self.times, self.options, self.most_kw = feeder, times, options, most_kw
         self.counts = np.zeros(3, dtype=int)
 
-    def _gauge(self, units: list[Equipment], solver: str = "") -> Gauge:
+    def _gauge(self, units: list[Equipment], solver: str = "") -> HostingEvaluator:
         options = replace(self.options, solver=solver or self.options.solver)
-        return Gauge(self.feeder, units, self.times, options, options.max_voltage_change_pct)
+        return HostingEvaluator(
+            self.feeder, units, self.times, options, options.max_voltage_change_pct
+        )
 
     def is_batch(self, unit: Equipment) -> bool:
         with self._gauge([unit]) as self.last:

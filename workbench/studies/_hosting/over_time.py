@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import within
-from workbench.batch import report
+from workbench.engine.batch import report
 from workbench.feeder import Cause, Feeder, Plant, base_of, commands_for
 from workbench.files import Profile
 from workbench.planning import Options, Result, sized, study
@@ -22,7 +22,7 @@ from workbench.studies._hosting.confirmation import (
     one_percent_more,
 )
 from workbench.studies._hosting.edges import CAPACITY
-from workbench.studies._hosting.gauge import Gauge
+from workbench.studies._hosting.gauge import HostingEvaluator
 from workbench.studies._hosting.plants import InverterOptions
 from workbench.studies._hosting.times import Times, times_of
 
@@ -80,11 +80,11 @@ def hosting_over_time(feeder: Feeder, options: OverTimeOptions) -> HostingOverTi
         )
         gauge, found, critical = _least(feeder, plants, times, options, most_kw, bar)
         when = sized(feeder, [], options).at(times.fixed(critical))
-        lit = [
+        sunlit = [
             replace(plant, irradiance_kw_m2=times.values[critical, 0].item()) for plant in plants
         ]
         sizes = np.full(len(plants), found["capacity_kw"] / len(plants))
-        sizes, checked, notes = confirmed(when, lit, sizes, can_redo=gauge.solve.is_batch)
+        sizes, checked, notes = confirmed(when, sunlit, sizes, can_redo=gauge.solve.is_batch)
         with gauge.solve:
             by_hour = _hours(gauge, sizes)
 
@@ -141,25 +141,25 @@ def _least(
     options: Options,
     most_kw: float,
     bar: Progress,
-) -> tuple[Gauge, dict[str, Any], int]:
+) -> tuple[HostingEvaluator, dict[str, Any], int]:
     """The gauge, the capacities of equal plants, and the critical time."""
 
     def tell(share: float) -> None:
         bar.advance((1 - bar.done) * min(share / 8, 0.5))
 
-    with Gauge(feeder, plants, times, options, precision="ranking") as gauge:
+    with HostingEvaluator(feeder, plants, times, options, precision="ranking") as gauge:
         shares, scan = np.full((1, len(plants)), 1 / len(plants)), gauge.scan(most_kw, _PRECISION)
         (least,) = least_edges(gauge, shares, replace(scan, exact=True), 2, tell)
     edge, critical = least.edges[CAPACITY], least.rows[CAPACITY]
     if gauge.solve.is_batch:
-        with Gauge.in_opendss(feeder, plants, times, options) as opendss:
+        with HostingEvaluator.in_opendss(feeder, plants, times, options) as opendss:
             check_other_times(opendss, shares[0] * edge.kw)
             if edge.broken:
                 check_beyond(opendss, shares * one_percent_more(edge.kw), critical)
     return gauge, columns_of(gauge, least), critical
 
 
-def _hours(gauge: Gauge, sizes: np.ndarray) -> pd.DataFrame:
+def _hours(gauge: HostingEvaluator, sizes: np.ndarray) -> pd.DataFrame:
     times, parts = gauge.times, []
     assert times.table is not None
     for rows in np.array_split(np.arange(len(times)), len(times) // gauge.chunk + 1):

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError, whole, within
-from workbench.batch import Evaluator
+from workbench.engine.batch import Evaluator
 from workbench.feeder import Bounds, Cause, Feeder, Plant, base_of
 from workbench.planning import RandomOptions, Result, sized, study
 from workbench.search import Progress, Watcher, narrowed, repeat
 from workbench.studies._hosting.capacities import already_broken, what_limits
 from workbench.studies._hosting.confirmation import check_beyond, confirmed, one_percent_more
 from workbench.studies._hosting.edges import LEAST_KW
-from workbench.studies._hosting.gauge import Gauge
+from workbench.studies._hosting.gauge import HostingEvaluator
 from workbench.studies._hosting.plants import PlantOptions
 from workbench.studies._hosting.times import Times
 
@@ -80,7 +80,7 @@ def hosting_monte_carlo(feeder: Feeder, options: RooftopOptions) -> RooftopHosti
     can_redo = workings.is_batch and not stopped
     sizes, checked, notes = confirmed(workings, plants, found[weakest].sizes, can_redo)
     if can_redo and found[weakest].cause:
-        with Gauge.in_opendss(feeder, plants, Times(), options) as opendss:
+        with HostingEvaluator.in_opendss(feeder, plants, Times(), options) as opendss:
             check_beyond(opendss, found[weakest].beyond)
     table.loc[weakest, "capacity_kw"] = sizes.sum()
     table.insert(2, "penetration_pct", 100 * table.capacity_kw / load_kw.sum())

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import linprog
 
-from workbench.batch import Evaluator
+from workbench.engine.batch import Evaluator
 from workbench.feeder import Bounds
 from workbench.search import narrowed
 

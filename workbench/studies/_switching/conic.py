@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from workbench.batch import radial
+from workbench.engine.batch import radial
 
 PROVED = 1e-5  # of the loss: about as close as the solver's own tolerances allow
 

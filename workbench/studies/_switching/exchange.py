@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.batch import Net, State, borrowing, cached, loop_of, solve_feeder
+from workbench.engine.batch import Net, State, borrowing, cached, loop_of, solve_feeder
 
 _BETTER = 1e-11  # pu
 

@@ -11,9 +11,9 @@ from scipy.sparse.linalg import eigsh
 
 from workbench._errors import InputError, one_of, within
 from workbench._record import Record
-from workbench.batch import Graph
+from workbench.engine.batch import Graph
 from workbench.feeder import Ampacity, Bank, Feeder, Limits, Plan, all_phases, main_limit
-from workbench.planning import Ties
+from workbench.planning import SwitchingModel
 from workbench.search import Progress
 from workbench.studies._switching.newton import BASE_MVA, Currents, Minimum
 from workbench.studies._switching.options import PENALTY, SwitchingOptions
@@ -58,7 +58,7 @@ def meshed_currents(
         Both are in pu of 100 MVA, and 1e6 is enough for her tables.
     """
     one_of("formulation", formulation, (1, 2))
-    ties = Ties(feeder, None, Limits(ampacity_a=ampacity_a))
+    ties = SwitchingModel(feeder, None, Limits(ampacity_a=ampacity_a))
     graph = ties.equivalent(each_alone=True)
     model: Any = _model(
         graph,

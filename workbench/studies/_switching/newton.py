@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from workbench.batch import Net
+from workbench.engine.batch import Net
 
 BASE_MVA = 100.0
 _MAX_STEPS = 100

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from workbench.batch import Net, State, borrowing, cached, radial, solve_all
+from workbench.engine.batch import Net, State, borrowing, cached, radial, solve_all
 
 _MOST_LOOPS = 62  # each is a bit
 

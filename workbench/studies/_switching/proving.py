@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from workbench._errors import ConvergenceError, Disagreement
-from workbench.batch import radial
+from workbench.engine.batch import radial
 from workbench.feeder import base_of, some
 from workbench.search import Progress
 from workbench.studies._switching import conic, proof

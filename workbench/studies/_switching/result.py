@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.feeder import Plan, base_of, loop_closers
-from workbench.planning import Checked, Result, Ties
+from workbench.planning import Result, SwitchingModel, VerifiedPlan
 from workbench.studies._switching.problem import Switchable
 
 
@@ -30,7 +30,9 @@ class Reconfiguration(Result):
     voltages: pd.DataFrame = field(default_factory=pd.DataFrame)  # Formulation 3's, beside AC
 
 
-def reconfiguration_of(ties: Ties, checked: Checked, closed: np.ndarray) -> Reconfiguration:
+def reconfiguration_of(
+    ties: SwitchingModel, checked: VerifiedPlan, closed: np.ndarray
+) -> Reconfiguration:
     """`closed` has a flag for each branch."""
     ready, count = base_of(ties.ready).network, np.count_nonzero(closed != ties.was_closed)
     unfed = tuple(sorted(set(ready.nodes.bus) - set(checked.after.nodes.bus)))

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from workbench._errors import whole
-from workbench.batch import Graph, radial
+from workbench.engine.batch import Graph, radial
 from workbench.search import (
+    EvaluationBudget,
     GeneticRun,
     GeneticSettings,
     Outcome,
     Progress,
     Random,
     Scored,
-    Tally,
     Watcher,
     evolve,
     minimise,
@@ -52,7 +52,7 @@ def search(posed: Switchable, seed: np.random.SeedSequence, watcher: Watcher) ->
             measured = workings.measure(genes)
             return Outcome(measured[0].loss_kva.real[:, None], workings.excess(genes, measured))
 
-        tally = Tally(outcome, 10**12, Progress(False, "", 1))
+        tally = EvaluationBudget(outcome, 10**12, Progress(False, "", 1))
         try:
             tally(box.start()[None])
             if posed.options.method == "genetic":
@@ -79,7 +79,7 @@ def search(posed: Switchable, seed: np.random.SeedSequence, watcher: Watcher) ->
 
 
 def _evolved(
-    posed: Switchable, tally: Tally, seed: np.random.SeedSequence, watcher: Watcher
+    posed: Switchable, tally: EvaluationBudget, seed: np.random.SeedSequence, watcher: Watcher
 ) -> GeneticRun:
     box, size, weight_kw = posed.openings, 80 if posed.exact else 20, 1000 * posed.graph.net.weight
     generations, rate = (

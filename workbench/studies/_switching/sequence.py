@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from workbench.batch import exchanged, radial
+from workbench.engine.batch import exchanged, radial
 from workbench.feeder import base_of
 from workbench.studies._switching.problem import Switchable
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from workbench._errors import Disagreement
 from workbench.feeder import Feeder
-from workbench.planning import Ties, or_nothing, sized, study
+from workbench.planning import SwitchingModel, or_nothing, sized, study
 from workbench.search import Progress, repeat
 from workbench.studies._switching.formulations import by_thesis
 from workbench.studies._switching.options import THESIS_METHODS, SwitchingOptions
@@ -52,7 +52,7 @@ def reconfigure(feeder: Feeder, options: SwitchingOptions) -> Reconfiguration:
 
 def _given(feeder: Feeder, options: SwitchingOptions, opened: Sequence[str]) -> Reconfiguration:
     """It needs no equivalent, and so takes a feeder that has nothing to search."""
-    ties = Ties(feeder, options.switches, options.only_limits())
+    ties = SwitchingModel(feeder, options.switches, options.only_limits())
     closed = ties.all_but(opened)
     workings = sized(ties.ready, [], options, options.must_clear(feeder, "undervoltage"))
     return reconfiguration_of(ties, workings.of_users(feeder).confirm(ties.plan(closed)), closed)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import InputError
-from workbench.batch import Graph
+from workbench.engine.batch import Graph
 from workbench.search import Progress
 from workbench.studies._switching.newton import Currents, Minimum
 from workbench.studies._switching.proof import mesh_of

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from workbench.batch import Net
+from workbench.engine.batch import Net
 from workbench.studies._switching.newton import BASE_MVA, Minimum, incidence
 
 _MAX_STEPS = 200

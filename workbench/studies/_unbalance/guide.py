@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from workbench.batch import Evaluator
+from workbench.engine.batch import Evaluator
 from workbench.search import Random, Scored
 from workbench.studies._unbalance.problem import Posed
 

@@ -99,9 +99,9 @@ class Posed:
         self.sites = self.banks.sites
 
     def fresh(self) -> Self:
-        twin = copy.copy(self)
-        twin.workings = self.workings.fresh()
-        return twin
+        clone = copy.copy(self)
+        clone.workings = self.workings.fresh()
+        return clone
 
     def decode(self, genes: np.ndarray) -> Design:
         banks, sources = self.workings.box.split(genes)

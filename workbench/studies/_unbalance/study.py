@@ -93,7 +93,7 @@ def _unchosen_pu(posed: Posed) -> np.ndarray:
     """Each source as the model has it, unless the user fixed it."""
     if isinstance(posed.options.setpoints_pu, Mapping):
         return posed.sources.values(posed.sources.start()[None], 0)
-    return np.array([[source.rest for source in posed.sources.sources]])
+    return np.array([[source.base_value for source in posed.sources.sources]])
 
 
 def _confirmed(posed: Posed, plans: list[Design], can_redo: bool = False) -> Balance:

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 from workbench.feeder import Feeder, Limits
-from workbench.planning import Ties
+from workbench.planning import SwitchingModel
 from workbench.studies import Reconfiguration, reconfigure
 from workbench.views._convergence import live as convergence
 from workbench.views._html import Table
@@ -76,7 +76,7 @@ def _show(result: Reconfiguration) -> Shown:
 @lru_cache(maxsize=8)
 def switches_of(feeder: Feeder) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Those that can be operated, and the branches that are open."""
-    ties = Ties(feeder, None, Limits())
+    ties = SwitchingModel(feeder, None, Limits())
     names = ties.branches.branch
     return tuple(names[ties.operable]), tuple(names[~ties.was_closed])
 

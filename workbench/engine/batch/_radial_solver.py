@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from workbench.batch import radial
-from workbench.batch._graph import Graph
+from workbench.engine.batch import radial
+from workbench.engine.batch._graph import Graph
 from workbench.feeder import (
     CONSTANT_POWER,
     Equipment,

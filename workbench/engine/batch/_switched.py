@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from workbench.batch._evaluator import Evaluator
-from workbench.batch._graph import Graph
-from workbench.batch._radial_solver import RadialSolver
+from workbench.engine.batch._evaluator import Evaluator
+from workbench.engine.batch._graph import Graph
+from workbench.engine.batch._radial_solver import RadialSolver
 from workbench.feeder import Feeder, Figures, NotCovered, base_of
 
 _DEAD_PU = 0.01

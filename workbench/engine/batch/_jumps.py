@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import splu
 
-from workbench.batch._matrix import Matrix
+from workbench.engine.batch._matrix import Matrix
 
 _FEEDBACK = 1.5  # the other loads answer a drop with more current, which Y alone does not show
 _HARMLESS_PU = 4e-6

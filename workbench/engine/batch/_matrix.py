@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, depth_first_order
 from scipy.sparse.linalg import splu
 
-from workbench.batch._layout import Grid, Probes, Rows
+from workbench.engine.batch._layout import Grid, Probes, Rows
 from workbench.feeder import WOUND, Delivery, Electrical, NotCovered, Port
 
 Conductor = tuple[str, int]  # an element, and a place in its list of conductors

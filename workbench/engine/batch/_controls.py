@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from workbench.batch._compiled import inlined, stage
-from workbench.batch._lanes import if_above, spread, sqrt, store
-from workbench.batch._layout import (
+from workbench.engine.batch._compiled import inlined, stage
+from workbench.engine.batch._lanes import if_above, spread, sqrt, store
+from workbench.engine.batch._layout import (
     AMPERES,
     DIVERGED,
     KVAR,
@@ -24,7 +24,7 @@ from workbench.batch._layout import (
     UNFINISHED,
     Controls,
 )
-from workbench.batch._phasors import across, dot, in_lane
+from workbench.engine.batch._phasors import across, dot, in_lane
 
 _HUNTING = 12  # operations of one bank
 
@@ -41,7 +41,7 @@ class Memory(NamedTuple):
 
 
 @stage
-def feel(controls: Controls, state: np.ndarray, felt: np.ndarray) -> None:
+def measure_inputs(controls: Controls, state: np.ndarray, felt: np.ndarray) -> None:
     for index in range(len(controls.trips)):
         trip, whole = controls.trips[index], spread(0)
         for row in range(trip.first, trip.last):
@@ -180,14 +180,14 @@ def output(inverter: np.void, curves: np.ndarray, sun: float, pu: float) -> tupl
 
 @stage
 def invert(
-    controls: Controls, ports: np.ndarray, lit: np.ndarray, state: np.ndarray,
+    controls: Controls, ports: np.ndarray, active_inverters: np.ndarray, state: np.ndarray,
     settings: np.ndarray, lane: int,
 ) -> float:  # fmt: skip
     """Each inverter goes to where its curves would meet the feeder. Returns the pu that is left."""
     count, most_pu = 0, 0.0
-    for index in lit:
+    for index in active_inverters:
         count += settings[controls.inverters[index].rating, lane] > 0
-    for index in lit:
+    for index in active_inverters:
         own, pu = controls.inverters[index], 0.0
         rating, sun = settings[own.rating, lane], settings[own.sun, lane]
         if rating <= 0:

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from workbench.batch._compiled import inlined, stage
-from workbench.batch._lanes import if_above, spread, sqrt, store
-from workbench.batch._layout import Probes, Readings
-from workbench.batch._phasors import Lanes, across, dot, get
+from workbench.engine.batch._compiled import inlined, stage
+from workbench.engine.batch._lanes import if_above, spread, sqrt, store
+from workbench.engine.batch._layout import Probes, Readings
+from workbench.engine.batch._phasors import Lanes, across, dot, get
 
 _HALF_ROOT_3 = math.sqrt(3) / 2
 

@@ -7,13 +7,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from workbench.batch import _kernel, _layout
-from workbench.batch._jumps import Jumps
-from workbench.batch._lanes import LANES
-from workbench.batch._matrix import Matrix
-from workbench.batch._probes import probes
-from workbench.batch._topologies import Topologies
-from workbench.batch._wiring import Wiring
+from workbench.engine.batch import _kernel, _layout
+from workbench.engine.batch._jumps import Jumps
+from workbench.engine.batch._lanes import LANES
+from workbench.engine.batch._matrix import Matrix
+from workbench.engine.batch._probes import probes
+from workbench.engine.batch._topologies import Topologies
+from workbench.engine.batch._wiring import Wiring
 from workbench.feeder import (
     Base,
     Clock,

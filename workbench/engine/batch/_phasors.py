@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from workbench.batch._compiled import inlined
-from workbench.batch._lanes import load, spread, store
-from workbench.batch._layout import Rows
+from workbench.engine.batch._compiled import inlined
+from workbench.engine.batch._lanes import load, spread, store
+from workbench.engine.batch._layout import Rows
 
 Lanes = Any
 

@@ -52,12 +52,12 @@ class Evaluator:
                     raise InputError(f'Use solver="auto": {self.gap}.') from None
 
     def _make_batch(self, precision: str) -> Any:
-        from workbench.batch._solver import Solver  # numba takes a while to import
+        from workbench.engine.batch._solver import Solver  # numba takes a while to import
 
         exact = precision == "final" or len(self.meter.refs) <= _ALWAYS_EXACT
         solver = Solver(self.feeder, self.equipment, self.meter, precision, exact)
         if len(self.fixed):  # the solver was proved at other loads
-            rest = [piece.rest for piece in self.equipment[: self.width]]
+            rest = [piece.base_value for piece in self.equipment[: self.width]]
             figures, referred = solver(np.array([[*rest, *self.fixed]]))
             if not (figures.converged[0] or len(referred)):
                 raise NotCovered("this load level, at which its iteration does not settle")
@@ -118,9 +118,9 @@ class Evaluator:
 
     def fresh(self) -> Self:
         """A copy with no past, so that a run is the same in whichever process it is made."""
-        twin = copy.copy(self)
-        twin.counts = np.zeros(3, dtype=int)
-        return twin
+        clone = copy.copy(self)
+        clone.counts = np.zeros(3, dtype=int)
+        return clone
 
     def __enter__(self) -> Self:
         return self

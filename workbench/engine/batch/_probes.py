@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from workbench.batch._jumps import Jumps
-from workbench.batch._layout import Probes, Rows, integers
-from workbench.batch._matrix import Conductor, Matrix
+from workbench.engine.batch._jumps import Jumps
+from workbench.engine.batch._layout import Probes, Rows, integers
+from workbench.engine.batch._matrix import Conductor, Matrix
 from workbench.feeder import Meter
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.batch._compiled import borrowing, cached
+from workbench.engine.batch._compiled import borrowing, cached
 
 NO_SOLUTION = 1e4  # the excess of a feeder that cannot carry its load, or is fed the wrong way
 _TOLERANCE_PU, _MAX_SWEEPS = 1e-9, 400

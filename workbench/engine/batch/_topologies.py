@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from workbench.batch._layout import Grid, Rows
-from workbench.batch._matrix import Matrix, factored
+from workbench.engine.batch._layout import Grid, Rows
+from workbench.engine.batch._matrix import Matrix, factored
 
 _OPEN_SIEMENS = 1e-10  # OpenDSS leaves less than this across an open switch
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from workbench.batch import _controls, _layout
-from workbench.batch._layout import Controls, Devices, Rows, integers
-from workbench.batch._matrix import Matrix
+from workbench.engine.batch import _controls, _layout
+from workbench.engine.batch._layout import Controls, Devices, Rows, integers
+from workbench.engine.batch._matrix import Matrix
 from workbench.feeder import (
     Clock,
     Equipment,

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError
-from workbench.batch import radial
+from workbench.engine.batch import radial
 from workbench.feeder import WOUND, Bounds, Feeder, Flow, Network, base_of, loop_closers, some
 
 _LEAST_R_PU = 1e-12

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.batch._compiled import borrowing, inlined, stage
-from workbench.batch._controls import Memory, act, feel, invert
-from workbench.batch._lanes import LANES, any_above, if_above, load, spread, sqrt, store
-from workbench.batch._layout import (
+from workbench.engine.batch._compiled import borrowing, inlined, stage
+from workbench.engine.batch._controls import Memory, act, invert, measure_inputs
+from workbench.engine.batch._lanes import LANES, any_above, if_above, load, spread, sqrt, store
+from workbench.engine.batch._layout import (
     DIVERGED,
     SOLVED,
     TRIPPED,
@@ -23,8 +23,8 @@ from workbench.batch._layout import (
     Probes,
     Readings,
 )
-from workbench.batch._measures import measure
-from workbench.batch._phasors import Lanes, across, dot, get, less, put
+from workbench.engine.batch._measures import measure
+from workbench.engine.batch._phasors import Lanes, across, dot, get, less, put
 
 _MOST_MOVES = 100  # of the controls, as in OpenDSS
 _ROUGHEST_PU = 2e-5
@@ -45,8 +45,8 @@ class Scratch(NamedTuple):
     plans: np.ndarray  # in each lane, or -1
     ended: np.ndarray  # the same, for the lanes that are to be read
     active: np.ndarray  # the ports, the windings and the inverters that these plans use
-    wound: np.ndarray
-    lit: np.ndarray
+    active_windings: np.ndarray
+    active_inverters: np.ndarray
     memory: Memory
 
 
@@ -145,10 +145,10 @@ def _transform(
 ) -> None:
     """A tap or a series capacitor is a series voltage and a shunt current, so Y never changes."""
     state, amperes, change = work.state, work.memory.winding_a, load(work.lanes, _CHANGE)
-    for index in work.wound[:count]:
+    for index in work.active_windings[:count]:
         ir, ii = dot(devices.rows, devices.windings[index].row, state)
         put(amperes, index, ir, ii)
-    for index in work.wound[:count]:
+    for index in work.active_windings[:count]:
         winding, (ir, ii) = devices.windings[index], get(amperes, index)
         (er, ei), (gr, gi) = get(state, winding.series), get(state, winding.shunt)
         if winding.regulator < 0:
@@ -249,10 +249,10 @@ def _in_use(devices: Devices, controls: Controls, work: Scratch) -> tuple[int, i
     for index in range(len(devices.windings)):
         size = load(settings, devices.windings[index].setting)
         if any_above(size * size, 0):
-            work.wound[windings], windings = index, windings + 1
+            work.active_windings[windings], windings = index, windings + 1
     for index in range(len(controls.inverters)):
         if any_above(load(settings, controls.inverters[index].rating), 0):
-            work.lit[inverters], inverters = index, inverters + 1
+            work.active_inverters[inverters], inverters = index, inverters + 1
     return ports, windings, inverters
 
 
@@ -297,7 +297,7 @@ def _judge(
         if sweeps and (settled or (change <= effort.decides_pu and not lanes[_ASKED, lane])):
             if not felt:
                 _switch_currents(grid, work.state)
-                feel(controls, work.state, work.memory.felt)
+                measure_inputs(controls, work.state, work.memory.felt)
             status, felt = (
                 act(controls, windings, work.memory, work.state, work.settings, lane),
                 True,
@@ -351,9 +351,9 @@ def solve(
         while wasted < _IDLE_SWEEPS or started == len(plans):
             for lane in range(LANES if inverters else 0):
                 if lanes[_GOING, lane]:
-                    lit = work.lit[:inverters]
+                    active_inverters = work.active_inverters[:inverters]
                     lanes[3, lane] = invert(
-                        controls, devices.ports, lit, work.state, work.settings, lane
+                        controls, devices.ports, active_inverters, work.state, work.settings, lane
                     )
             _draw(devices, work, ports)
             if inverters:
