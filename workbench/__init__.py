@@ -16,9 +16,22 @@ from workbench._errors import ConvergenceError, InputError
 # pyswarms sets up logging whenever it makes an object, and writes report.log, unless this is set.
 os.environ.setdefault("LOG_CFG", str(Path(__file__).with_name("_quiet.yaml")))
 load_library()
-_FOLDERS = ("files", "feeder", "search", "planning", "studies", "theses")
+_FOLDERS = ("files", "feeder", "search", "planning", "decisions", "studies", "theses")
 
 if TYPE_CHECKING:
+    from workbench.decisions import (
+        Alternatives,
+        BankCosts,
+        Capacitors,
+        Generators,
+        Injection,
+        Loads,
+        PhaseMoves,
+        SeriesCapacitors,
+        SourceVoltage,
+        Switches,
+        Taps,
+    )
     from workbench.feeder import (
         Feeder,
         Flow,
@@ -32,24 +45,15 @@ if TYPE_CHECKING:
     )
     from workbench.files import read_profile
     from workbench.planning import (
-        BankCosts,
-        Capacitors,
-        Generators,
         LoadLevel,
-        Loads,
-        PhaseMoves,
         Problem,
         Result,
-        SeriesCapacitors,
-        SourceVoltage,
-        Switches,
-        Taps,
         compare,
         open_result,
         sweep,
         what_if,
     )
-    from workbench.search import GeneticSettings, SwarmSettings
+    from workbench.search import GA, PSO, GeneticSettings, SwarmSettings
     from workbench.studies import (
         Plans,
         allocate_capacitors,
@@ -72,6 +76,8 @@ else:
     def __getattr__(name: str) -> object:
         if name in (*_FOLDERS, "engine", "views"):
             return importlib.import_module(f"workbench.{name}")
+        if name == "open_result":  # each study names its own kind of result
+            __getattr__("studies")
         for folder in map(__getattr__, _FOLDERS if name in __all__ else ()):
             if hasattr(folder, name):
                 return globals().setdefault(name, getattr(folder, name))
@@ -82,6 +88,9 @@ else:
 
 
 __all__ = [
+    "GA",
+    "PSO",
+    "Alternatives",
     "BankCosts",
     "Capacitors",
     "ConvergenceError",
@@ -89,6 +98,7 @@ __all__ = [
     "Flow",
     "Generators",
     "GeneticSettings",
+    "Injection",
     "InputError",
     "Library",
     "Limits",

@@ -11,11 +11,11 @@ import pytest
 import workbench as wb
 from tests.helpers import ROOT, SMALL, bundled, model, random_model
 from workbench.engine.batch._evaluator import Evaluator, report
+from workbench.engine.plans._sites import Sites
 from workbench.feeder._equipment.pv import Plant
 from workbench.feeder._equipment.settings import Setpoint, Tap
 from workbench.feeder._equipment.shunts import Bank, all_phases
 from workbench.feeder._feeder import base_of
-from workbench.planning._sites import Sites
 
 WANT = ("voltage_pu", "unbalance_pct", "current_a", "loss_kva", "source_kva", "phase_kw", "taps")
 
@@ -162,7 +162,7 @@ def test_compiled_code_is_cached_when_the_package_cannot_be_written(tmp_path):
     skipped = shutil.ignore_patterns("__pycache__")
     shutil.copytree(ROOT / "workbench", site / "workbench", ignore=skipped)
     shutil.copytree(ROOT / "data", site / "data")
-    (site / "workbench/batch/__pycache__").touch()  # a file in its place stops even root
+    (site / "workbench/engine/batch/__pycache__").touch()  # a file in its place stops even root
     program = (
         "import workbench as wb\n"
         "from workbench.engine.batch._kernel import solve\n"

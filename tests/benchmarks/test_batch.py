@@ -10,9 +10,9 @@ import workbench as wb
 from tests.benchmarks.rivals import TunedLoop, in_own_process, random_plans, seconds
 from tests.helpers import ROOT, bundled, shared
 from workbench.engine.batch._evaluator import Evaluator
+from workbench.engine.plans._sites import Sites
 from workbench.feeder._equipment.settings import LoadSize
 from workbench.feeder._feeder import base_of
-from workbench.planning._sites import Sites
 
 pytestmark = pytest.mark.benchmark
 WANT = ("loss_kva", "voltage_pu", "unbalance_pct")

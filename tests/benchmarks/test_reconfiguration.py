@@ -1,6 +1,7 @@
 """The default search against the best known losses, and against branch exchange in OpenDSS."""
 
 import time
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -10,9 +11,8 @@ import workbench as wb
 from tests.benchmarks.rivals import in_own_process
 from tests.helpers import shared
 from workbench.feeder._feeder import base_of
-from workbench.studies._switching.options import SwitchingOptions
-from workbench.studies._switching.problem import Switchable
-from workbench.studies._switching.searches import search
+from workbench.planning import evaluator_of
+from workbench.planning._runs import search_of
 
 pytestmark = pytest.mark.benchmark
 BEST_KW = {"civanlar16": 466.13, "baranwu33": 139.55, "baranwu69": 98.60, "tpc84": 469.88}
@@ -73,10 +73,11 @@ def time_to_reach(feeder, loss_kw, seed):
         if step.history[-1] <= loss_kw + 1e-3:
             raise KeyboardInterrupt
 
-    started, problem = time.perf_counter(), Switchable(feeder, SwitchingOptions())
-    assert problem.workings.solvers[0].is_batch
+    started, problem = time.perf_counter(), wb.Problem(feeder, wb.Switches())
+    run = search_of(problem, None, 1000)
+    assert evaluator_of(problem).is_batch
     ready = time.perf_counter()
-    search(problem, np.random.SeedSequence(seed), watch)
+    replace(run, is_usual_length=True)(np.random.SeedSequence(seed), watch)
     return time.perf_counter() - ready, ready - started
 
 

@@ -48,7 +48,7 @@ def test_annealing_climbs_out_of_the_minima_that_hold_a_cold_search():
     def ends(temperatures):
         toolbox = box.operators(evaluate=evaluate, mutate=one_step)
         seeds = np.random.SeedSequence(1).spawn(3)
-        runs = [search.anneal(toolbox, 30_000, temperatures, s, polish=False) for s in seeds]
+        runs = [search.anneal(toolbox, 30_000, temperatures, s) for s in seeds]
         return np.median([-run.score for run in runs])
 
     assert ends((1.5, 0.2)) < ends((1e-9, 1e-9)) / 2
@@ -63,7 +63,7 @@ def test_the_default_anneals_when_it_has_the_evaluations(monkeypatch):
         return wb.compare(problem, ["genetic"], runs=3, evaluations=8000, seed=1).runs.best.median()
 
     annealed_pct = median_pct()
-    monkeypatch.setattr("workbench.search._memetic._annealed", lambda *given: [given[-1]])
+    monkeypatch.setattr("workbench.search._hybrid._annealed", lambda *given: [given[-1]])
     assert annealed_pct < 0.8 * median_pct()
 
 

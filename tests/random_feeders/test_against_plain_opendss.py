@@ -8,8 +8,9 @@ from tests.random_feeders import oracle
 from tests.random_feeders.generator import random_feeder
 from tests.random_feeders.oracle import Solved
 from workbench.engine.batch import Evaluator
+from workbench.engine.plans import fed_by_lines, series_at
+from workbench.engine.switching import SwitchingModel
 from workbench.feeder import Clock, Plant, all_phases, base_of, commands_for
-from workbench.planning import SwitchingModel, fed_by_lines, series_at
 
 # The last four have an idle stretch whose supply changes the loss, close bases, and a high leg.
 QUICK = {*range(36), 66, 796, 1618, 1662}

@@ -9,7 +9,7 @@ import workbench as wb
 from tests.helpers import stop_after
 from workbench import search
 from workbench.search import _operators as ops
-from workbench.search._front import undominated
+from workbench.search import undominated
 from workbench.search._genetic import evolve
 from workbench.search._history import Scored, toolbox_of
 

@@ -5,7 +5,7 @@ import pytest
 
 import workbench as wb
 from tests.helpers import plain
-from workbench.engine.batch._solver import Solver
+from workbench.engine.batch._solver import MatrixSolver
 
 LINE = """\
 New Circuit.c basekv=13.8 pu=1.02 bus1=s mvasc3=500 mvasc1=500
@@ -62,13 +62,13 @@ def test_a_batch_solver_that_errs_is_caught_on_either_side(study, error, monkeyp
     right = STUDIES[study](feeder)
     assert right.solver == "batch"
 
-    def erring(solver, values, solve=Solver.__call__):
+    def erring(solver, values, solve=MatrixSolver.__call__):
         """Each new plant or bank has less effect than it should, or more."""
         scaled = values.copy()
         scaled[:, : 3 if study in ("map", "rooftops") else 1] /= error
         return solve(solver, scaled)
 
-    monkeypatch.setattr(Solver, "__call__", erring)
+    monkeypatch.setattr(MatrixSolver, "__call__", erring)
     result = STUDIES[study](feeder)
     assert size_of(result) == pytest.approx(size_of(right), rel=0.005)
     assert result.solver == "OpenDSS" and result.settings["solver"] == "auto"
@@ -79,12 +79,12 @@ def test_a_map_has_opendss_redo_the_one_bus_that_it_refuses(monkeypatch):
     feeder = wb.load("baranwu33")
     right = wb.hosting_map(feeder).table
 
-    def erring(solver, values, solve=Solver.__call__):
+    def erring(solver, values, solve=MatrixSolver.__call__):
         scaled = values.copy()
         scaled[:, 16:17] *= 1.2
         return solve(solver, scaled)
 
-    monkeypatch.setattr(Solver, "__call__", erring)
+    monkeypatch.setattr(MatrixSolver, "__call__", erring)
     result = wb.hosting_map(feeder)
     assert list(result.table.capacity_kw) == pytest.approx(list(right.capacity_kw), rel=0.005)
     assert result.table.confirmed.all()

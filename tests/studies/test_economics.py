@@ -1,10 +1,10 @@
 import itertools
+from dataclasses import replace
 
 import pytest
 
 import workbench as wb
 from tests.helpers import SMALL, assert_replays, bundled, model, plain_loss_kw, stop_after
-from workbench.studies._economics import study
 
 DAY = [wb.LoadLevel(0.4, hours=14), wb.LoadLevel(1.1, hours=10)]
 QUICK = {"levels": DAY, "seed": 1, "max_candidates": 6000}
@@ -118,13 +118,13 @@ def test_a_level_can_hold_its_taps():
 
 def test_the_next_best_follows_a_winner_that_opendss_turns_down(feeder, monkeypatch):
     winner = wb.allocate_capacitors(feeder, **QUICK)
-    real = study.allocation_of
+    real = wb.Problem.result
 
-    def turned_down(problem, plan):
-        result = real(problem, plan)
-        return study.replace(result, feasible=abs(result.net_value - winner.net_value) > 1e-3)
+    def turned_down(problem, x):
+        result = real(problem, x)
+        return replace(result, feasible=abs(result.figures["net_value"] - winner.net_value) > 1)
 
-    monkeypatch.setattr(study, "allocation_of", turned_down)
+    monkeypatch.setattr(wb.Problem, "result", turned_down)
     second = wb.allocate_capacitors(feeder, **QUICK)
     assert second.feasible
     assert 0.9 * winner.net_value < second.net_value < winner.net_value

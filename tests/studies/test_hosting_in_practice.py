@@ -6,8 +6,7 @@ import pytest
 
 import workbench as wb
 from tests.helpers import SMALL, assert_replays, bundled, model, plain, stop_after, twelve_months
-from workbench.studies._hosting import capacities
-from workbench.studies._hosting import map as hosting_map
+from workbench.engine.capacity import _least, _map
 
 SHAPED = SMALL + (
     "New Loadshape.day npts=24 interval=1 mult=[1 1 1 1 1 1 1 "
@@ -158,7 +157,7 @@ def test_a_bus_has_the_same_answer_in_any_company(profile):
 def test_screening_the_hours_changes_no_answer(of, monkeypatch):
     options = {"profile": twelve_months()[::7], "of": of, "buses": ["13", "49", "65", "83", "114"]}
     screened = wb.hosting_map(bundled("ieee123"), **options)
-    monkeypatch.setattr(hosting_map, "least_edges", partial(capacities.least_edges, screen=False))
+    monkeypatch.setattr(_map, "least_edges", partial(_least.least_edges, screen=False))
     whole = wb.hosting_map(bundled("ieee123"), **options)
     assert screened.candidates < 0.7 * whole.candidates
     same = ["capacity_kw", "limit", "where", "critical_hour"]

@@ -90,7 +90,7 @@ def test_a_state_with_no_solution_forbids_a_proof():
 
 def test_a_bound_that_the_plan_contradicts_sends_the_study_to_opendss(monkeypatch):
     monkeypatch.setattr(
-        "workbench.studies._switching.proof.prove", lambda net, closed, *_: (closed, 1.0)
+        "workbench.engine.switching.bounds.prove", lambda net, closed, *_: (closed, 1.0)
     )
     result = wb.reconfigure(wb.load("civanlar16"), seed=1, max_candidates=100)
     assert result.solver == "OpenDSS"

@@ -54,7 +54,7 @@ def test_random_networks_under_each_limit_against_enumeration(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_conic_bound_alone_closes_on_the_optimum_from_a_poor_start(seed, monkeypatch):
-    monkeypatch.setattr("workbench.studies._switching.proving._PROOF_WORK", 0)
+    monkeypatch.setattr("workbench.engine.proofs._proving._PROOF_WORK", 0)
     least_kw = every_tree(*random_tables(seed)).loss_kw.min()
     poor = {"method": "genetic", "genetic": wb.GeneticSettings(4, 1, 1), "seed": 1, "vmin_pu": 0.8}
     loose, tight = (

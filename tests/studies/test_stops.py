@@ -140,7 +140,7 @@ def test_an_interrupted_proof_ends_a_sweep_and_is_not_cached(tmp_path, monkeypat
         raise KeyboardInterrupt
 
     feeder, options = bundled("tpc84"), {"prove_s": 60, "seed": 1}
-    monkeypatch.setattr("workbench.studies._switching.conic.milp", interrupted)
+    monkeypatch.setattr("workbench.engine.proofs._conic.milp", interrupted)
     result = wb.reconfigure(feeder, **options)
     assert result.stopped and result.gap > 0
     table = wb.sweep(wb.reconfigure, feeder, load_scale=[1, 0.9], cache=tmp_path, **options)

@@ -7,12 +7,14 @@ from deap import base, tools
 import workbench as wb
 from tests.helpers import SMALL, assert_replays, bundled, model, plain, stop_after
 from workbench import search
+from workbench.engine.plans._sites import SIZES_KVAR, Layout, Sites
 from workbench.feeder._feeder import base_of
-from workbench.planning._sites import SIZES_KVAR, Layout, Sites
-from workbench.studies._unbalance import thesis
-from workbench.studies._unbalance.merging import Merger
-from workbench.studies._unbalance.options import BalanceOptions
-from workbench.studies._unbalance.problem import Found, Posed
+from workbench.planning import OwnRun
+from workbench.studies.santos2015.coding import Coding, Rules
+from workbench.studies.santos2015.fitness import Fitness
+from workbench.studies.santos2015.merging import Merger
+from workbench.studies.santos2015.search import Found, by_margins
+from workbench.studies.unbalance import BalanceOptions
 
 QUICK = {"seed": 1, "max_candidates": 8000}
 SHORT = wb.GeneticSettings(individuals=40, generations=40, chained=2)
@@ -149,8 +151,8 @@ def test_merging_rules(given, expected):
 
 def test_fitness_is_equation_2_39_and_violations_keep_their_share_of_table_2_9(tmp_path):
     feeder = model(tmp_path)
-    problem = Posed(feeder, BalanceOptions(stock={"single": {100: 1}}, setpoints_pu=[1.0, 1.2]))
-    coding = thesis.Coding(problem, problem.banks.stock, bought=False)
+    rules = Rules(feeder, BalanceOptions(stock={"single": {100: 1}}, setpoints_pu=[1.0, 1.2]), 0)
+    coding = Coding(rules, rules.stock)
     sums = {site: summed_in_plain_opendss([("mid", site, 100)]) for site in (1, 2, 3)}
     good, bad = min(sums, key=sums.get), max(sums, key=sums.get)
 
@@ -158,7 +160,7 @@ def test_fitness_is_equation_2_39_and_violations_keep_their_share_of_table_2_9(t
         return [setpoint, *map(int, f"{site:03b}")]
 
     genes = np.array([bits(0, good), bits(1, good), bits(0, bad), bits(0, 7)], dtype=np.uint8)
-    scores = thesis.Fitness(problem, coding)(genes).score
+    scores = Fitness(coding, OwnRun(rules.problem))(genes).score
     fitness = 1500 * (1 - sums[good] / summed_in_plain_opendss([])) + 1000 * 0 + 1500
     assert scores == pytest.approx(fitness * np.array([1, 0.7, 0.4, 0]), abs=0.01)
 
@@ -168,8 +170,8 @@ def test_the_final_choice_is_by_margins():
         return Found([], unbalance_pct, cost, True, True, None, None)
 
     runs = [run(2.0, 5000), run(2.4, 3000), run(2.6, 2900), run(9.0, 1000), run(8.0, 1090)]
-    assert thesis.by_margins(runs, True, 0.5, 0.1)[0] is runs[1]
-    assert thesis.by_margins(runs, False, 0.5, 0.1)[0] is runs[4]
+    assert by_margins(runs, True, 0.5, 0.1)[0] is runs[1]
+    assert by_margins(runs, False, 0.5, 0.1)[0] is runs[4]
 
 
 @pytest.mark.parametrize(

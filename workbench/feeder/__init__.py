@@ -12,8 +12,8 @@ from workbench.feeder._equipment.branches import (
 from workbench.feeder._equipment.outputs import outputs_at
 from workbench.feeder._equipment.pv import CONTROLS, Plant, Sun
 from workbench.feeder._equipment.settings import Clock, LoadScale, LoadSize, Setpoint, Tap
-from workbench.feeder._equipment.shunts import Bank, Machine, Shunt, all_phases
-from workbench.feeder._feeder import Changes, Feeder, base_of
+from workbench.feeder._equipment.shunts import Bank, FixedPower, Machine, Shunt, all_phases
+from workbench.feeder._feeder import Changes, Feeder, base_of, guarded
 from workbench.feeder._figures import Figures, Meter
 from workbench.feeder._flow import Flow
 from workbench.feeder._library import Library, blank_workbook
@@ -34,7 +34,6 @@ from workbench.feeder._limits.standards import (
     VMIN_PU,
     prodist_class,
 )
-from workbench.feeder._limits.violations import blocking, tolerated
 from workbench.feeder._load import feeders, from_dss, from_tables, load, loaded_by, model_of
 from workbench.feeder._network import Network
 from workbench.feeder._notes import some, unscaled
@@ -70,6 +69,7 @@ __all__ = [
     "Equipment",
     "Feeder",
     "Figures",
+    "FixedPower",
     "Flow",
     "Inverter",
     "Library",
@@ -97,11 +97,11 @@ __all__ = [
     "all_phases",
     "base_of",
     "blank_workbook",
-    "blocking",
     "commands_for",
     "feeders",
     "from_dss",
     "from_tables",
+    "guarded",
     "joined_sources",
     "limits_among",
     "load",
@@ -117,6 +117,5 @@ __all__ = [
     "series_capacitor",
     "some",
     "stated_limits",
-    "tolerated",
     "unscaled",
 ]

@@ -182,6 +182,19 @@ class Feeder:
         return Base(self._model)
 
 
+def guarded(feeder: Feeder, commands: object, what: str) -> tuple[str, ...]:
+    """A user's commands for this feeder, once they have passed the same checks as a model's."""
+    lines = [commands] if isinstance(commands, str) else commands
+    if not isinstance(lines, list | tuple) or not all(isinstance(line, str) for line in lines):
+        raise InputError(f"{what} cannot be used. Give OpenDSS commands as text, one to a line.")
+    model = feeder._model
+    edited = survived(read_commands(model, "\n".join(lines), what))
+    if edited.files.keys() - model.files.keys():
+        raise InputError(f"{what} reads a data file. Write its values into the commands.")
+    Feeder(edited)  # which reports a line that OpenDSS refuses
+    return edited.commands[len(model.commands) :]
+
+
 def base_of(feeder: Feeder) -> Base:
     """All that the other folders may know of a feeder."""
     if not isinstance(feeder, Feeder):

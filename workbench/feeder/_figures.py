@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,9 @@ class Figures:
     current_a: np.ndarray = field(default_factory=_unasked)
     # [plan, watched branch]: the sum of its phases' squared currents
     squared_a2: np.ndarray = field(default_factory=_unasked)
+    branch_a: np.ndarray = field(default_factory=_unasked)  # [plan, every branch], as `current_a`
+    # [plan, every branch], complex: what enters its first terminal
+    branch_kva: np.ndarray = field(default_factory=_unasked)
     loss_kva: np.ndarray = field(default_factory=_unasked)  # [plan], complex
     source_kva: np.ndarray = field(default_factory=_unasked)  # [plan], complex
     each_source_kw: np.ndarray = field(default_factory=_unasked)  # [plan, source bus]
@@ -115,6 +118,18 @@ class Meter:
                 for one in self.watched
             ]
         )
+
+    @cached_property
+    def every_branch(self) -> "Meter":
+        return Meter(self.network, (), np.arange(len(self.network.branches)))
+
+    def branch_a(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
+        return self.every_branch.current_a(dss, node_v)
+
+    def branch_kva(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
+        kva = dss.PDElements.AllPowers().view(complex)
+        branches = self.every_branch.watched
+        return np.array([kva[one.offset : one.offset + one.entering].sum() for one in branches])
 
     def loss_kva(self, dss: Any, node_v: np.ndarray) -> complex:
         return complex(*dss.Circuit.Losses()) / 1000

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from workbench._kinds import saved_as
 from workbench._record import Record, views
 from workbench.feeder._figures import Meter
 from workbench.feeder._limits.standards import VMAX_PU, VMIN_PU, prodist_class
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@saved_as("Flow")
 @dataclass(frozen=True, eq=False, repr=False)
 class Flow(Record):
     """A feeder's state as OpenDSS solved it. docs/feeders.md lists the tables' columns."""
@@ -167,8 +169,7 @@ def _branch_flows(dss: Any, branches: pd.DataFrame, worst_a: np.ndarray) -> pd.D
     rows = []
     for one, phases, worst in zip(branches.element, branches.phases, worst_a, strict=True):
         start, size = one.offset, len(one.terminals[0])
-        # An autotransformer's series winding shows at both its terminals.
-        outside = one.phase_count if one.kind == "autotrans" else size
+        outside = one.entering
         sent = sum(kva[start : start + outside])
         lost = sent + sum(kva[start + size : start + len(one.weights)])
         by_phase = [amperes[start + phases.index(p)] if p in phases else math.nan for p in "ABCN"]

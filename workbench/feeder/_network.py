@@ -73,6 +73,22 @@ class Network:
     def source_buses(self) -> list[str]:
         return list(dict.fromkeys(self.sources.bus))
 
+    @cached_property
+    def branch_table(self) -> pd.DataFrame:
+        """What a user's figure may know of the branches."""
+        columns = ["kind", "from_bus", "to_bus", "r_ohm", "x_ohm", "rating_a"]
+        table = self.branches.set_index("branch")[columns]
+        return table.assign(base_kv=table.from_bus.map(self.buses.base_kv))
+
+    @cached_property
+    def tree_table(self) -> pd.DataFrame:
+        """The same by bus, for the branch that feeds each."""
+        fed = self.buses[self.buses.parent.fillna("") != ""]
+        table = self.branch_table.reset_index().iloc[fed.feeding].set_axis(fed.index)
+        direction = np.where(table.from_bus == fed.parent, 1, -1)
+        table = table.assign(parent=fed.parent, direction=direction)
+        return table[["parent", "branch", "direction", "r_ohm", "x_ohm", "base_kv"]]
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "records"}
 

@@ -35,7 +35,8 @@ class Session:
         self.each_time = np.array([piece.each_time for piece in equipment], dtype=bool)
         self.renumbers = any(piece.renumbers for piece in equipment)
         self.switches = any(isinstance(piece, Switch) for piece in equipment)
-        self.iterations = 0  # of the last plan
+        self.caveats: Sequence[str] = ()
+        self.sweeps = np.zeros(1)  # the iterations of the last plan
         self.tripped: tuple[str, ...] = ()  # by the last plan
         self._stack = ExitStack()
         self._open()
@@ -117,7 +118,11 @@ class Session:
                 element = f'"Capacitor.{name}"'
                 run(dss, [f"{action} {element} 1", f"Edit {element} states=[{listed}]"])
 
-    def solve_all(self, plans: np.ndarray) -> Figures:
+    def foresee(self, values: np.ndarray) -> None:
+        """It has nothing to prepare."""
+
+    def __call__(self, plans: np.ndarray) -> tuple[Figures, np.ndarray]:
+        """As a `Solver`. It leaves no plan to another."""
         columns = {name: np.repeat(nan[None], len(plans), 0) for name, nan in self.blank.items()}
         converged = np.zeros(len(plans), dtype=bool)
         tripped = np.full(len(plans), "", dtype=object)
@@ -129,7 +134,7 @@ class Session:
             tripped[row] = self.tripped[0] if self.tripped else ""
         if any(tripped):
             columns["tripped"] = tripped
-        return Figures(converged, **columns)
+        return Figures(converged, **columns), np.empty(0, int)
 
     def solve(self, values: np.ndarray) -> dict[str, Any] | None:
         """This plan's figures, or None if it does not converge."""
@@ -157,13 +162,13 @@ class Session:
         self._follow_renumbering()
         if failed:
             return None
-        self.iterations = self.dss.Solution.Iterations()
+        self.sweeps[0] = self.dss.Solution.Iterations()
         return self.meter.read(self.dss)
 
     def _edit(self, values: np.ndarray) -> None:
         network = self.meter.network
         changed = np.flatnonzero((values != self.values) | self.each_time)
-        # What returns to rest goes first, since two pieces may act on one element.
+        # What returns to its base value goes first, since two pieces may act on one element.
         for index in changed[
             np.argsort((values != self.base_value)[changed], kind="stable")
         ].tolist():

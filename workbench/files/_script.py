@@ -71,10 +71,10 @@ def _with_circuit(model: Model, origin: str) -> Model:
     return model
 
 
-def read_commands(model: Model, text: str) -> Model:
+def read_commands(model: Model, text: str, origin: str = "The commands") -> Model:
     """`model` followed by more commands, held to the same rules as a file."""
     reader = _Reader(model)
-    reader.read_text(text, "The commands")
+    reader.read_text(text, origin)
     return reader.model()
 
 

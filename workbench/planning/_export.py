@@ -1,13 +1,15 @@
 """A result for other programs: a workbook, a table, a report or OpenDSS commands."""
 
+import math
 from dataclasses import fields
 from typing import Any
 
 import pandas as pd
 
-from workbench._errors import InputError, nearest
+from workbench._errors import InputError, nearest, one_of
 from workbench._record import views
 from workbench.files import csv_bytes, workbook
+from workbench.planning._labels import label_of
 
 
 def scalars(result: Any) -> dict[str, Any]:
@@ -63,3 +65,85 @@ def exported(result: Any, suffix: str, table: str | None) -> bytes:
     if suffix == ".dss":
         return result.to_dss().encode()
     raise InputError(f"Cannot export to {suffix!r}. End the name in .xlsx, .csv, .html or .dss.")
+
+
+def exported_comparison(comparison: Any, suffix: str, table: str) -> bytes:
+    found = {
+        "table": comparison.table.reset_index(),
+        "runs": comparison.runs,
+        "history": comparison.history,
+    }
+    if suffix == ".tex":
+        return _latex(comparison).encode()
+    if suffix == ".csv":
+        one_of("table", table, found)
+        return csv_bytes(found[table])
+    if suffix == ".xlsx":
+        facts = {"objective": comparison.objective, "seed": comparison.seed}
+        facts |= {f"note {number}": note for number, note in enumerate(comparison.notes, 1)}
+        return workbook(found | {"summary": pd.DataFrame(facts.items(), columns=["name", "value"])})
+    raise InputError(f"Cannot export to {suffix!r}. End the name in .tex, .csv or .xlsx.")
+
+
+def _latex(comparison: Any) -> str:
+    """A table that needs no package."""
+    table = comparison.table
+    largest = table[["best", "worst"]].abs().max(axis=None)
+    places = max(4 - math.floor(math.log10(largest)), 0) if largest > 0 else 4
+    value = f".{places}f"
+    columns = {
+        "Best": (table.best, value),
+        "Mean": (table["mean"], value),
+        "Std. dev.": (table["std"], value),
+        "Median": (table["median"], value),
+        "Worst": (table.worst, value),
+        r"Hits (\%)": (100 * table.hit_rate, ".0f"),
+        r"Feasible (\%)": (100 * table.feasible, ".0f"),
+        "Time (s)": (table.time_s, ".2f"),
+        "$p$": (table.p_value, ".3f"),
+    }
+    rows = [["Method", *columns]]
+    for method in table.index:
+        cells = [_latex_number(values[method], form) for values, form in columns.values()]
+        if table.p_value[method] < 0.001:
+            cells[-1] = "$<$0.001"
+        rows.append([_latex_text(method), *cells])
+    head, *body = (" & ".join(row) + r" \\" for row in rows)
+
+    runs = comparison.runs
+    caption = (
+        f"{label_of(comparison.objective)}, over {runs.run.max()} runs of up to "
+        f"{runs.evaluations.max():,} evaluations."
+    )
+    lines = [
+        r"\begin{table}",
+        r"\centering",
+        rf"\caption{{{_latex_text(' '.join([caption, *comparison.notes]))}}}",
+        rf"\begin{{tabular}}{{l{'r' * len(columns)}}}",
+        *(r"\hline", head, r"\hline", *body, r"\hline"),
+        r"\end{tabular}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _latex_number(value: float, form: str) -> str:
+    return "--" if math.isnan(value) else format(value, form).replace("-", "$-$")
+
+
+_LATEX = {sign: "\\" + sign for sign in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+    "Ω": r"$\Omega$",
+}
+
+
+def _latex_text(text: object) -> str:
+    """A user's text stays text."""
+    return "".join(_LATEX.get(sign, sign) for sign in " ".join(str(text).split()))

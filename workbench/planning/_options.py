@@ -9,7 +9,7 @@ from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from workbench._errors import Disagreement, InputError, nearest, whole
+from workbench._errors import Disagreement, InputError, nearest, whole, within
 from workbench.feeder import Bounds, Default, Feeder, Limits, base_of, limits_among, stated_limits
 from workbench.search import GeneticSettings, Watcher, chosen_seed
 
@@ -88,6 +88,8 @@ class GeneticOptions(RandomOptions, PlanOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.max_candidates is not None:
+            object.__setattr__(self, "max_candidates", whole("max_candidates", self.max_candidates))
         if not isinstance(self.genetic, GeneticSettings | None):
             raise InputError(
                 f"genetic={self.genetic!r} cannot be used. Give wb.GeneticSettings(...)."
@@ -95,6 +97,20 @@ class GeneticOptions(RandomOptions, PlanOptions):
 
     def runs_or(self, usual: int) -> int:
         return usual if self.runs is None else whole("runs", self.runs)
+
+    def solve(
+        self, problem: Any, method: Any, progress: Watcher, share: int = 1, **more: Any
+    ) -> Any:
+        """A Problem's solution with these options, and one in `share` of their candidates."""
+        return problem.solve(
+            method=method,
+            evaluations=self.max_candidates and max(self.max_candidates // share, 1),
+            seed=self.seed,
+            runs=self.runs_or(1),
+            workers=self.workers,
+            progress=progress,
+            **more,
+        )
 
 
 class UnknownOption(InputError, TypeError):
@@ -104,6 +120,13 @@ class UnknownOption(InputError, TypeError):
 Keywords = ParamSpec("Keywords")
 Own = TypeVar("Own", bound=Options)
 Found = TypeVar("Found")
+
+
+def checked_power_factor(given: object) -> float:
+    power_factor = within("power_factor", given, -1, 1)
+    if abs(power_factor) < 0.1:
+        raise InputError(f"power_factor={power_factor:g} leaves no active power. Give 0.1 to 1.")
+    return power_factor
 
 
 def options_from(kind: Callable[..., Own], given: Mapping[str, Any]) -> Own:

@@ -1,24 +1,23 @@
 """What every study returns, and the OpenDSS check of a final plan."""
 
 import platform
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
 import pandas as pd
 
-from workbench._errors import ConvergenceError, Disagreement, InputError
+from workbench._errors import ConvergenceError, Disagreement
+from workbench._kinds import saved_as
 from workbench._record import views
-from workbench.feeder import Changes, Flow, Network
+from workbench.feeder import Changes, Flow
 from workbench.files import PathLike, write_file
 from workbench.planning._export import exported
 from workbench.planning._storage import to_json
-from workbench.search import GeneticRun
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,11 +50,12 @@ def versions() -> dict[str, str]:
     return found
 
 
+@saved_as("Result")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Changes):
     """A study's answer. `before`, `after`, `violations` and `feasible` come from OpenDSS."""
 
-    summary: str  # the answer in a sentence; with no feasible plan, what blocks
+    summary: str  # the answer in a few sentences; with no feasible plan, also what blocks
     plan: pd.DataFrame
     before: Flow
     after: Flow
@@ -105,7 +105,6 @@ class Result(Changes):
         return f"<{type(self).__name__}: {self.summary}>"
 
 
-KVAR_COLUMNS = ("kvar", "kvar_per_phase", "total_kvar")  # of a plan; the first two are the same
 Answer = TypeVar("Answer", bound=Result)
 
 
@@ -142,45 +141,18 @@ def or_nothing(
     no feasible plan. anyway: the caller knows that it is.
     """
     if stopped and not result.feasible:
-        why = "The search was stopped before it found a feasible plan"
+        why = "The search was stopped before it found a feasible plan, so nothing is done."
     elif nothing.feasible and not result.feasible:
-        why = "The search's best plan breaks a limit, unlike doing nothing"
+        why = "The search's best plan breaks a limit, unlike doing nothing, so nothing is done."
     elif anyway or (nothing.feasible and cost(result) > cost(nothing)):
-        why = "The search's best plan is worse than doing nothing"
+        why = "The search's best plan is worse than doing nothing, so nothing is done."
     else:
         return result
     records = {name: getattr(result, name) for name in _RECORDS if hasattr(result, name)}
-    note = f"{why}, so nothing is done. It had: {result.summary}"
+    note = f"{why} That plan's summary follows. {result.summary}"
     return replace(nothing, **records, notes=(*result.notes, note))
 
 
-def confirmed_front(
-    solved: Callable[[Any], Answer], plans: Sequence[Any], nodes: int
-) -> list[Answer]:
-    """Of plans spread evenly along a front, those that OpenDSS finds feasible."""
-    most, found = int(np.clip(20_000 / nodes, 6, 40)), []  # each is a compile in OpenDSS
-    for index in np.unique(np.linspace(0, len(plans) - 1, most, dtype=int)):
-        with suppress(ConvergenceError):
-            found += [result] if (result := solved(plans[index])).feasible else []
-    return found
-
-
-def logbooks(runs: Sequence[GeneticRun]) -> pd.DataFrame:
-    """DEAP's logbook of each run in one table, with the best value so far."""
-    tables = [
-        pd.DataFrame(list(run.logbook)).assign(best=run.history[: len(run.logbook)]) for run in runs
-    ]
-    return (
-        pd.concat(tables, keys=range(1, len(runs) + 1), names=["run"])
-        .reset_index(0)
-        .reset_index(drop=True)
-    )
-
-
-def named_buses(network: Network, option: str, names: Any) -> list[str]:
-    """One bus or several, as the feeder spells them."""
-    several = isinstance(names, Iterable) and not isinstance(names, str)
-    buses = [network.bus(name) for name in (names if several else [names])]
-    if not buses:
-        raise InputError(f"{option} is empty. Name at least one bus, or leave the option out.")
-    return buses
+def fields_of(result: Result, kind: type[Result] = Result) -> dict[str, Any]:
+    """Those that it has as a `kind`, from which a study makes a result of its own."""
+    return {one.name: getattr(result, one.name) for one in fields(kind)}

@@ -1,20 +1,21 @@
 """The result of a Problem."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 import pandas as pd
 
 from workbench._errors import InputError, whole
-from workbench.feeder import Flow
-from workbench.planning._checked import VerifiedPlan
+from workbench._kinds import saved_as
+from workbench.feeder import Feeder, Flow, base_of
+from workbench.files import read_commands
 from workbench.planning._result import Result
 
-_SHOWN = 6  # actions in a summary
 _SHARED = ("settings", "seed", "solver", "candidates", "diverged", "stopped", "notes")
 
 
+@saved_as("Solution")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution(Result):
     """With load levels, `before` and `after` are of the heaviest."""
@@ -65,43 +66,21 @@ def with_front(chosen: Chosen, choices: Sequence[Solution], table: pd.DataFrame)
     return replace(chosen, front=table, _choices=tuple(choices))
 
 
-def level_scripts(result: Result, prefix: str) -> list[tuple[float, Sequence[str], Sequence[str]]]:
-    """For each level of a result: its hours, and the commands without the plan and with it."""
+def level_feeders(feeder: Feeder, result: Result) -> list[tuple[float, Feeder, Feeder]]:
+    """For each level of a result: its hours, and the feeder without the plan and with it."""
+    base = base_of(feeder)
     if not isinstance(result, Solution) or not result._by_level:
-        return [(24, (), result._commands)]
-    banks = (f"New Capacitor.{prefix}", f"New Load.{prefix}")  # all that format 1 has in a plan
-    bare = result._bare_by_level or [
-        [c for c in s if not c.startswith(banks)] for s in result._by_level
-    ]
-    return list(zip(result.levels.hours, bare, result._by_level, strict=True))
+        scripts = [(24, (), result._commands)]
+    else:
+        # Format 1 kept no script without the plan, which held nothing but banks.
+        banks = (f"New Capacitor.{base.network.prefix}", f"New Load.{base.network.prefix}")
+        bare = result._bare_by_level or [
+            [command for command in script if not command.startswith(banks)]
+            for script in result._by_level
+        ]
+        scripts = list(zip(result.levels.hours, bare, result._by_level, strict=True))  # type: ignore[arg-type]
+    return [(hours, after_script(feeder, a), after_script(feeder, b)) for hours, a, b in scripts]
 
 
-def described(action: Mapping[str, Any]) -> str:
-    """One row of a plan, in a few words."""
-    place = next((f"{name} {action[name]}" for name in ("load", "regulator") if name in action), "")
-    place = place or (f"at bus {action['bus']}" if "bus" in action else action.get("branch", ""))
-    units = {"kw": "kW", "total_kvar": "kvar", "ohm": "Ω", "pu": "pu"}
-    sizes = [
-        f"{action[name]:,.4g} {unit}" if abs(action[name]) < 1000 else f"{action[name]:,.0f} {unit}"
-        for name, unit in units.items()
-        if action.get(name)
-    ]
-    sizes += [f"to {action[name]}" for name in ("tap", "to_phase") if name in action]
-    return f"{action['action']} {place}".replace(
-        "tap regulator", "regulator"
-    ) + f" ({', '.join(sizes)})" * bool(sizes)
-
-
-def summary(checked: VerifiedPlan, objectives: Mapping[str, float]) -> str:
-    actions, rest = checked.actions, len(checked.actions) - _SHOWN
-    plan = ", ".join(map(described, actions[:_SHOWN])) + f" and {rest} more" * (rest > 0)
-    heaviest = " at the heaviest level" * (len(checked.levels) > 1)
-    before_kw, after_kw = checked.before.loss_kw, checked.after.loss_kw
-    shown = {name: value for name, value in objectives.items() if name != "loss_kw" or heaviest}
-    reached = ", ".join(f"{name} is {value:,.6g}" for name, value in shown.items())
-    return (
-        (f"The plan: {plan}." if actions else "The plan changes nothing.")
-        + f" Its {reached}." * bool(shown)
-        + f" The loss{heaviest} goes from {before_kw:,.2f} to {after_kw:,.2f} kW."
-        + checked.what_got_worse(loss=bool(heaviest))
-    )
+def after_script(feeder: Feeder, script: Sequence[str]) -> Feeder:
+    return Feeder(read_commands(base_of(feeder).model, "\n".join(script)))

@@ -1,4 +1,4 @@
-"""Results as JSON. Only the kinds of thing listed here are ever built from a file."""
+"""Results as JSON. Only the kinds of thing registered in KINDS are ever built from a file."""
 
 import json
 import math
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError, MissingFileError
-from workbench._kinds import kinds
+from workbench._kinds import KINDS
 from workbench._record import Record
 from workbench.files import PathLike
 
@@ -23,7 +23,7 @@ _DTYPES = {"bool", "int64", "Int64", "float64"}
 
 def _record(value: Any) -> dict[str, Any] | None:
     """A user's own subclass goes as the nearest kind that is listed, with its name beside it."""
-    names = {kind: name for name, kind in kinds().items()}
+    names = {kind: name for name, kind in KINDS.items()}
     if not (listed := [kind for kind in type(value).__mro__ if kind in names]):
         return None
     parts = {field.name: encoded(getattr(value, field.name)) for field in fields(value)}
@@ -102,9 +102,9 @@ def decoded(data: Any) -> Any:
         return table if data["index"] is None else table.set_axis(pd.Index(_series(data["index"])))
     parts = {name: decoded(part) for name, part in value.items()}
     return (
-        _subclassed(kinds()[kind], data["subclass"], parts)
+        _subclassed(KINDS[kind], data["subclass"], parts)
         if "subclass" in data
-        else kinds()[kind](**parts)
+        else KINDS[kind](**parts)
     )
 
 

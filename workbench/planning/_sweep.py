@@ -4,11 +4,11 @@ import hashlib
 import inspect
 import itertools
 import json
-import marshal
 import pickle
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import lru_cache
 from numbers import Real
 from pathlib import Path
@@ -20,10 +20,11 @@ from joblib import Parallel, delayed
 
 from workbench._errors import InputError, nearest, whole
 from workbench._record import Record
-from workbench.feeder import Base, Feeder, Limits, base_of, stated_limits
+from workbench.feeder import Base, Feeder, Limits, base_of
 from workbench.files import PathLike, write_file
 from workbench.planning._export import scalars
-from workbench.planning._problem import Problem, as_study, feeder_of
+from workbench.planning._fingerprint import fingerprint
+from workbench.planning._problem import Problem
 from workbench.planning._result import versions
 from workbench.planning._storage import decoded, encoded
 from workbench.search import Progress, Watcher
@@ -63,7 +64,7 @@ def sweep(
     A case that fails is a row with its `error`. An interrupt returns the rows so far.
     """
     if isinstance(study, Problem):
-        feeder, study = feeder or feeder_of(study), as_study(study)
+        feeder, study = feeder or study._feeder, _as_study(study)
     base = base_of(feeder)  # type: ignore[arg-type]
     takes = _parameters(study, options)
     axes = {name: value for name, value in options.items() if _varies(name, value, takes)}
@@ -105,6 +106,22 @@ def sweep(
     table = table.reindex(columns=[*dict.fromkeys([*axes, *table.columns.drop(last)]), *last])
     table.attrs = {"varied": list(axes), "stopped": len(rows) < len(cases)}
     return table
+
+
+def _as_study(problem: Problem) -> Callable[..., Any]:
+    """A function of a feeder, with the options of `Problem`, of its `solve` and of `Limits`."""
+    given = problem._given
+
+    def solved(feeder: Feeder, **options: Any) -> Any:
+        posed = given | {name: options.pop(name) for name in given if name in options}
+        if changed := {name: options.pop(name) for name in vars(Limits()) if name in options}:
+            posed["limits"] = replace(posed["limits"] or Limits(), **changed)
+        return Problem(feeder, **posed).solve(**options)
+
+    names = [*given, *vars(Limits()), *inspect.signature(problem.solve).parameters]
+    takes = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in names]
+    solved.__signature__ = inspect.Signature(takes)  # type: ignore[attr-defined]
+    return solved
 
 
 def _parameters(study: Any, options: Mapping[str, Any]) -> Mapping[str, inspect.Parameter]:
@@ -160,20 +177,8 @@ def _file(cache: PathLike, study: Any, base: Base, options: dict[str, Any]) -> P
     """Named for all that decides a row: the study, the feeder, the options and the versions."""
     if not inspect.isfunction(study := inspect.unwrap(study)):
         raise InputError("Only a plain function's cases can be kept. Wrap the study in one.")
-    code = study.__code__.replace(
-        co_filename="", co_firstlineno=1
-    )  # a cell that is run again moves
-    held = study.__defaults__, study.__kwdefaults__, inspect.getclosurevars(study).nonlocals
-    own = hashlib.sha256(marshal.dumps(code, 2) + repr(held).encode()).hexdigest()
-    what = (
-        study.__qualname__,
-        own,
-        base.model.digest(),
-        versions(),
-        _own_code(),
-        encoded([(n, repr(v) if n == "decisions" else v) for n, v in sorted(options.items())]),
-        [stated_limits(v) for v in options.values() if isinstance(v, Limits)],
-    )
+    what = [fingerprint((study, sorted(options.items()))), base.model.digest(), versions()]
+    what.append(_own_code())
     named = [v for v in options.values() if isinstance(v, str | Path) and Path(v).suffix]
     read = [hashlib.sha256(Path(v).read_bytes()).hexdigest() for v in named if Path(v).is_file()]
     try:

@@ -8,12 +8,22 @@ import numpy as np
 
 from workbench._errors import InputError, within
 from workbench.engine.batch import Evaluator
-from workbench.feeder import Bank, Feeder, Figures, Network, Plan, Plant, all_phases, base_of
-from workbench.planning._options import PlanOptions, study
-from workbench.planning._problem import sized
+from workbench.engine.plans import LoadCases
+from workbench.engine.switching import SwitchingModel
+from workbench.feeder import (
+    Bank,
+    Feeder,
+    Figures,
+    Network,
+    Plan,
+    Plant,
+    all_phases,
+    base_of,
+    guarded,
+)
+from workbench.planning._options import PlanOptions, checked_power_factor, study
 from workbench.planning._result import Result
-from workbench.planning._solution import summary
-from workbench.planning._ties import SwitchingModel
+from workbench.planning._sentences import explained, loss_sentence, plan_sentences
 
 Amounts = Mapping[str, float] | None
 _AT_ONCE = 16  # plans that the batch solver takes in the time of one
@@ -23,42 +33,58 @@ _AT_ONCE = 16  # plans that the batch solver takes in the time of one
 class WhatIfOptions(PlanOptions):
     """kvar_per_phase: by bus, a capacitor bank on all its phases.
     pv_kw: by bus, a PV plant in full sun.
+    power_factor: of those plants; negative absorbs reactive power.
     open_branches: all that are open, the others being closed; by default as in the model.
+    commands: any OpenDSS commands, one to a line. They run first, so the rest can use a new bus.
     load_scale: a factor on every load, both before the plan and after.
     """
 
     kvar_per_phase: Amounts = None
     pv_kw: Amounts = None
+    power_factor: float = 1.0
     open_branches: Sequence[str] | None = None
+    commands: str | Sequence[str] | None = None
     load_scale: float = 1.0
 
 
 @study(WhatIfOptions)
 def what_if(feeder: Feeder, options: WhatIfOptions) -> Result:
     """A plan of your own, solved by OpenDSS and judged against the limits."""
-    ready, plan, scale = feeder, Plan(), within("load_scale", options.load_scale, 0)
+    scale, limits = within("load_scale", options.load_scale, 0), options.only_limits()
+    edits = guarded(feeder, options.commands, "commands") if options.commands else ()
+    ready, plan = feeder, Plan()
     if options.open_branches is not None:
-        ties = SwitchingModel(feeder, None, options.only_limits())
-        ready, plan = ties.ready, ties.plan(ties.all_but(options.open_branches))
-    plan += _placed(base_of(ready).network, options)
-    load: Plan = [(base_of(ready).load_scale, scale)] if scale != 1 else []
-    workings = sized(ready, [], options, options.must_clear(ready)).of_users(feeder)
-    checked = workings.at(load, beyond_today=scale > 1).confirm(plan)
-    return Result(
-        **checked.fields(),
-        summary=summary(checked, {}) + checked.what_blocks() + checked.what_is_tolerated(),
-        feasible=not checked.blocking,
-        settings=options.settings(),
-    )
+        switching = SwitchingModel(feeder, None, limits)
+        ready = switching.ready
+        plan += switching.plan(switching.all_but(options.open_branches))
+
+    load = [(base_of(ready).load_scale, scale)] if scale != 1 else []
+    must_clear = options.must_clear(ready)
+    cases = LoadCases(feeder, limits, must_clear, fixed=load, beyond_today=scale > 1, ready=ready)
+    cases = cases.edited(edits)
+    verified = cases.verify(plan + _placed(cases.judged_on.network, options))
+
+    answer = [loss_sentence(verified.before, verified.after)]
+    if edits:
+        answer.append("The plan runs your commands.")
+    if verified.rows or not edits:
+        answer += plan_sentences(verified.rows)
+    verified.rows[:0] = [{"action": "command", "command": command} for command in edits]
+    result = Result(**verified.fields(), summary="", settings=options.settings())
+    return explained(result, answer, worse="all but the loss")
 
 
 def _placed(network: Network, options: WhatIfOptions) -> Plan:
+    power_factor = checked_power_factor(options.power_factor)
     plan = Plan()
-    for kind, option in ((Bank, "kvar_per_phase"), (Plant, "pv_kw")):
-        if not isinstance(sizes := getattr(options, option), Mapping | None):
+    for option in ("kvar_per_phase", "pv_kw"):
+        sizes = getattr(options, option)
+        if not isinstance(sizes, Mapping | None):
             raise InputError(f'{option}={sizes!r} cannot be used. Give it by bus: {{"675": 100}}.')
         for bus, size in (sizes or {}).items():
-            plan.append((kind(*all_phases(network, network.bus(bus))), within(option, size, 0)))
+            place = all_phases(network, network.bus(bus))
+            piece = Plant(*place, power_factor) if option == "pv_kw" else Bank(*place)
+            plan.append((piece, within(option, size, 0)))
     return plan
 
 

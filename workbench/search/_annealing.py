@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from workbench.search._history import GeneticRun, History, Scored
-from workbench.search._progress import Progress, Watcher
+from workbench.search._operators import Random
 
 _SELECTIONS = 14  # in a run
 _MOST_LINEAGES = 112
@@ -17,60 +17,58 @@ _CROSSED = 0.04  # of each generation
 
 
 def anneal(
-    toolbox: Any,
-    candidates: int,
-    temperatures: tuple[float, float],
-    seed: np.random.SeedSequence,
-    watcher: Watcher = False,
-    polish: bool = True,
+    toolbox: Any, candidates: int, temperatures: tuple[float, float], seed: np.random.SeedSequence
 ) -> GeneticRun:
     """Evaluates at most `candidates` individuals. Temperatures are in the unit of the score.
 
-    The toolbox is `evolve`'s, with also repair(genes, rng) and neighbours(one individual).
+    The toolbox is `evolve`'s, with also repair(genes, rng).
     """
-    rng, history = np.random.default_rng(seed), History(kept=20)
+    rng = np.random.default_rng(seed)
+    history = History(kept=20, logged=False)
     count = int(np.clip(np.sqrt(candidates) / 3.5 // 16 * 16, 16, _MOST_LINEAGES))
-    generations = max(int((0.93 if polish else 1) * candidates) // count - 1, 1)
+    generations = max(candidates // count - 1, 1)
+    rate = 30 / generations  # at which the weight of a penalty changes
+
+    def evaluate(genes: np.ndarray) -> np.ndarray:
+        """[individual, its score and the penalty within that]."""
+        scored: Scored = toolbox.evaluate(genes)
+        history.note(genes, scored)
+        return np.column_stack(np.broadcast_arrays(scored.score, scored.penalty))
+
     try:
-        with Progress(watcher, "Search", candidates) as progress:
+        genes = toolbox.repair(toolbox.populate(count, rng), rng)
+        parents = evaluate(genes)
+        weight = 0.1
+        for generation, temperature in enumerate(np.geomspace(*temperatures, generations), 1):
+            new_genes = _children(toolbox, genes, rng)
+            children = evaluate(new_genes)
+            weighing = np.array([1, 1 - weight])
+            gain = (children - parents) @ weighing
+            wins = gain > temperature * np.log(1 - rng.random(count))
+            genes[wins] = new_genes[wins]
+            parents[wins] = children[wins]
 
-            def evaluate(genes: np.ndarray) -> np.ndarray:
-                scored: Scored = toolbox.evaluate(genes)
-                history.note(genes, scored)
-                progress.advance(len(genes), history.best)
-                return np.column_stack(np.broadcast_arrays(scored.score, scored.penalty))
+            # The best plans lie on a limit, so keep lineages on both sides of it.
+            enough_feasible = np.count_nonzero(parents[:, 1] == 0) > _INSIDE * count
+            weight *= np.exp(-rate if enough_feasible else rate)
+            weight = min(max(weight, 1e-3), 10)
 
-            genes = toolbox.repair(toolbox.populate(count, rng), rng)
-            held, weight = evaluate(genes), 0.1
-            for generation, temperature in enumerate(np.geomspace(*temperatures, generations), 1):
-                children = toolbox.mutate(genes, 1 / genes.shape[1], rng)
-                if len(rows := np.flatnonzero(rng.random(count) < _CROSSED)):
-                    children[rows] = toolbox.mate(
-                        genes[rows], genes[rng.integers(count, size=len(rows))], rng
-                    )
-                children = toolbox.repair(children, rng)
-                found, mix = evaluate(children), np.array([1, 1 - weight])
-                kept = (found - held) @ mix > temperature * np.log(1 - rng.random(count))
-                genes[kept], held[kept] = children[kept], found[kept]
-                # The best plans lie on a limit, so keep lineages on both sides of it.
-                inside = np.count_nonzero(held[:, 1] == 0) > _INSIDE * count
-                weight = min(max(weight * np.exp((-1) ** inside * 30 / generations), 1e-3), 10)
-                if generation % max(generations // _SELECTIONS, 1) == 0:
-                    worst = np.argsort(held @ mix)[: count // 4]
-                    better = toolbox.select(held @ mix, count // 4, rng)
-                    genes[worst], held[worst] = genes[better], held[better]
-
-            polished = None
-            while (
-                polish and polished != history.hall[0] and (left := int(candidates - progress.done))
-            ):
-                polished = history.hall[0]  # local search: every single move from the best
-                moves = toolbox.repair(
-                    rng.permutation(toolbox.neighbours(np.array(polished)))[:left], rng
-                )
-                for start in range(0, len(moves), count):
-                    evaluate(moves[start : start + count])
-            progress.advance(candidates, history.best)
+            if generation % max(generations // _SELECTIONS, 1) == 0:
+                scores = parents @ weighing
+                worst = np.argsort(scores)[: count // 4]
+                chosen = toolbox.select(scores, count // 4, rng)
+                genes[worst] = genes[chosen]
+                parents[worst] = parents[chosen]
     except KeyboardInterrupt:
         return history.run(stopped=True)
     return history.run(stopped=False)
+
+
+def _children(toolbox: Any, genes: np.ndarray, rng: Random) -> np.ndarray:
+    """One for each lineage: a mutant, or now and then a cross with another lineage."""
+    children = toolbox.mutate(genes, 1 / genes.shape[1], rng)
+    crossed = np.flatnonzero(rng.random(len(genes)) < _CROSSED)
+    if len(crossed):
+        fathers = genes[rng.integers(len(genes), size=len(crossed))]
+        children[crossed] = toolbox.mate(genes[crossed], fathers, rng)
+    return toolbox.repair(children, rng)

@@ -73,10 +73,23 @@ class Box:
         for _ in range(2):
             if len(rows := rows[rng.random(len(rows)) < _ONE_MORE]):
                 mutants[rows] = self.move(mutants[rows], rng)
+        return self.with_large_moves(genes, mutants, rng)
+
+    def with_large_moves(self, genes: np.ndarray, mutants: np.ndarray, rng: Random) -> np.ndarray:
+        """The mutants, but for a few whose parents make a move that changes many genes at once."""
         return mutants
 
+    def scatter(self, genes: np.ndarray, rate: float, rng: Random) -> np.ndarray:
+        """The mutation of a generational search, in which each gene changes with this chance."""
+        drawn = self.inside(rng.uniform(self.low, self.high, genes.shape))
+        return np.where(rng.random(genes.shape) < rate, drawn, genes)
+
+    def allows(self, genes: np.ndarray) -> np.ndarray:
+        """[individual]: nothing can be seen to be wrong with it without solving anything."""
+        return np.ones(len(genes), dtype=bool)
+
     def repair(self, genes: np.ndarray, rng: Random) -> np.ndarray:
-        """Mends what can be seen to be wrong without solving anything."""
+        """The nearest individuals that it `allows`."""
         return self.inside(genes)
 
     def neighbours(self, genes: np.ndarray) -> np.ndarray:
@@ -104,7 +117,7 @@ class Box:
 
     def operators(self, users: Any = None, **own: Any) -> Any:
         """A DEAP toolbox of its operators, or those in `own`, or those that the user registered."""
-        names = ("populate", "mate", "mutate", "repair", "neighbours")
+        names = ("populate", "mate", "mutate", "repair")
         usual = {name: getattr(self, name) for name in names} | {"select": tournament}
         return toolbox_of(users, **usual | own)
 
@@ -120,11 +133,11 @@ class Joined(Box):
     def __init__(self, parts: Sequence[Box]) -> None:
         ends = np.cumsum([len(part.low) for part in parts])
         self.parts = [(p, slice(end - len(p.low), end)) for p, end in zip(parts, ends, strict=True)]
-        low, high, whole = (
-            np.concatenate([vars(p)[n] for p in parts]) for n in ("low", "high", "whole")
-        )
         super().__init__(
-            low, high, whole, np.concatenate([p.groups + s.start for p, s in self.parts])
+            low=np.concatenate([part.low for part in parts]),
+            high=np.concatenate([part.high for part in parts]),
+            whole=np.concatenate([part.whole for part in parts]),
+            groups=np.concatenate([part.groups + own.start for part, own in self.parts]),
         )
         # A part with a single choice gets no moves.
         weights = np.array([part.weight * (part.size() > 1) + 1e-12 for part in parts])
@@ -157,6 +170,17 @@ class Joined(Box):
 
     def repair(self, genes: np.ndarray, rng: Random) -> np.ndarray:
         return np.hstack(self._each("repair", genes, rng))
+
+    def with_large_moves(self, genes: np.ndarray, mutants: np.ndarray, rng: Random) -> np.ndarray:
+        for part, own in self.parts:
+            mutants[:, own] = part.with_large_moves(genes[:, own], mutants[:, own], rng)
+        return mutants
+
+    def scatter(self, genes: np.ndarray, rate: float, rng: Random) -> np.ndarray:
+        return np.hstack(self._each("scatter", genes, rate, rng))
+
+    def allows(self, genes: np.ndarray) -> np.ndarray:
+        return np.all(self._each("allows", genes), axis=0)
 
     def neighbours(self, genes: np.ndarray) -> np.ndarray:
         tables = []

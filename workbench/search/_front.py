@@ -1,83 +1,53 @@
 """The trade-off between several costs, by DEAP's NSGA-II."""
 
-from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from deap import tools
 
-from workbench.search._history import GeneticRun
+from workbench.search._methods import SearchMethod, Task
 from workbench.search._operators import Individual
-from workbench.search._progress import Progress, Watcher
+from workbench.search._pareto import undominated
 from workbench.search._toolbox import Costs
 
-_PARENTS, _CROSSED = 80, 0.1
+_PARENTS = 80
+_CROSSED = 0.1  # of the children
 
 
-def undominated(costs: np.ndarray) -> np.ndarray:
-    """The rows that no other row matches or beats on every column, by rising first cost."""
-    order = np.lexsort(costs.T[::-1])
-    if costs.shape[1] == 2:
-        second = costs[order, 1]
-        return order[second < np.minimum.accumulate(np.append(np.inf, second[:-1]))]
-    kept = list[int]()
-    while len(order):
-        kept.append(order[0])
-        order = order[(costs[order] < costs[order[0]]).any(axis=1)]
-    return np.array(kept, dtype=int)
+@dataclass(frozen=True, kw_only=True)
+class FrontSearch(SearchMethod):
+    name = "front"
 
+    def search(self, task: Task) -> None:
+        rng = np.random.default_rng(task.seed)
+        toolbox = task.box.operators(self.toolbox)
+        brood = int(np.clip(task.budget.left // 300, 32, 640))
+        crossed = int(_CROSSED * brood)
 
-def nsga2(
-    toolbox: Any,
-    costs_of: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]],
-    candidates: int,
-    seed: np.random.SeedSequence,
-    watcher: Watcher = False,
-) -> GeneticRun:
-    """`costs_of` gives [individual, objective] costs, and which are feasible."""
-    rng, logbook, history = np.random.default_rng(seed), tools.Logbook(), list[float]()
-    brood = int(np.clip(candidates // 300, 32, 640))
-    children = toolbox.repair(toolbox.populate(brood, rng), rng)
-    genes = front = children[:0]
-    costs = front_costs = np.empty((0, 1))
-    stopped = False
-    try:
-        with Progress(watcher, "Front", max(candidates // brood, 1)) as progress:
-            while progress.done < progress.total:
-                found, feasible = costs_of(children)
-                if not len(genes):
-                    costs = front_costs = found[:0]
-                known = np.vstack([front_costs, found[feasible]])
-                best = undominated(known)
-                front, front_costs = np.vstack([front, children[feasible]])[best], known[best]
-                genes, costs = _survivors(np.vstack([genes, children]), np.vstack([costs, found]))
-                children = genes[rng.integers(len(genes), size=brood)]
-                crossed = int(_CROSSED * brood)
-                children[:crossed] = toolbox.mate(children[:crossed], children[-crossed:], rng)
-                children = toolbox.repair(toolbox.mutate(children, 1 / genes.shape[1], rng), rng)
-                history.append(float(front_costs[-1, 1]) if len(front) else np.nan)
-                logbook.record(gen=len(history), feasible=int(feasible.sum()), front=len(front))
-                progress.advance(1, history)
-    except KeyboardInterrupt:
-        if not history:
-            raise
-        stopped = True
-    hall = front if len(front) else genes[[costs[:, 1].argmin()]]
-    return GeneticRun(hall, -history[-1], bool(len(front)), history, logbook, stopped, hall)
+        genes = toolbox.repair(toolbox.populate(brood, rng), rng)
+        genes = np.vstack([*task.starts, genes])
+        costs = task.budget(genes).costs
+        while task.budget.left:
+            genes, costs = _survivors(genes, costs)
+            children = genes[rng.integers(len(genes), size=brood)]
+            children[:crossed] = toolbox.mate(children[:crossed], children[-crossed:], rng)
+            children = toolbox.mutate(children, 1 / genes.shape[1], rng)
+            children = toolbox.repair(children, rng)
+            costs = np.vstack([costs, task.budget(children).costs])
+            genes = np.vstack([genes, children])
 
 
 def _survivors(genes: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    left, hopeful = np.unique(costs, axis=0, return_index=True)[1], list[int]()
-    while len(left) and len(hopeful) < _PARENTS:  # DEAP's sort is slow: spare it the hopeless ranks
+    """The next parents. DEAP's sort is slow, so it is spared the ranks that have no chance."""
+    left = np.unique(costs, axis=0, return_index=True)[1]
+    rows = list[int]()
+    while len(left) and len(rows) < _PARENTS:
         rank = undominated(costs[left])
-        hopeful += left[rank].tolist()
+        rows += left[rank].tolist()
         left = np.delete(left, rank)
-    people = [Individual([row], Costs(costs.shape[1])) for row in hopeful]
-    for person in people:
-        person.fitness.values = tuple(costs[person[0]])
-    rows = (
-        [person[0] for person in tools.selNSGA2(people, _PARENTS, nd="log")]
-        if len(people) > 1
-        else hopeful
-    )
+    if len(rows) > _PARENTS:
+        people = [Individual([row], Costs(costs.shape[1])) for row in rows]
+        for person in people:
+            person.fitness.values = tuple(costs[person[0]])
+        rows = [person[0] for person in tools.selNSGA2(people, _PARENTS, nd="log")]
     return genes[rows], costs[rows]

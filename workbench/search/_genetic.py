@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import InputError, whole, within
+from workbench._kinds import saved_as
 from workbench.search._history import GeneticRun, History, Scored
 from workbench.search._operators import Random
 from workbench.search._progress import Progress, Watcher
@@ -13,6 +14,7 @@ from workbench.search._progress import Progress, Watcher
 _KICK_CROSSOVER, _KICK_MUTATION = 0.10, 0.70
 
 
+@saved_as("GeneticSettings")
 @dataclass(frozen=True)
 class GeneticSettings:
     """The defaults are Santos's (2015). A pair of rates goes in a line from first to last.

@@ -1,10 +1,12 @@
 """What a genetic run keeps: DEAP's statistics, logbook and hall of fame."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from deap import base, tools
 
 from workbench._errors import InputError
@@ -43,7 +45,9 @@ def _alike(one: Individual, other: Individual) -> bool:
 
 
 class History:
-    def __init__(self, kept: int) -> None:
+    def __init__(self, kept: int, logged: bool = True) -> None:
+        """kept: individuals in the hall of fame. logged: whether it fills the logbook."""
+        self.logged = logged
         self.hall, self.logbook = tools.HallOfFame(kept, _alike), tools.Logbook()
         self.best: list[float] = []
         self.records: list[np.ndarray] = []
@@ -65,10 +69,10 @@ class History:
         if len(hall) < hall.maxsize or rank > hall[-1].fitness:
             hall.update([Individual(genes[best].tolist(), rank)])
         self.best.append(self._shown)
-        feasible = int(np.count_nonzero(scored.feasible))
-        self.logbook.record(
-            gen=len(self.best), feasible=feasible, **self.statistics.compile([scored.score])
-        )
+        if self.logged:
+            feasible = int(np.count_nonzero(scored.feasible))
+            statistics = self.statistics.compile([scored.score])
+            self.logbook.record(gen=len(self.best), feasible=feasible, **statistics)
 
     def run(self, stopped: bool) -> GeneticRun:
         if not self.hall:
@@ -76,6 +80,16 @@ class History:
         feasible, score = self.hall[0].fitness.values
         hall, records = np.array(list(self.hall)), np.array(self.records)
         return GeneticRun(hall, score, bool(feasible), self.best, self.logbook, stopped, records)
+
+
+def logbooks(runs: Sequence[GeneticRun]) -> pd.DataFrame:
+    """DEAP's logbook of each run in one table, with the best value so far."""
+    tables = []
+    for number, run in enumerate(runs, 1):
+        table = pd.DataFrame(list(run.logbook)).assign(best=run.history[: len(run.logbook)])
+        table.insert(0, "run", number)
+        tables.append(table)
+    return pd.concat(tables, ignore_index=True)
 
 
 def toolbox_of(users: Any = None, **operators: Any) -> Any:

@@ -79,7 +79,14 @@ def maximise(
         )
     else:
         rate = min(1 / len(least), 0.5)
-        settings = GeneticSettings(population, generations, 1, 0.04, (0.8, 0.8), (rate, rate))
+        settings = GeneticSettings(
+            individuals=population,
+            generations=generations,
+            chained=1,
+            elite=0.04,
+            crossover=(0.8, 0.8),
+            mutation=(rate, rate),
+        )
         run = evolve(
             box.operators(toolbox, evaluate=evaluate, mutate=_nudged), settings, stream, progress
         )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import InputError, whole, within
+from workbench._kinds import saved_as
 from workbench.search._progress import Progress, Watcher
 
 _lock = RLock()
@@ -16,6 +17,7 @@ _MOST_STARTS = 30
 _WORST = 1e300  # pyswarms cannot rank infinite costs
 
 
+@saved_as("SwarmSettings")
 @dataclass(frozen=True)
 class SwarmSettings:
     """The size and coefficients of a swarm. The defaults are those of Magalhães (2022).
@@ -50,7 +52,7 @@ class SwarmSettings:
 
 def constricted(particles: int, generations: int) -> SwarmSettings:
     """With the constriction coefficients of Clerc and Kennedy (2002)."""
-    return SwarmSettings(particles, generations, 1.496, 1.496, (0.73, 0.73))
+    return SwarmSettings(particles, generations, c1=1.496, c2=1.496, inertia=(0.73, 0.73))
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,22 @@
-"""The planning studies. They know no widgets and no published table."""
+"""The planning studies, a file each. A thesis's own algorithm stands beside its study."""
 
-from workbench.studies._compensation import Compensation, compensate
-from workbench.studies._economics.result import Allocation
-from workbench.studies._economics.study import allocate_capacitors, reactive_range, screen_nodes
-from workbench.studies._hosting.capacity import Hosting, furthest, hosting_capacity
-from workbench.studies._hosting.map import HostingMap, hosting_map
-from workbench.studies._hosting.over_time import HostingOverTime, hosting_over_time
-from workbench.studies._hosting.rooftops import RooftopHosting, hosting_monte_carlo
-from workbench.studies._objective import Plans
-from workbench.studies._power_summation import power_summation
-from workbench.studies._switching.formulations import meshed_currents
-from workbench.studies._switching.result import Reconfiguration
-from workbench.studies._switching.study import reconfigure
-from workbench.studies._unbalance.result import Balance
-from workbench.studies._unbalance.study import balance_voltages
-from workbench.studies._uncertainty import Uncertainty, load_uncertainty
+from workbench.studies.compensation import Compensation, compensate
+from workbench.studies.garcia2007.formulations import meshed_currents
+from workbench.studies.hosting import Hosting, furthest, hosting_capacity
+from workbench.studies.hosting_by_bus import HostingMap, hosting_map
+from workbench.studies.hosting_by_hour import HostingOverTime, hosting_over_time
+from workbench.studies.net_savings import (
+    Allocation,
+    allocate_capacitors,
+    reactive_range,
+    screen_nodes,
+)
+from workbench.studies.pereyra1998 import power_summation
+from workbench.studies.plans import Plans
+from workbench.studies.reconfiguration import Reconfiguration, reconfigure
+from workbench.studies.rooftops import RooftopHosting, hosting_monte_carlo
+from workbench.studies.unbalance import Balance, balance_voltages
+from workbench.studies.uncertainty import Uncertainty, load_uncertainty
 
 __all__ = [
     "Allocation",

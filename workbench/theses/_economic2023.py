@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from workbench.feeder import Feeder, blocking, load
-from workbench.planning import LoadLevel
+from workbench.feeder import Feeder, load
+from workbench.planning import LoadLevel, what_blocks
 from workbench.search import Progress
 from workbench.studies import Allocation, allocate_capacitors, reactive_range
 from workbench.theses._ledger import HIGHER, Known, Ledger, parsed_banks, published
@@ -142,7 +142,7 @@ def fill(ledger: Ledger, progress: Progress) -> None:
                 broken = theirs.violations.query("status != 'existing'")
                 narrow = (broken.unit == "pu").all() and broken.excess.max() < _NARROW_PU
                 cause = cause._replace(
-                    why=f"{cause.why} It has {blocking(broken)}.", low=not narrow
+                    why=" ".join([cause.why, *what_blocks(broken)]), low=not narrow
                 )
             item = (name, row.quantity, "value")
             ledger.add(

@@ -9,9 +9,8 @@ from functools import cache
 from pathlib import Path
 
 from workbench._notebooks import LANGUAGE_VARIABLE
+from workbench.planning import words_and_unit
 
-_UNITS = {"kw": "kW", "kwh": "kWh", "kvar": "kvar", "kva": "kVA", "pu": "pu", "pct": "%"}
-_UNITS |= {"a": "A", "ohm": "Ω", "km": "km", "s": "s"}
 _MONEY = ("cost", "savings", "net_value", "present_value", "cumulative")
 _SENTENCES = re.compile(r"(?<=[^\s.]{2}[.?])\s+(?=\S)|(?<=[ \d][\d%A-Z]\.)\s+(?=[A-Z])")
 
@@ -59,9 +58,7 @@ def _translated(text: str) -> str:
 
 def heading(column: str, currency: str = "R$") -> str:
     """A column's name for a reader who sees no code: loss_kw is 'Loss (kW)'."""
-    name, _, last = column.rpartition("_")
-    name, unit = (name, _UNITS[last]) if name and last in _UNITS else (column, "")
-    unit = currency if column in _MONEY else unit
-    words = name.replace("_", " ")
-    words = _UNITS[words] if words in _UNITS else words[:1].upper() + words[1:]
-    return say(words.replace("Kvar", "kvar")) + f" ({unit})" * bool(unit)
+    words, unit = words_and_unit(column)
+    if column in _MONEY:
+        unit = currency
+    return f"{say(words)} ({unit})" if unit else say(words)

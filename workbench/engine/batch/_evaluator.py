@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Collection, Sequence
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 
@@ -13,6 +13,19 @@ _BATCH_NODE_SOLVES, _OPENDSS_NODE_SOLVES = 2e8, 5e6  # each is some tens of seco
 # Services. With more, half the plans hold some load at its jump, and would need OpenDSS.
 _ALWAYS_EXACT = 1000
 _USUAL_SWEEPS, _ALWAYS_WHOLE = 20, 500  # up to so many services, slow plans cost no candidates
+
+
+class Solver(Protocol):
+    """What the batch solver, the radial sweeps and OpenDSS itself each offer."""
+
+    caveats: Sequence[str]  # sentences on how far its figures may be from OpenDSS's
+    sweeps: np.ndarray  # the iterations that the last plans took
+
+    def __call__(self, values: np.ndarray) -> tuple[Figures, np.ndarray]:
+        """The figures of [plan, piece] values, and the plans that it leaves to OpenDSS."""
+
+    def foresee(self, values: np.ndarray) -> None:
+        """Prepares for the times at which these plans are."""
 
 
 class Evaluator:
@@ -41,7 +54,7 @@ class Evaluator:
         self.meter = Meter(base_of(feeder).network, sorted(want), np.asarray(watched, dtype=int))
         self.counts = np.zeros(3, dtype=int)  # plans solved, diverged, and referred to OpenDSS
         self._session: Session | None = None
-        self._batch: Any = None
+        self._batch: Solver | None = None
         self.gap = ""  # why the batch solver is not used, unless that was asked
         if solver != "opendss":
             try:
@@ -51,14 +64,14 @@ class Evaluator:
                 if solver == "batch":
                     raise InputError(f'Use solver="auto": {self.gap}.') from None
 
-    def _make_batch(self, precision: str) -> Any:
-        from workbench.engine.batch._solver import Solver  # numba takes a while to import
+    def _make_batch(self, precision: str) -> Solver:
+        from workbench.engine.batch._solver import MatrixSolver  # numba takes a while to import
 
         exact = precision == "final" or len(self.meter.refs) <= _ALWAYS_EXACT
-        solver = Solver(self.feeder, self.equipment, self.meter, precision, exact)
+        solver = MatrixSolver(self.feeder, self.equipment, self.meter, precision, exact)
         if len(self.fixed):  # the solver was proved at other loads
-            rest = [piece.base_value for piece in self.equipment[: self.width]]
-            figures, referred = solver(np.array([[*rest, *self.fixed]]))
+            unchanged = [piece.base_value for piece in self.equipment[: self.width]]
+            figures, referred = solver(np.array([[*unchanged, *self.fixed]]))
             if not (figures.converged[0] or len(referred)):
                 raise NotCovered("this load level, at which its iteration does not settle")
         return solver
@@ -90,13 +103,13 @@ class Evaluator:
 
     def foresee(self, values: np.ndarray) -> None:
         """Reads the model's own powers at all these plans' times, in one circuit."""
-        if getattr(self._batch, "schedule", None):
-            self._batch.schedule(values[:, self._batch.timed])
+        if self._batch:
+            self._batch.foresee(values)
 
     def _in_opendss(self, values: np.ndarray) -> Figures:
         if self._session is None:
             self._session = Session(self.feeder, self.equipment, self.meter)
-        return self._session.solve_all(values)
+        return self._session(values)[0]
 
     def affordable(self, most: int, probe: np.ndarray, solves_each: int = 1) -> int:
         """How many plans a search gets: up to `most`, by the feeder's size.
@@ -109,15 +122,15 @@ class Evaluator:
             if self.is_batch and self.counts[2] < self.counts[0] / 4
             else _OPENDSS_NODE_SOLVES
         )
-        if self.is_batch and len(self.meter.refs) > _ALWAYS_WHOLE:  # many controls, many sweeps
+        if self._batch and len(self.meter.refs) > _ALWAYS_WHOLE:  # many controls, many sweeps
             slow = np.quantile(self._batch.sweeps, 0.9)  # the lanes wait for the slow ones
             work /= max(slow / _USUAL_SWEEPS, 1)
         if self._session is not None:  # a model that converges slowly gets fewer
-            work /= max(self._session.iterations / 10, 1) ** 0.5
+            work /= max(self._session.sweeps.max() / 10, 1) ** 0.5
         return int(np.clip(work / (len(self.meter.refs) + 40) / solves_each, 300, most))
 
-    def fresh(self) -> Self:
-        """A copy with no past, so that a run is the same in whichever process it is made."""
+    def clone(self) -> Self:
+        """A copy with its counters at zero, so that a run is the same in any process."""
         clone = copy.copy(self)
         clone.counts = np.zeros(3, dtype=int)
         return clone

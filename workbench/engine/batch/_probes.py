@@ -18,6 +18,8 @@ def probes(matrix: Matrix, meter: Meter, jumps: Jumps | None) -> Probes:
     if jumps:
         pairs, base_v = [*pairs, jumps.pairs], [*base_v, jumps.base_v]
     watched = [matrix.loadings(one) for one in meter.watched] if "current_a" in want else []
+    if "branch_a" in want:
+        watched += [matrix.loadings(one) for one in meter.every_branch.watched]
     if "squared_a2" in want:  # after those, each one's three phases on their own
         phases = network.branches.set_index("dss").phases
         for one in meter.watched:
@@ -41,7 +43,7 @@ def probes(matrix: Matrix, meter: Meter, jumps: Jumps | None) -> Probes:
 
 
 def _sums(matrix: Matrix, meter: Meter) -> list[tuple[sparse.csr_array, np.ndarray]]:
-    """As far as they are wanted: the loss, each source's power, and then each of its phases'."""
+    """As far as they are wanted: the loss, and the power of each source, branch and phase."""
     network, want, linear = meter.network, set(meter.want), matrix.circuit.linear
     count = len(network.source_buses)
     groups: list[list[Conductor]] = []
@@ -49,6 +51,9 @@ def _sums(matrix: Matrix, meter: Meter) -> list[tuple[sparse.csr_array, np.ndarr
         groups += [[] for _ in range(count)]
         for name, owner in zip(network.sources.dss, meter.owners, strict=True):
             groups[owner] += [(name, int(at)) for at in np.flatnonzero(linear[name].refs)]
+    if "branch_kva" in want:
+        for one in meter.every_branch.watched:
+            groups.append([(one.dss, at) for at in range(one.entering) if one.dss in linear])
     if "phase_kw" in want:
         groups += (phases := [list[Conductor]() for _ in range(3 * count)])
         for (name, end), owner in dict(zip(network.head, meter.owners, strict=True)).items():

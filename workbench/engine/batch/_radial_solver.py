@@ -23,10 +23,12 @@ from workbench.feeder import (
 class RadialSolver:
     """For a feeder that its equivalent stands for. Raises NotCovered for other equipment."""
 
-    caveats = ()
+    caveats: Sequence[str] = ()
     sweeps = np.ones(1)  # it has no lanes that wait for a slow plan
 
     def __init__(self, graph: Graph, equipment: Sequence[Equipment], meter: Meter) -> None:
+        if {"branch_a", "branch_kva"} & set(meter.want):
+            raise NotCovered("the flows of every branch")
         network, net, self.holds_pu = meter.network, graph.net, graph.holds_pu
         self.net = net._replace(floor=0 * net.floor, most_current=np.inf + net.most_current)
         self.today = graph.today()  # radial, as the switches of today need not be
@@ -60,6 +62,9 @@ class RadialSolver:
         self.watched = [edge_of.get(one.dss, -1) for one in meter.watched]
         kv = network.buses.base_kv[graph.buses].to_numpy()[net.ends[:, 0]]
         self.base_a = np.append(1000 / math.sqrt(3) / kv, 0)[self.watched]
+
+    def foresee(self, values: np.ndarray) -> None:
+        """It knows no time."""
 
     def __call__(self, values: np.ndarray) -> tuple[Figures, np.ndarray]:
         count, net = len(values), self.net

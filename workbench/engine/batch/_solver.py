@@ -38,7 +38,7 @@ _DECIDES_PU, _DECIDES_SOONER_PU = 1e-6, 1e-4  # the second is OpenDSS's usual to
 _A_THREAD = 100_000  # nodes times plans: a few milliseconds
 
 
-class Solver:
+class MatrixSolver:
     """Raises NotCovered, naming the cause, if the feeder or a piece needs OpenDSS.
 
     See Evaluator for `precision`. exact: a plan that has two solutions goes to OpenDSS too.
@@ -53,19 +53,20 @@ class Solver:
         exact: bool,
         trial: Matrix | None = None,
     ) -> None:
-        base, self.want, self.caveats = base_of(feeder), meter.want, list[str]()
+        base, self.want, caveats = base_of(feeder), meter.want, list[str]()
+        self.caveats: Sequence[str] = caveats
         matrix, jumps = (trial, None) if trial else _matrix(feeder, equipment)
         self.sweeps = np.zeros(0)  # that each plan of the last call took
         self.jumps: Jumps | None = jumps if jumps and len(jumps.ports) and exact else None
         if jumps and len(jumps.ports) and not exact:
-            self.caveats.append(
+            caveats.append(
                 "Loads of model 3 or 4 jump at their vminpu. In ranking the candidates, the "
                 "voltage at a load on that edge may differ from OpenDSS's by about 0.002 pu."
             )
         if matrix.circuit.inverters and not trial:
             if precision == "final":
                 raise NotCovered("the model's own inverter controls to the last digit")
-            self.caveats.append(
+            caveats.append(
                 "OpenDSS stops the model's inverter controls short of their curves. In ranking "
                 "the candidates, voltages may differ from its own by about 0.001 pu."
             )
@@ -82,12 +83,13 @@ class Solver:
         series = any(isinstance(piece, SeriesCapacitor) for piece in equipment)
         self.unsure = series or precision == "final"
         self.sources, self.watched = len(meter.network.source_buses), len(meter.watched)
+        self.branches = len(meter.network.branches)
         self.services = len(meter.refs) * ("voltage_pu" in meter.want)
         rough, slow = precision == "rough", 1 + 2 * bool(len(self.controls.inverters))
         tolerance_pu = max(base.setup.tolerance, _RANKING_PU * (precision == "ranking"))
         if -1 in matrix.whole:
             slow, tolerance_pu = 5, tolerance_pu if trial else max(tolerance_pu, _DRIFTING_PU)
-            self.caveats.append(
+            caveats.append(
                 "A generator in wye is the only ground of some bus, whose voltage to ground "
                 "drifts: results here are uncertain by about 0.0001 pu. Connect it in delta."
             )
@@ -126,7 +128,11 @@ class Solver:
         self.sweeps = out.sweeps
         kva, first = out.kva.view(complex), int("loss_kva" in want)
         sources = -kva[:, first : first + self.sources]
+        branches_a = self.watched * ("current_a" in want)
+        branches_kva = first + self.sources * bool({"source_kva", "each_source_kw"} & set(want))
         readers = {
+            "branch_a": lambda: out.current_a[:, branches_a : branches_a + self.branches],
+            "branch_kva": lambda: kva[:, branches_kva : branches_kva + self.branches],
             "voltage_pu": lambda: out.voltage_pu[:, : self.services],
             "unbalance_pct": lambda: out.unbalance_pct,
             "negative_pct": lambda: out.negative_pct.view(complex),
@@ -150,6 +156,10 @@ class Solver:
         if self.jumps and count:
             referred |= self.jumps.doubtful(out.voltage_pu[:, self.services :], self._sizes(values))
         return Figures(solved, **{name: readers[name]() for name in want}), np.flatnonzero(referred)
+
+    def foresee(self, values: np.ndarray) -> None:
+        if self.schedule:
+            self.schedule(values[:, self.timed])
 
     def _sizes(self, values: np.ndarray) -> np.ndarray:
         """[plan, jumping port], or one number: its power, over that in the base case."""
@@ -233,7 +243,7 @@ def _proven_matrix(feeder: Feeder) -> Matrix:
         except NotCovered as error:
             cause = str(error)
             continue
-        solver, gaps = Solver(feeder, [base.load_scale], meter, "final", False, matrix), []
+        solver, gaps = MatrixSolver(feeder, [base.load_scale], meter, "final", False, matrix), []
         for scale, volts in ((1.0, circuit.volts), circuit.lighter):
             # From OpenDSS's own solution, since loads that jump at their vminpu allow others.
             solver.grid = matrix.starting_from(volts)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from workbench.engine.batch._evaluator import Evaluator
+from workbench.engine.batch._evaluator import Evaluator, Solver
 from workbench.engine.batch._graph import Graph
 from workbench.engine.batch._radial_solver import RadialSolver
 from workbench.feeder import Feeder, Figures, NotCovered, base_of
@@ -28,7 +28,7 @@ class Switched(Evaluator):
         self.trio_of = pd.Index(network.three_phase).get_indexer(network.services.bus)
         self.source = int(network.services.bus.isin(network.source_buses).argmax())
 
-    def _make_batch(self, precision: str) -> Any:
+    def _make_batch(self, precision: str) -> Solver:
         if self.graph is not None:
             with suppress(NotCovered):
                 return RadialSolver(self.graph, self.equipment, self.meter)

@@ -104,17 +104,11 @@ class Machine(Shunt):
     kvar_per_kw: float = 0.0  # supplied by a generator, drawn by a load
 
     def create(self, network: Network, name: str, kw: float) -> list[str]:
-        first, rest = _held(network, name)
-        if self.kind == "generator":
-            first, rest = [], rest.partition(" growth")[0].replace(" vlowpu=0", "")
         terminal = self._terminal(network, self.units())
-        return [*first, f"New {self.kind.title()}.{name} {terminal} {self._size(kw)}{rest}"]
-
-    def _size(self, kw: float) -> str:
-        return f"kw={kw!r} kvar={kw * self.kvar_per_kw!r}"
+        return _new_machine(network, self.kind, name, terminal, kw, kw * self.kvar_per_kw)
 
     def edit_commands(self, name: str, kw: float) -> list[str]:
-        return [f"Edit {self.kind.title()}.{name} {self._size(kw)}"]
+        return [f"Edit {self.kind.title()}.{name} kw={kw!r} kvar={kw * self.kvar_per_kw!r}"]
 
     def actions(self, kw: float) -> list[dict[str, Any]]:
         power_factor = math.copysign(1 / math.hypot(1, self.kvar_per_kw), self.kvar_per_kw)
@@ -124,3 +118,28 @@ class Machine(Shunt):
     def ports(self, network: Network, existing: Mapping[str, list[Port]]) -> list[Port]:
         kva = complex(1, self.kvar_per_kw) / len(self.units())
         return self._ports(network, kva if self.kind == "load" else -kva, CONSTANT_POWER)
+
+
+@dataclass(frozen=True)
+class FixedPower(Shunt):
+    """What a finished plan supplies at a bus: a generator if it gives kW, and else a load."""
+
+    kw: float = 0.0
+    kvar: float = 0.0
+
+    def create(self, network: Network, name: str, value: float) -> list[str]:
+        terminal = self._terminal(network, self.units())
+        if self.kw > 0:
+            return _new_machine(network, "generator", name, terminal, self.kw, self.kvar)
+        return _new_machine(network, "load", name, terminal, 0 - self.kw, 0 - self.kvar)
+
+
+def _new_machine(
+    network: Network, kind: str, name: str, terminal: str, kw: float, kvar: float
+) -> list[str]:
+    size = f"kw={kw!r} kvar={kvar!r}"
+    if kind == "generator":
+        held = f"model=1 status=fixed vminpu={HOLDS_PU[0]} vmaxpu={HOLDS_PU[1]}"
+        return [f"New Generator.{name} {terminal} {size} {held}"]
+    first, held = _held(network, name)
+    return [*first, f"New Load.{name} {terminal} {size}{held}"]

@@ -83,6 +83,7 @@ class Bounds:
         self.watched = ratings.index.to_numpy(int)
         self.rating_a = pd.Series(ratings.to_numpy(), network.branches.branch[ratings.index])
         self.percent_per_a = 100 / ratings.to_numpy()
+        self.unfed: tuple[str, ...] = ()  # the loads that an edit has cut off
         # A source or a phase that delivers nothing reads a little either side of zero.
         sources = before.sources[["kw", "phase_a_kw", "phase_b_kw", "phase_c_kw"]].to_numpy()
         self._least_kw = np.where(np.abs(sources) < _IDLE_KW, -2 * _IDLE_KW, 0.0)
@@ -100,6 +101,16 @@ class Bounds:
             for name, table in (self.before if today is None else self.measure(today)).items()
         }
         self.ceilings = {name: self._ceiling(name) for name in self.names}
+
+    def after_edit(self, network: Network, flow: Flow, unfed: Sequence[str]) -> "Bounds":
+        """On an edited feeder's own places and ratings. What is tolerated is still today's."""
+        edited = Bounds(self.limits, network, flow, self.must_clear)
+        edited.unfed = tuple(unfed)
+        for name, places in edited.before.items():
+            places["value"] = self.before[name].value if name in self.before else np.nan
+            edited.broken_today[name] = self.broken_today.get(name, pd.Index([]))
+            edited.ceilings[name] = edited._ceiling(name)
+        return edited
 
     def broken_at_low_voltage_alone(self, name: str) -> bool:
         """Whether a limit is broken, but only behind the feeder's service transformers."""
@@ -231,6 +242,9 @@ class Bounds:
         parts = []
         if after.tripped:
             rows = [("protection", name, 1, 0, 1, "", 0, "caused") for name in after.tripped]
+            parts.append(pd.DataFrame(rows, columns=_COLUMNS))
+        if self.unfed:
+            rows = [("lost supply", name, 1, 0, 1, "", 0, "caused") for name in self.unfed]
             parts.append(pd.DataFrame(rows, columns=_COLUMNS))
         for name, now in self.measure(after).items():
             kind, before = _KINDS[name], self.before[name]

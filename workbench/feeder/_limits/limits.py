@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from workbench._errors import InputError, one_of, within
+from workbench._kinds import saved_as
 from workbench.feeder._limits.standards import (
     LOW_VOLTAGE_KV,
     MAX_UNBALANCE_PCT,
@@ -26,6 +27,7 @@ class Default(float):
     """A limit that was left at its default. One that a user states binds more strictly."""
 
 
+@saved_as("Limits")
 @dataclass(frozen=True, kw_only=True)
 class Limits:
     """What a plan may not break. A default that the feeder breaks today need only get no worse.

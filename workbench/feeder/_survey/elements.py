@@ -37,6 +37,14 @@ class Delivery(NamedTuple):
     plain: bool = False  # a balanced three-phase impedance, with no charging
 
     @property
+    def entering(self) -> int:
+        """How many of its conductors bring power in at its first terminal.
+
+        An autotransformer's series winding shows at both its terminals.
+        """
+        return self.phase_count if self.kind == "autotrans" else len(self.terminals[0])
+
+    @property
     def closed(self) -> bool:
         phases = range(self.phase_count)
         cut = (all((end, phase) in self.opened for phase in phases) for end in (0, 1))

@@ -3,8 +3,9 @@
 from typing import Any
 
 from workbench._errors import InputError
+from workbench.decisions import Capacitors, Generators, PhaseMoves, Switches
 from workbench.feeder import Limits
-from workbench.planning import Capacitors, Generators, PhaseMoves, Problem, Solution, Switches
+from workbench.planning import Problem, Solution
 from workbench.views._convergence import live as convergence
 from workbench.views._html import Table
 from workbench.views._language import heading

@@ -4,8 +4,8 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
+from workbench.engine.switching import SwitchingModel
 from workbench.feeder import Feeder, Limits
-from workbench.planning import SwitchingModel
 from workbench.studies import Reconfiguration, reconfigure
 from workbench.views._convergence import live as convergence
 from workbench.views._html import Table

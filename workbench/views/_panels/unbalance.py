@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from workbench._errors import InputError
+from workbench.decisions import BankCosts, money
 from workbench.feeder import base_of
-from workbench.planning import BankCosts, money
 from workbench.search import GeneticSettings
 from workbench.studies import Balance, balance_voltages
 from workbench.views import _unbalance

@@ -1,0 +1,53 @@
+"""What a Problem may choose, a file each. Generators and Loads are examples of an Injection."""
+
+from workbench.decisions.alternatives import Alternatives
+from workbench.decisions.capacitors import Capacitors, GivenBanks, listed_stock, sites_of
+from workbench.decisions.injection import Injection
+from workbench.decisions.machines import Generators, Loads
+from workbench.decisions.phase_moves import PhaseMoves
+from workbench.decisions.series import SeriesCapacitors
+from workbench.decisions.sizes import Sizes
+from workbench.decisions.source_voltage import SourceVoltage
+from workbench.decisions.switches import Switches
+from workbench.decisions.taps import Taps
+from workbench.engine.plans import (
+    KVAR_COLUMNS,
+    SIZES_KVAR,
+    BankCosts,
+    BankList,
+    Layout,
+    Sites,
+    bank_cost,
+    checked_sizes,
+    costs_or,
+    listed_banks,
+    money,
+)
+
+__all__ = [
+    "KVAR_COLUMNS",
+    "SIZES_KVAR",
+    "Alternatives",
+    "BankCosts",
+    "BankList",
+    "Capacitors",
+    "Generators",
+    "GivenBanks",
+    "Injection",
+    "Layout",
+    "Loads",
+    "PhaseMoves",
+    "SeriesCapacitors",
+    "Sites",
+    "Sizes",
+    "SourceVoltage",
+    "Switches",
+    "Taps",
+    "bank_cost",
+    "checked_sizes",
+    "costs_or",
+    "listed_banks",
+    "listed_stock",
+    "money",
+    "sites_of",
+]

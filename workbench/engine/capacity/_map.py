@@ -1,0 +1,133 @@
+"""The capacity of each bus alone, and OpenDSS's check on the table."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from workbench._errors import Disagreement
+from workbench.engine.batch import report
+from workbench.engine.capacity._confirmation import check_other_times, one_percent_more
+from workbench.engine.capacity._edges import CAPACITY
+from workbench.engine.capacity._evaluator import HostingEvaluator, Setup
+from workbench.engine.capacity._least import columns_of, least_edges
+from workbench.engine.capacity._times import Times
+from workbench.feeder import Shunt, some
+from workbench.search import Progress
+
+_AT_ONCE, _IN_OPENDSS = 512, 8  # buses. OpenDSS slows down with every idle plant that it holds
+_SOLVES_A_BUS = 20
+_CONFIRMED = 4  # buses, beside the weakest
+_MOST_REFUSED = 0.1  # of the buses: with more, OpenDSS maps them all
+
+
+class BusMap:
+    """Its `rows` fill as it goes, so that a stop loses none. Each has its critical time's `row`."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        units: Sequence[Shunt],
+        times: Times,
+        most_kw: float,
+        most_change_pct: float | None,
+    ) -> None:
+        self.setup, self.units, self.times = setup, units, times
+        self.most_kw, self.most_change_pct = most_kw, most_change_pct
+        self.rows = list[dict[str, object]]()
+        self.notes = list(times.notes)
+        self.counts = np.zeros(3, dtype=int)
+        with self._evaluator(setup, [0]) as evaluator:
+            self.solver = evaluator.solve
+
+    def fill(self, bar: Progress) -> None:
+        size = _AT_ONCE if self.solver.is_batch else _IN_OPENDSS
+        for buses in _in_parts(range(len(self.units)), size):
+            self.rows += self._mapped(self.setup, buses, bar)
+            bar.advance(len(self.rows) - bar.done)
+        self._check(bar)
+
+    def report(self, *notes: str) -> dict[str, Any]:
+        return report([self.solver], self.counts, *self.notes, *notes)
+
+    def _evaluator(self, setup: Setup, buses: Sequence[int]) -> HostingEvaluator:
+        units = [self.units[bus] for bus in buses]
+        return HostingEvaluator(setup, units, self.times, self.most_change_pct)
+
+    def _mapped(self, setup: Setup, buses: Sequence[int], bar: Progress) -> list[dict[str, object]]:
+        end, table = bar.done + len(buses), self.times.table
+
+        def tell(share: float) -> None:
+            bar.advance(max(end - bar.done, 0) * min(share / _SOLVES_A_BUS * 2, 0.5))
+
+        with self._evaluator(setup, buses) as evaluator:
+            scan, uses = evaluator.scan(self.most_kw), 2 + len(evaluator.names)
+            found = least_edges(evaluator, np.arange(len(buses)), scan, uses, tell)
+        self.counts += evaluator.solve.counts
+
+        rows = []
+        for bus, least in zip(buses, found, strict=True):
+            unit, critical = self.units[bus], least.rows[CAPACITY]
+            row = {"bus": unit.bus, "phases": unit.phases, **columns_of(evaluator, least)}
+            if table is None:
+                row["greatest_feasible_kw"] = least.greatest_kw
+            else:
+                when = table.iloc[critical]
+                row |= {f"critical_{name}": when[name] for name in ("hour", "time") if name in when}
+            rows.append(row | {"confirmed": not evaluator.solve.is_batch, "row": critical})
+        return rows
+
+    def _check(self, bar: Progress) -> None:
+        """OpenDSS checks the weakest bus and a few others. If it refuses one, it checks them all.
+
+        It maps anew those that it refuses, and raises Disagreement if they are many.
+        """
+        table, opendss = pd.DataFrame(self.rows), self.setup.in_opendss()
+        if table.confirmed.all():
+            return
+        weakest = table.capacity_kw.idxmin()
+        drawn = np.random.default_rng(0).permutation(table.index.drop(weakest))[:_CONFIRMED]
+        unsolved = table.index[table.limit == "convergence"]  # OpenDSS may get further
+        tried = np.unique([weakest, *drawn, *unsolved])
+        refused = self._refused(table.loc[tried])
+        if set(refused) - set(unsolved):
+            refused += self._refused(table.drop(tried))
+            tried = table.index.to_numpy()
+
+        # An old violation leaves so little room that the last digits decide its capacity.
+        excused = {*unsolved, *table.index[table.already_broken]}
+        if len(set(refused) - excused) > max(_MOST_REFUSED * len(table), 1):
+            raise Disagreement(f"it refuses the capacities of {len(refused)} of {len(table)} buses")
+        if self.times.table is not None and weakest not in refused:
+            with self._evaluator(opendss, [weakest]) as evaluator:
+                check_other_times(evaluator, table.capacity_kw[[weakest]].to_numpy())
+
+        for bus in set(tried) - set(refused):
+            self.rows[bus]["confirmed"] = True
+        for buses in _in_parts(refused, _IN_OPENDSS):
+            for bus, row in zip(buses, self._mapped(opendss, buses, bar), strict=True):
+                self.rows[bus] = row
+        if refused:
+            self.notes.append(
+                f"OpenDSS disagreed with the batch solver at {some(table.bus[refused])}, and "
+                "mapped those itself."
+            )
+
+    def _refused(self, table: pd.DataFrame) -> list[int]:
+        """The rows whose capacity breaks a limit in OpenDSS, or holds with 1 % more."""
+        refused = []
+        for buses in _in_parts(list(table.index), _IN_OPENDSS):
+            part = table.loc[buses]
+            sizes_kw = part.capacity_kw.to_numpy()
+            more_kw = np.minimum(one_percent_more(sizes_kw), self.most_kw)
+            plans = np.vstack([np.diag(sizes_kw), np.diag(more_kw)])
+            with self._evaluator(self.setup.in_opendss(), buses) as opendss:
+                held = opendss.holds(plans, np.tile(part.row.to_numpy(), 2))
+            holds, more_holds = np.split(held, 2)
+            refused += list(part.index[~holds | (more_holds & (part.limit != "max_kw"))])
+        return refused
+
+
+def _in_parts(items: Sequence[int], size: int) -> list[Sequence[int]]:
+    return [items[start : start + size] for start in range(0, len(items), size)]

@@ -1,0 +1,81 @@
+"""A problem's decisions as genes, and the evaluation of its plans."""
+
+from workbench.engine.plans._advice import advice_for
+from workbench.engine.plans._banks import Banks, GivenLayout
+from workbench.engine.plans._cases import LoadCases
+from workbench.engine.plans._encoding import (
+    Amounts,
+    Context,
+    Decision,
+    Encoding,
+    Row,
+    as_list,
+    named,
+    named_buses,
+)
+from workbench.engine.plans._evaluator import ProblemEvaluator
+from workbench.engine.plans._figures import FIGURES, own_figures
+from workbench.engine.plans._formulation import Formulation
+from workbench.engine.plans._injections import Columns, Formula, Injections
+from workbench.engine.plans._levels import Horizon, LoadLevel, checked_levels
+from workbench.engine.plans._openings import Openings
+from workbench.engine.plans._series import fed_by_lines, on_lines, series_at
+from workbench.engine.plans._sites import (
+    KVAR_COLUMNS,
+    SIZES_KVAR,
+    BankCosts,
+    BankList,
+    Layout,
+    Sites,
+    bank_cost,
+    checked_sizes,
+    costs_or,
+    listed_banks,
+    money,
+)
+from workbench.engine.plans._siting import Siting
+from workbench.engine.plans._state import State
+from workbench.engine.plans._verified import VerifiedPlan
+
+__all__ = [
+    "FIGURES",
+    "KVAR_COLUMNS",
+    "SIZES_KVAR",
+    "Amounts",
+    "BankCosts",
+    "BankList",
+    "Banks",
+    "Columns",
+    "Context",
+    "Decision",
+    "Encoding",
+    "Formula",
+    "Formulation",
+    "GivenLayout",
+    "Horizon",
+    "Injections",
+    "Layout",
+    "LoadCases",
+    "LoadLevel",
+    "Openings",
+    "ProblemEvaluator",
+    "Row",
+    "Sites",
+    "Siting",
+    "State",
+    "VerifiedPlan",
+    "advice_for",
+    "as_list",
+    "bank_cost",
+    "checked_levels",
+    "checked_sizes",
+    "costs_or",
+    "fed_by_lines",
+    "listed_banks",
+    "money",
+    "named",
+    "named_buses",
+    "on_lines",
+    "own_figures",
+    "series_at",
+]

@@ -1,0 +1,170 @@
+"""A problem's decisions, posed on its feeder. It is built once, and every run shares it."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from workbench._errors import InputError
+from workbench.engine.plans._cases import LoadCases
+from workbench.engine.plans._encoding import Context, Decision, Encoding
+from workbench.engine.plans._figures import FIGURES, Figure
+from workbench.engine.plans._levels import Horizon
+from workbench.engine.plans._state import Candidates, State, readings_of
+from workbench.engine.plans._verified import VerifiedPlan
+from workbench.engine.switching import SwitchingModel
+from workbench.feeder import Tap, base_of
+from workbench.search import Joined
+
+Edits = tuple[str, ...]
+_HELD_NODES = 100_000  # in all the edited feeders that are kept
+
+
+class Formulation:
+    def __init__(
+        self,
+        context: Context,
+        decisions: Sequence[Decision],
+        horizon: Horizon | None,
+        own_figures: Mapping[str, Figure],
+        solver: str,
+    ) -> None:
+        self.context = context
+        self.solver = solver
+        self.encodings, self.switching = _posed(context, decisions)
+        self.box = Joined(self.encodings)
+        self.equipment = [piece for encoding in self.encodings for piece in encoding.equipment]
+        _refuse_shared_elements(decisions, self.encodings)
+
+        self.decided_figures = [name for one in self.encodings for name in one.figures]
+        for name in own_figures.keys() & {*FIGURES, *self.decided_figures, "feasible", "excess"}:
+            raise InputError(f"The problem has a figure {name!r} already. Call yours otherwise.")
+        self.figures = FIGURES | dict(own_figures)
+
+        switching = self.switching
+        self.cases = LoadCases(
+            context.feeder,
+            context.limits,
+            context.must_clear,
+            horizon,
+            ready=switching.ready if switching else None,
+            widest=switching.solved_on(solver) if switching else None,
+            decided_taps=frozenset(one.element for one in self.equipment if isinstance(one, Tap)),
+        )
+        self.editing = [(one, own.start) for one, own in self.box.parts if getattr(one, "edits", 0)]
+        self.most_edited = int(np.clip(_HELD_NODES / len(context.network.nodes), 8, 1024))
+        self._edited: dict[Edits, LoadCases] = {}
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Of every figure that it has."""
+        is_rated = "overload" in self.cases.bounds.names
+        usual = [name for name in FIGURES if name != "max_loading_pct" or is_rated]
+        own = [name for name in self.figures if name not in FIGURES]
+        return list(dict.fromkeys([*usual, *self.decided_figures, *own]))
+
+    def notes(self) -> tuple[str, ...]:
+        return self.cases.notes() + (self.switching.notes() if self.switching else ())
+
+    def candidates(self, genes: np.ndarray) -> Candidates:
+        return Candidates(self.encodings, self.box.split(genes))
+
+    def from_plan(self, plan: pd.DataFrame) -> np.ndarray:
+        return np.concatenate([encoding.from_plan(plan) for encoding in self.encodings])
+
+    @property
+    def edited_feeders(self) -> int:
+        """How many feeders its alternatives can make."""
+        return math.prod(int(self.box.high[gene]) for _, gene in self.editing)
+
+    def by_edits(self, genes: np.ndarray) -> Iterator[tuple[Edits, np.ndarray]]:
+        """Each set of edits that some of these plans make, with their rows."""
+        chosen = genes[:, [gene for _, gene in self.editing]].astype(int)
+        groups: dict[Edits, list[int]] = {}
+        for row, options in enumerate(chosen.tolist()):
+            pairs = zip(self.editing, options, strict=True)
+            edits = tuple(line for (one, _), option in pairs for line in one.edits[option])  # type: ignore[attr-defined]
+            groups.setdefault(edits, []).append(row)
+        return ((edits, np.array(rows)) for edits, rows in groups.items())
+
+    def cases_after(self, edits: Edits) -> LoadCases:
+        if edits and edits not in self._edited:
+            if len(self._edited) >= self.most_edited:
+                del self._edited[next(iter(self._edited))]
+            self._edited[edits] = self.cases.edited(edits)
+            if self.switching:
+                _check_same_switches(self.cases, self._edited[edits])
+        return self._edited.get(edits, self.cases)
+
+    def combined(self, name: str, states: Sequence[State]) -> np.ndarray:
+        """[plan]: a figure over all the load cases."""
+        if name not in self.figures:
+            return states[0].candidates.figure(name)
+        each = [state.figure(name) for state in states]
+        return self.figures[name].combined(each, self.cases.hours)
+
+    def verify(self, genes: np.ndarray) -> tuple[VerifiedPlan, dict[str, float]]:
+        """One plan in a freshly compiled OpenDSS, and its figures there."""
+        ((edits, _),) = self.by_edits(genes[None])
+        cases, candidates = self.cases_after(edits), self.candidates(genes[None])
+        # Switching goes first, since it may feed a bus that is used next.
+        parts = sorted(candidates.parts, key=lambda part: not part[0].switching)
+        plans = [
+            [pair for encoding, decoded in parts for pair in encoding.plan(decoded, level)]
+            for level in range(len(cases.levels))
+        ]
+        rows = [row for one, decoded in parts for row in one.rows(decoded, cases.heaviest)]
+        verified = cases.verify_by_level(plans, rows)
+        states = [
+            State(case, candidates, readings_of(flow, case), self.figures)
+            for case, flow in zip(cases.each, verified.judged, strict=True)
+        ]
+        return verified, {name: float(self.combined(name, states)[0]) for name in self.names}
+
+
+def _posed(
+    context: Context, decisions: Sequence[Decision]
+) -> tuple[list[Encoding], SwitchingModel | None]:
+    """Switching is posed first, and the other decisions on the feeder that it makes ready."""
+    encodings, switching = {}, None
+    for place in sorted(range(len(decisions)), key=lambda at: not decisions[at]._first):
+        encoding = encodings[place] = decisions[place]._pose(context)
+        if encoding.switching:
+            if switching:
+                raise InputError("There are two wb.Switches. Name all the switches in one.")
+            switching = encoding.switching
+            context = context._replace(feeder=switching.ready)
+    return [encodings[place] for place in range(len(decisions))], switching
+
+
+def _refuse_shared_elements(decisions: Sequence[Decision], encodings: Sequence[Encoding]) -> None:
+    """Two values for one setting: the last would win, and the figures be of neither plan."""
+    commands = [line for one in encodings for edits in one.edits for line in edits]
+    edited = set(re.findall(r"\w+\.[^\s\"'.=]+", " ".join(commands).lower()))
+    deciders: dict[str, int] = {}
+    for place, encoding in enumerate(encodings):
+        kind = type(decisions[place]).__name__
+        for setting in filter(None, (piece.sets for piece in encoding.equipment)):
+            if deciders.setdefault(setting, place) != place:
+                raise InputError(
+                    f"Two decisions both choose {setting}. Join them into one wb.{kind}, or give "
+                    "each its own places."
+                )
+            if setting.rpartition(" ")[2].lower() in edited:
+                raise InputError(
+                    f"wb.{kind} chooses {setting}, which an alternative edits too. Leave that "
+                    "element out of one of them."
+                )
+
+
+def _check_same_switches(cases: LoadCases, edited: LoadCases) -> None:
+    columns = ["branch", "from_bus", "to_bus", "closed"]
+    today, after = (base_of(one.solved_on).network.branches[columns] for one in (cases, edited))
+    if not today.equals(after):
+        raise InputError(
+            "An alternative adds, moves or operates a branch, so wb.Switches could not keep the "
+            "feeder radial. Put that branch in the model as an open switch instead."
+        )

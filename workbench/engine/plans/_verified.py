@@ -1,0 +1,82 @@
+"""A plan as a freshly compiled OpenDSS solves it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from workbench.engine.plans._levels import LoadLevel
+from workbench.feeder import Flow
+
+
+class SolvedLevel(NamedTuple):
+    """At one load level, in the first year."""
+
+    level: LoadLevel
+    before: Flow
+    after: Flow
+    bare_script: tuple[str, ...]  # that gives `before`, after the model
+    script: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class VerifiedPlan:
+    """`rows` and `changes` are the plan's own table and commands, at the heaviest level."""
+
+    rows: list[dict[str, Any]]
+    changes: tuple[str, ...]
+    levels: list[SolvedLevel]
+    heaviest: SolvedLevel
+    violations: pd.DataFrame
+    judged: list[Flow]  # each load case's `after`, but without the dummy ends of open ties
+
+    @property
+    def before(self) -> Flow:
+        return self.heaviest.before
+
+    @property
+    def after(self) -> Flow:
+        return self.heaviest.after
+
+    @property
+    def keeps_limits(self) -> bool:
+        return bool((self.violations.status == "existing").all())
+
+    def fields(self, columns: Sequence[str] | None = None) -> dict[str, Any]:
+        """Those of a Result that come from OpenDSS. `columns` are the plan's; by default all."""
+        if columns is None:
+            columns = [name for row in self.rows for name in row]
+        return {
+            "plan": pd.DataFrame(self.rows, columns=[*dict.fromkeys(["action", *columns])]),
+            "before": self.before,
+            "after": self.after,
+            "violations": self.violations,
+            "feasible": self.keeps_limits,
+            "_commands": self.heaviest.script,
+            "_changes": self.changes,
+        }
+
+    def level_fields(self) -> dict[str, Any]:
+        """Those of a Solution that tell of each level."""
+        rows = [
+            {
+                "level": one.level.name,
+                "scale": one.level.scale,
+                "hours": one.level.hours,
+                "base_loss_kw": one.before.loss_kw,
+                "loss_kw": one.after.loss_kw,
+                "base_vmin_pu": one.before.vmin_pu,
+                "vmin_pu": one.after.vmin_pu,
+                "vmax_pu": one.after.vmax_pu,
+                "max_unbalance_pct": one.after.max_unbalance_pct,
+            }
+            for one in self.levels
+        ]
+        return {
+            "levels": pd.DataFrame(rows),
+            "before_levels": tuple(one.before for one in self.levels),
+            "after_levels": tuple(one.after for one in self.levels),
+            "_bare_by_level": tuple(one.bare_script for one in self.levels),
+            "_by_level": tuple(one.script for one in self.levels),
+        }

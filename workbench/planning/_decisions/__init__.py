@@ -1,1 +1,0 @@
-"""What a problem may choose: a file for each decision."""

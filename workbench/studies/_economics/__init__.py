@@ -1,1 +1,0 @@
-"""Capacitors that pay for themselves in saved losses."""

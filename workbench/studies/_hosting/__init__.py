@@ -1,1 +1,0 @@
-"""PV hosting capacity: at given buses, bus by bus, over rooftops, and over time."""

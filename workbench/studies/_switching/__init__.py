@@ -1,1 +1,0 @@
-"""Reconfiguration: which switches to open, after García Cabezas (2007)."""

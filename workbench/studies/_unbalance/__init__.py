@@ -1,1 +1,0 @@
-"""Capacitors against voltage unbalance, after Santos (2015)."""

@@ -1,0 +1,1 @@
+"""The formulations and searches of García Cabezas (2007) for reconfiguration."""

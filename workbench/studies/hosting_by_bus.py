@@ -1,0 +1,195 @@
+"""The hosting capacity of each bus on its own."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from workbench._errors import InputError, one_of, within
+from workbench._kinds import saved_as
+from workbench.engine.capacity import BusMap, Confirmed, Times, confirmed, times_of
+from workbench.feeder import Cause, Feeder, Machine, Shunt, all_phases, base_of, commands_for
+from workbench.files import Profile
+from workbench.planning import Result, explained, named_buses, study
+from workbench.search import Progress
+from workbench.studies.hosting import usual_most_kw
+from workbench.studies.hosting_sentences import what_limits, what_stops, worst_old_violation
+from workbench.studies.plants import InverterOptions
+
+_COLUMNS = ["bus", "capacity_kw", "limit", "where", "phases"]
+_PLAN_COLUMNS = ("bus", "phases", "kw")
+
+
+@saved_as("HostingMap")
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class HostingMap(Result):
+    """docs/hosting.md lists the columns of `table`. `plan` and `after` are of the weakest bus.
+
+    A map that was stopped has no weakest bus: its plan is empty, and its two figures are NaN.
+    """
+
+    table: pd.DataFrame
+    least_kw: float
+    median_kw: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class MapOptions(InverterOptions):
+    """buses: by default the medium-voltage ones.
+    of: "generation" by PV, or new "load", for which a positive power factor draws kvar.
+    profile: for the least over its times, as `hosting_over_time` takes it; or "day" or "year" for
+        the model's own shapes. By default the base case, in full sun.
+    max_kw: the search's cap; by default 21,000 kW, or ten times the feeder's load if more.
+    max_voltage_change_pct: of nominal, at any node, before the regulators can move.
+    """
+
+    buses: Sequence[str] | None = None
+    of: str = "generation"
+    profile: Profile | None = None
+    max_kw: float | None = None
+    max_voltage_change_pct: float | None = None
+
+    def unit(self, place: tuple[str, str, str]) -> Shunt:
+        one_of("of", self.of, ("generation", "load"))
+        plant = self.plant(place)
+        if self.of == "generation":
+            return plant
+        if self.control:
+            raise InputError('control belongs to PV inverters. Leave it out with of="load".')
+        ratio = math.copysign(math.tan(math.acos(abs(plant.power_factor))), plant.power_factor)
+        return Machine(*place, "load", ratio)
+
+
+@study(MapOptions)
+def hosting_map(feeder: Feeder, options: MapOptions) -> HostingMap:
+    """For each bus alone, the kW of PV or of load at which a limit first breaks.
+
+    Each value holds, and 1 % more does not.
+    """
+    base, buses, max_kw = base_of(feeder), options.buses, options.max_kw
+    names = base.network.sites() if buses is None else named_buses(base.network, "buses", buses)
+    if not names:
+        raise InputError(f"{feeder.name} has no bus but its source. Add a line and a load.")
+    if options.max_voltage_change_pct is not None:
+        within("max_voltage_change_pct", options.max_voltage_change_pct, 1e-3)
+    units = [options.unit(all_phases(base.network, bus)) for bus in dict.fromkeys(names)]
+    most_kw = usual_most_kw(base.flow) if max_kw is None else within("max_kw", max_kw, 0)
+    times, profile = _times(feeder, options)
+    setup, settings = options.setup(feeder), replace(options, profile=profile).settings()
+
+    found = BusMap(setup, units, times, most_kw, options.max_voltage_change_pct)
+    with Progress(options.progress, "Mapping", len(units)) as bar:
+        try:
+            found.fill(bar)
+        except KeyboardInterrupt:
+            if not found.rows:
+                raise
+            return _stopped(found, settings)
+
+    table = pd.DataFrame(found.rows)
+    weakest = table.loc[table.capacity_kw.idxmin()]
+    unit, output = units[weakest.name], float(times.outputs[weakest.row])
+    sunlit = unit if output == 1 else replace(unit, irradiance_kw_m2=output)  # type: ignore[call-arg]
+    size_kw = np.array([weakest.capacity_kw])
+    final = confirmed(setup, [sunlit], size_kw, can_redo=False, fixed=times.fixed(weakest.row))
+    least_kw = table.loc[weakest.name, "capacity_kw"] = float(final.sizes[0])
+
+    changes = tuple(commands_for(base.network, [(unit, least_kw)]))  # in full sun
+    result = HostingMap(
+        **replace(final.verified, changes=changes).fields(_PLAN_COLUMNS),
+        summary="",
+        table=_shown(table),
+        least_kw=least_kw,
+        median_kw=float(table.capacity_kw.median()),
+        settings=settings,
+        **found.report(*final.notes),
+    )
+    first, *others = _answer(table, most_kw, options.of)
+    answer = [first, *_old_violations(table, final), *others]
+    if times.table is not None:
+        answer.append(f"The critical time of bus {weakest.bus} is {times.label(weakest.row)}.")
+    return explained(result, answer, worse="none")
+
+
+def _times(feeder: Feeder, options: MapOptions) -> tuple[Times, Any]:
+    """And the profile, as a result keeps it."""
+    profile, sunlit = options.profile, options.of != "load"
+    if profile is None:
+        return Times(), None
+    if isinstance(profile, str) and profile in ("day", "year"):
+        return times_of(feeder, None, profile, sunlit)[0], profile
+    return times_of(feeder, profile, "day", sunlit)
+
+
+def _shown(table: pd.DataFrame) -> pd.DataFrame:
+    return table[[*_COLUMNS, *table.columns.drop([*_COLUMNS, "row"])]]
+
+
+def _stopped(found: BusMap, settings: dict[str, Any]) -> HostingMap:
+    nothing = confirmed(found.setup, [], np.zeros(0), can_redo=False)
+    result = HostingMap(
+        **nothing.verified.fields(_PLAN_COLUMNS),
+        summary="",
+        table=_shown(pd.DataFrame(found.rows)),
+        least_kw=math.nan,
+        median_kw=math.nan,
+        settings=settings,
+        stopped=True,
+        **found.report(),
+    )
+    asked, missing = len(found.units), len(found.units) - len(found.rows)
+    if not missing:
+        return explained(result, ["The map was stopped before OpenDSS had checked it."])
+    answer = [
+        f"The map was stopped, and {missing} of its {asked} buses are missing.",
+        "Any of those may host less than the buses in the table.",
+    ]
+    return explained(result, answer)
+
+
+def _answer(table: pd.DataFrame, most_kw: float, of: str) -> list[str]:
+    limited = table[table.limit != "max_kw"]
+    if limited.empty:
+        return [f"No bus breaks a limit up to the search's cap of {most_kw:,.0f} kW."]
+    weakest = limited.loc[limited.capacity_kw.idxmin()]
+    bus, least_kw, greatest_kw = weakest.bus, weakest.capacity_kw, limited.capacity_kw.max()
+    what = "new load" if of == "load" else "PV"
+    if len(limited) == 1:
+        answer = [f"Bus {bus} can host {least_kw:,.0f} kW of {what}."]
+        answer.append(what_stops(weakest.limit, weakest["where"]))
+    else:
+        answer = [
+            f"The weakest bus, {bus}, can host {least_kw:,.0f} kW of {what}.",
+            f"Of {len(limited)} buses, each alone, the strongest can host {greatest_kw:,.0f} kW.",
+            *what_limits(limited.limit),
+        ]
+
+    capped = len(table) - len(limited)
+    if capped:
+        answer.append(
+            f"No limit breaks up to the search's cap of {most_kw:,.0f} kW at {capped} of the "
+            f"{len(table)} buses."
+        )
+    holds_again = int((table.get("greatest_feasible_kw", 0) > table.first_violation_kw).sum())
+    if holds_again:
+        answer.append(
+            f"At {holds_again} of the buses, a control's step lets a greater size hold again."
+        )
+    return answer
+
+
+def _old_violations(table: pd.DataFrame, final: Confirmed) -> list[str]:
+    old = table[table.already_broken]
+    if old.empty:
+        return []
+    causes = list(map(Cause, old.limit, old["where"]))
+    mended_kw, today_kw = table.once_mended_kw.median(), table.capacity_kw.median()
+    return [
+        f"Violations that are there already limit {len(old)} of {len(table)} buses.",
+        *worst_old_violation(final.broken_before, causes),
+        f"With those set aside the median bus hosts {mended_kw:,.1f} kW, and as things are "
+        f"{today_kw:,.1f} kW.",
+    ]

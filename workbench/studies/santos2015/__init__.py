@@ -1,0 +1,1 @@
+"""The method of Santos (2015) for capacitors against unbalance."""
