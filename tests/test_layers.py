@@ -6,7 +6,18 @@ import pytest
 
 from tests.helpers import ROOT
 
-LAYERS = ["files", "feeder", "search", "engine", "planning", "studies", "theses", "views"]
+LAYERS = [
+    "files",
+    "feeder",
+    "search",
+    "engine",
+    "planning",
+    "decisions",
+    "studies",
+    "theses",
+    "views",
+]
+ENGINE = ["batch", "switching", "plans", "capacity", "proofs"]
 FILES = sorted(path.relative_to(ROOT / "workbench") for path in ROOT.glob("workbench/**/*.py"))
 
 
@@ -32,23 +43,32 @@ def test_imports_point_up_the_layers_only(layer):
     assert users.isdisjoint(LAYERS[: LAYERS.index(layer)])
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_other_folders_import_only_what_a_folder_names(layer):
-    front = ROOT / "workbench" / layer / "__init__.py"
-    named = {f"workbench.{layer}.{name.rpartition('.')[2]}" for name in imports(front)}
-    used = {
-        (path.as_posix(), name)
-        for path in FILES
-        for name in imports(path)
-        if path.parts[0] != layer and name.startswith(f"workbench.{layer}.") and name not in named
-    }
-    assert used <= {("_record.py", "workbench.views._show")}  # how a result shows itself
+@pytest.mark.parametrize("part", ENGINE)
+def test_the_engines_parts_point_one_way_too(part):
+    users = {p.parts[1] for p in importers(f"workbench.engine.{part}") if p.parts[0] == "engine"}
+    assert users.isdisjoint(ENGINE[: ENGINE.index(part)])
+
+
+@pytest.mark.parametrize(
+    "folder", [*(one for one in LAYERS if one != "engine"), *(f"engine/{one}" for one in ENGINE)]
+)
+def test_other_folders_import_no_private_file(folder):
+    prefix = f"workbench.{folder.replace('/', '.')}._"
+    users = {path.as_posix() for path in importers(prefix) if not path.is_relative_to(folder)}
+    assert users <= {"_record.py"}  # how a result shows itself
+
+
+def test_studies_use_public_parts_but_for_the_capacity_search_and_the_proofs():
+    above = [path for path in FILES if path.parts[0] in ("studies", "theses", "views")]
+    used = {name for path in above for name in imports(path) if ".engine." in name}
+    assert {name.split(".")[2] for name in used} == {"capacity", "proofs"}
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_folder_touches_no_private_attribute_but_its_own(layer):
     own, touched = {"_replace", "_fields", "_asdict", "_exit"}, set()  # NamedTuple's, and os's
     own |= {"_api_util"} if layer == "feeder" else set()  # DSS-Python's, whose version is bounded
+    own |= {"_pose", "_first"} if layer == "decisions" else set()  # what a Decision fills in
     for node in (node for path in FILES if path.parts[0] == layer for node in nodes(path)):
         if isinstance(node, ast.Attribute):
             (own if isinstance(node.ctx, ast.Store) else touched).add(node.attr)
@@ -64,7 +84,7 @@ def test_options_never_travel_as_locals():
 
 
 def test_search_knows_no_electricity():
-    users = importers("workbench.feeder") | importers("workbench.engine.batch")
+    users = importers("workbench.feeder") | importers("workbench.engine")
     assert "search" not in {path.parts[0] for path in users}
 
 

@@ -7,6 +7,12 @@ import pytest
 from tests.helpers import ROOT
 from workbench.views import _language
 
+FOR_PROGRAMMERS = {
+    *("Std.", "dev."),  # of a LaTeX table
+    "That was raised by the objective {}.",
+    "That was raised within the method {}.",
+    'Write it as {"single": {25: 3}, "three": {50: 1}}: kvar a phase, and how many.',
+}
 FOLDERS = ("engine", "planning", "decisions", "studies")
 
 
@@ -35,7 +41,7 @@ def sentences_in_the_source():
 
 def test_every_sentence_has_its_translation():
     assert len(found := set(sentences_in_the_source())) > 150
-    assert sorted(found - _language.catalogue().keys()) == []
+    assert sorted(found - _language.catalogue().keys() - FOR_PROGRAMMERS) == []
 
 
 @pytest.mark.parametrize(
@@ -43,7 +49,7 @@ def test_every_sentence_has_its_translation():
     [
         (
             "The loss goes from 1,202.68 to 85.91 kW. The plan adds PV: 846 kW at bus 13.",
-            "A perda vai de 1\u202f202.68 para 85.91 kW. O plano acrescenta FV: 846 kW na barra 13.",
+            "As perdas vão de 1\u202f202.68 a 85.91 kW. O plano acrescenta FV: 846 kW na barra 13.",
         ),
         ("No bank is placed. This sentence is new.", None),
         ("There is no proof, because of some new obstacle.", None),

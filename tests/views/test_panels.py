@@ -371,19 +371,20 @@ def test_advice_names_controls_and_no_python(said, shown):
 @pytest.mark.parametrize("name", MOVES)
 def test_every_label_has_its_portuguese(name, monkeypatch):
     monkeypatch.setenv("WORKBENCH_LANG", "pt")
-    translated, missed = _language._translated, set()
+    translation, missed = _language.translation, set()
 
     def noted(text):
-        if (own := translated(text)) == text and text not in _language.catalogue():
+        if (own := translation(text)) is None:
             missed.add(text)
         return own
 
     known = set(_language.catalogue().values())
-    monkeypatch.setattr(_language, "_translated", noted)
+    monkeypatch.setattr(_language, "translation", noted)
     (panel := opened(name, results.feeder()))._answer.view = "figures"
     ran(panel)
     english = {text for text in missed - known if re.search("[a-z]{4}", text)}
     english = {text for text in english if not any(own in text for own in known if len(own) > 4)}
+    english |= {text for text in missed if text.endswith(".") and " is " in text}
     assert not {text for text in english if not re.search("alert|João|kvar|[_=]", text)}
 
 

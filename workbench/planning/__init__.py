@@ -26,7 +26,7 @@ from workbench.planning._sentences import (
 from workbench.planning._solution import Solution, after_script, level_feeders, with_front
 from workbench.planning._storage import open_result, to_json
 from workbench.planning._sweep import sweep
-from workbench.planning._what_if import Preview, what_if
+from workbench.planning._what_if import Preview, switch_names, what_if
 
 __all__ = [
     "LIMITS",
@@ -64,6 +64,7 @@ __all__ = [
     "scalars",
     "study",
     "sweep",
+    "switch_names",
     "tables",
     "to_json",
     "what_blocks",

@@ -14,6 +14,7 @@ from workbench.feeder import (
     Bank,
     Feeder,
     Figures,
+    Limits,
     Network,
     Plan,
     Plant,
@@ -86,6 +87,13 @@ def _placed(network: Network, options: WhatIfOptions) -> Plan:
             piece = Plant(*place, power_factor) if option == "pv_kw" else Bank(*place)
             plan.append((piece, within(option, size, 0)))
     return plan
+
+
+def switch_names(feeder: Feeder) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The branches that `open_branches` can name, and those that are open today."""
+    switching = SwitchingModel(feeder, None, Limits())
+    names = switching.branches.branch
+    return tuple(names[switching.operable]), tuple(names[~switching.was_closed])
 
 
 class Preview:

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from workbench.studies import Allocation
-from workbench.views._convergence import draw_convergence
+from workbench.views._convergence import draw_convergence, runs_of
 from workbench.views._map import draw_network, map_legend, mark_plan, points
 from workbench.views._profile import draw_profile
 from workbench.views._style import (
@@ -59,7 +59,7 @@ def _draw_runs(axes: Axes, result: Allocation) -> None:
     if len(runs) == 1:
         staged = result.stopped and result.settings["method"] == "thesis"
         shown = title_of(staged, currency_of(result))
-        draw_convergence(axes, [result.history.best], "Generation", shown)
+        draw_convergence(axes, runs_of(result.history), "Generation", shown)
     elif len(runs):
         axes.bar(runs.run, runs.savings, color="#cccccc", label="savings")
         axes.bar(runs.run, -runs.cost, color=ORANGE, label="cost")

@@ -10,7 +10,7 @@ from matplotlib.patches import Patch
 
 from workbench.search import Step
 from workbench.studies import Hosting
-from workbench.views._convergence import draw_convergence
+from workbench.views._convergence import by_step, draw_convergence, runs_of
 from workbench.views._map import draw_map
 from workbench.views._profile import draw_outcome
 from workbench.views._style import BLUE, INK, ORANGE, Figure, figure, label, legend
@@ -26,7 +26,7 @@ def plot(result: Hosting) -> Figure:
     draw_outcome(axes[0], result)
     draw_map(axes[1], result.after, plan=result.plan)
     if more:
-        runs = [run.best_kw for _, run in result.history.groupby("run")]
+        runs = runs_of(result.history, "best_kw")
         draw_convergence(
             axes[2], runs, "Generation" if len(result.trail) else "Batch of candidates", _BEST
         )
@@ -44,9 +44,8 @@ def plot(result: Hosting) -> Figure:
 def flight(step: Step, ground: Hosting) -> Figure:
     """The swarm, in flight over the feasible region that `ground` mapped."""
     made, (left, right) = figure(2)
-    draw_convergence(
-        left, [[kw if kw >= 0 else np.nan for kw in step.history]], "Generation", _BEST
-    )
+    best_kw = by_step([kw if kw >= 0 else np.nan for kw in step.history])
+    draw_convergence(left, [best_kw], "Generation", _BEST)
     _draw_region(right, ground, step.positions, 5)
     return made
 

@@ -12,6 +12,7 @@ from workbench._notebooks import LANGUAGE_VARIABLE
 from workbench.planning import words_and_unit
 
 _MONEY = ("cost", "savings", "net_value", "present_value", "cumulative")
+_ENGLISH = re.compile(r"(?<!\S)(the|of|is|are|and|at|to|has|in|for|with|not|its?|that)(?!\S)")
 _SENTENCES = re.compile(r"(?<=[^\s.]{2}[.?])\s+(?=\S)|(?<=[ \d][\d%A-Z]\.)\s+(?=[A-Z])")
 
 
@@ -39,21 +40,35 @@ def sentences(text: str) -> list[str]:
 
 
 def say(text: str) -> str:
-    """Sentence by sentence. One that has no translation stays as it is."""
+    """A message is translated whole, sentence by sentence, or else stays as it is."""
     if language() == "en":
         return text
     # To a Brazilian, 1,200 is 1.2.
     text = re.sub(r"(?<=\d),(?=\d{3}\b)", "\u202f", text)
-    return catalogue().get(text) or " ".join(map(_translated, sentences(text)))
+    return translation(text) or text
 
 
-def _translated(text: str) -> str:
+def translation(text: str) -> str | None:
     if text in catalogue():
         return catalogue()[text]
-    for pattern, own in _patterns():
+    parts = [_by_pattern(sentence) for sentence in sentences(text)]
+    return None if None in parts else " ".join(filter(None, parts))
+
+
+def _by_pattern(text: str) -> str | None:
+    if text in catalogue():
+        return catalogue()[text]
+    for pattern, portuguese in _patterns():
         if found := pattern.fullmatch(text):
-            return own.format(*map(_translated, found.groups()))
-    return text
+            slots = [_slot(slot) for slot in found.groups()]
+            if None not in slots:
+                return portuguese.format(*slots)
+    return None
+
+
+def _slot(text: str) -> str | None:
+    """A number or a name stands as it is. English words need a translation."""
+    return _by_pattern(text) or (None if _ENGLISH.search(text) else text)
 
 
 def heading(column: str, currency: str = "R$") -> str:

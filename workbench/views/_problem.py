@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from workbench.planning import Comparison, Solution
+from workbench.views._language import heading
 from workbench.views._map import draw_map
 from workbench.views._profile import draw_outcome
 from workbench.views._style import (
@@ -37,7 +38,7 @@ def solution(result: Solution) -> Figure:
         axes[3].plot(front[names[0]], front[names[1]], "o", ms=4, color=BLUE)
         place = [result.objectives[name] for name in names[:2]]
         axes[3].plot(*place, "*", ms=15, mfc=ORANGE, mec=INK, label="this plan")
-        label(axes[3], "The front", *names[:2])
+        label(axes[3], "The front", heading(names[0], ""), heading(names[1], ""))
         legend(axes[3])
     return made
 
@@ -51,7 +52,7 @@ def comparison(result: Comparison) -> Figure:
         _draw_band(right, result.history[result.history.method == name], colour, name)
     left.set_xticks(range(len(result.table)), list(result.table.index), parse_math=False)
     left.ticklabel_format(axis="y", useOffset=False, style="plain")
-    label(left, "The best of each run", "", result.objective)
+    label(left, "The best of each run", "", heading(result.objective, ""))
     _label_convergence(right, result.history, result.objective)
     legend(right)
     return made
@@ -74,8 +75,8 @@ def _draw_band(axes: Axes, history: pd.DataFrame, colour: str, name: str | None 
 
 
 def _label_convergence(axes: Axes, history: pd.DataFrame, objective: str) -> None:
-    bands = ": median and quartiles" * bool(history.run.max() > 1)
-    label(axes, f"Convergence{bands}", "Evaluations", objective)
+    title = "Convergence: median and quartiles" if history.run.max() > 1 else "Convergence"
+    label(axes, title, "Evaluations", heading(objective, ""))
     if history.best.isna().all():
         nothing(axes, "No feasible plan")
     else:

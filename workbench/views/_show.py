@@ -3,7 +3,7 @@
 from typing import Any
 
 from workbench.feeder import Flow
-from workbench.planning import Comparison, Result, Solution
+from workbench.planning import Comparison, Result, Solution, label_of
 from workbench.studies import (
     Allocation,
     Balance,
@@ -24,7 +24,7 @@ from workbench.views import (
     _switching,
     _unbalance,
 )
-from workbench.views._html import flow_html, result_html, table
+from workbench.views._html import blocks_html, flow_html, result_html, table
 from workbench.views._live.explorer import explore
 from workbench.views._map import draw_map, one_line
 from workbench.views._profile import draw_outcome, draw_profile, profile
@@ -72,5 +72,6 @@ def plot(record: Any) -> Figure:
 
 def html(record: Any) -> str:
     if isinstance(record, Comparison):
-        return table(record.table.reset_index(), f"{record.objective}, over each method's runs")
+        caption = f"{label_of(record.objective)}, over each method's runs"
+        return table(record.table.reset_index(), caption) + blocks_html(record.notes)
     return flow_html(record) if isinstance(record, Flow) else result_html(record)

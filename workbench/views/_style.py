@@ -42,6 +42,12 @@ class Figure(matplotlib.figure.Figure):
             canvas.print_png(picture, pil_kwargs={"compress_level": 2})
         return picture.getvalue()
 
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """For print, unless told otherwise: at 300 dpi, trimmed, and with TrueType in a PDF."""
+        for_print: dict[str, Any] = {"dpi": 300, "bbox_inches": "tight"}
+        with drawing, matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(fname, **for_print | options)
+
 
 def figure(
     columns: int = 1, rows: int = 1, *, height_in: float = 3.7, **grid: Any

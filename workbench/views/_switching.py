@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 
 from workbench._errors import InputError
 from workbench.studies import Reconfiguration
-from workbench.views._convergence import draw_convergence
+from workbench.views._convergence import draw_convergence, runs_of
 from workbench.views._map import draw_map, draw_network, map_legend, mark_switching, points
 from workbench.views._profile import draw_outcome
 from workbench.views._style import BLUE, GREEN, GREY, RED, Figure, figure, label, legend, nothing
@@ -39,7 +39,7 @@ def plot(result: Reconfiguration) -> Figure:
             axes[3].locator_params(axis="x", integer=True)
             label(axes[3], "From all closed", "Switches opened", "The formulation's loss (kW)")
         else:
-            runs = [run.best_kw for _, run in result.history.groupby("run")]
+            runs = runs_of(result.history, "best_kw")
             draw_convergence(axes[3], runs, "Step of the search", "Loss (kW)")
     return made
 

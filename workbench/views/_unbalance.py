@@ -4,7 +4,7 @@ from matplotlib.axes import Axes
 
 from workbench.feeder import main_limit
 from workbench.studies import Balance
-from workbench.views._convergence import draw_convergence
+from workbench.views._convergence import draw_convergence, runs_of
 from workbench.views._map import draw_map
 from workbench.views._profile import draw_outcome
 from workbench.views._style import (
@@ -40,7 +40,7 @@ def plot(result: Balance) -> Figure:
     else:
         draw_map(axes[2], result.after, plan=result.plan)
     if searched:
-        runs = [run.best for _, run in result.history.groupby("run")]
+        runs = runs_of(result.history)
         draw_convergence(axes[3], runs, "Generation", shown_by(result.settings["method"]))
     else:
         axes[3].set_axis_off()

@@ -152,10 +152,13 @@ def report(evaluators: Sequence[Evaluator], counts: np.ndarray, *notes: str) -> 
     solved, diverged, referred = counts.tolist()
     gaps = [one.gap for one in evaluators]
     for gap in filter(None, gaps):
-        where = ""
-        if gaps.count(gap) < len(gaps):
-            where = f" at {gaps.count(gap)} of {len(gaps)} load levels"
-        notes += (f"OpenDSS solved every candidate{where}, because {gap}.",)
+        some, every = gaps.count(gap), len(gaps)
+        if some < every:
+            notes += (
+                f"OpenDSS solved every candidate at {some} of {every} load levels, because {gap}.",
+            )
+        else:
+            notes += (f"OpenDSS solved every candidate, because {gap}.",)
     if referred:
         notes += (
             f"OpenDSS solved {referred} candidates that set off protection, take a load to "

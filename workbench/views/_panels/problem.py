@@ -42,7 +42,7 @@ def problem_panel(feeder: Source = "baranwu33") -> Panel:
     }
     more = {
         **controls.limits(),
-        "method": controls.choice("Method", [("genetic search", "genetic"), ("swarm", "swarm")]),
+        "method": controls.choice("Method", [("hybrid search", "hybrid"), ("swarm", "swarm")]),
         "evaluations": controls.slider("Candidates (0: as needed)", 0, 0, 200_000, 1000),
         "runs": controls.slider("Runs", 1, 1, 10, 1),
         "seed": controls.number("Seed", 1),

@@ -4,8 +4,8 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from workbench.engine.switching import SwitchingModel
-from workbench.feeder import Feeder, Limits
+from workbench.feeder import Feeder
+from workbench.planning import switch_names
 from workbench.studies import Reconfiguration, reconfigure
 from workbench.views._convergence import live as convergence
 from workbench.views._html import Table
@@ -76,9 +76,7 @@ def _show(result: Reconfiguration) -> Shown:
 @lru_cache(maxsize=8)
 def switches_of(feeder: Feeder) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Those that can be operated, and the branches that are open."""
-    ties = SwitchingModel(feeder, None, Limits())
-    names = ties.branches.branch
-    return tuple(names[ties.operable]), tuple(names[~ties.was_closed])
+    return switch_names(feeder)
 
 
 def switching_panel(feeder: Source = "baranwu33") -> Panel:
