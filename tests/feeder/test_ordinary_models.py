@@ -454,10 +454,9 @@ def test_summaries_say_what_is_left_and_what_gets_worse():
     assert f"the loss rises from 112.39 to {result.after.loss_kw:.2f} kW" in result.summary
     assert "R$ " in result.summary
     capped = wb.hosting_monte_carlo(bundled("baranwu33"), max_penetration_pct=10, scenarios=3)
-    assert capped.summary.startswith("No scenario broke a limit up to the search's cap")
+    assert capped.summary.startswith("No placement breaks a limit up to the search's cap")
     assert (
-        "1 bus. One bus reached the search's cap"
-        in wb.hosting_map(bundled("baranwu33"), buses=["2", "18"]).summary
+        "kW at 1 of the 2 buses" in wb.hosting_map(bundled("baranwu33"), buses=["2", "18"]).summary
     )
 
 

@@ -1,5 +1,6 @@
 """Meter exports and weather files, against the series that they were written from."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -200,7 +201,6 @@ def weather(kind):
     return table(head, [f"{t:%Y%m%d:%H%M},25" for t in mixed], utc) + "\n\n"
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "kind", ["EPW", "NSRDB", "PVGIS hourly", "PVGIS typical", "PVGIS EPW", "unmarked EPW in UTC"]
 )
@@ -208,7 +208,9 @@ def test_weather_files_through_pvlib(tmp_path, kind):
     pytest.importorskip("pvlib", reason="needs the weather extra")
     times = TIMES - pd.DateOffset(years=9 if kind in ("NSRDB", "PVGIS hourly") else 0)
     files = saved(tmp_path, weather(kind)), pd.DataFrame({"kW": KW}, times)
-    profile = wb.read_profile(*files, timezone=-3 if "PVGIS" in kind else None)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        profile = wb.read_profile(*files, timezone=-3 if "PVGIS" in kind else None)
+    assert ["taken as UTC" in str(one.message) for one in caught] == [True] * ("unmarked" in kind)
     assert list(profile.index) == list(times)
     assert list(profile.irradiance) == pytest.approx(SUN[TIMES.hour])
 

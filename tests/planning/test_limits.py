@@ -58,7 +58,7 @@ def test_a_tolerated_violation_is_in_the_summary(study):
 def test_a_stated_limit_binds_at_low_voltage_too(study):
     result = PLANNERS[study](village(), vmin_pu=0.93)
     assert not result.feasible
-    assert "undervoltage at home." in result.summary
+    assert "What blocks: undervoltage at 3 places. The worst is 0.8" in result.summary
     assert PLANNERS[study](village(), vmin_pu=0.93, tolerate_existing=True).feasible
 
 
@@ -152,7 +152,7 @@ def test_the_excess_adds_up_over_levels_and_caps():
     )
     expected = sum((0.95 - pu) / 0.01 for pu in lowest_pu) + 2.5
     assert problem.evaluate(problem.low).excess[0] == pytest.approx(expected, abs=0.01)
-    assert "total_kw is 1, past 0.8" in problem.result(problem.low).summary
+    assert "total_kw is 1, and its cap is 0.8" in problem.result(problem.low).summary
 
 
 @pytest.mark.parametrize(("kv", "expected"), [(2.3, "adequate"), (2.4, "precarious")])

@@ -83,7 +83,7 @@ def test_a_limit_and_a_cap_bind():
     assert held.feasible and held.after.vmin_pu == pytest.approx(0.96, abs=1e-4)
     assert capped.feasible and capped.plan.kw.sum() == pytest.approx(1000, abs=0.5)
     hopeless = wb.Problem(feeder, wb.Capacitors(1, (0, 50)), limits=wb.Limits()).solve(seed=1)
-    assert not hopeless.feasible and "undervoltage at 18" in hopeless.summary
+    assert not hopeless.feasible and "0.9163 pu at 18." in hopeless.summary
 
 
 def test_a_front_has_no_plan_that_another_beats():

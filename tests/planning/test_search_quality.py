@@ -63,7 +63,7 @@ def test_the_default_anneals_when_it_has_the_evaluations(monkeypatch):
         return wb.compare(problem, ["genetic"], runs=3, evaluations=8000, seed=1).runs.best.median()
 
     annealed_pct = median_pct()
-    monkeypatch.setattr("workbench.search._hybrid._annealed", lambda *given: [given[-1]])
+    monkeypatch.setattr(wb.search.Hybrid, "_annealed", lambda _, task: [task.budget.best[-1]])
     assert annealed_pct < 0.8 * median_pct()
 
 

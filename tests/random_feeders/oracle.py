@@ -56,6 +56,11 @@ class Solved:
             a, b, c = (at(bus, node) for node in feeder.trios[bus])
             small, large = sorted([abs(a + A * b + A * A * c), abs(a + A * A * b + A * c)])
             self.unbalance_pct[bus] = 100 * small / large
+        self.opened = set()
+        for name in feeder.ratings:
+            dss.Circuit.SetActiveElement(name)
+            if dss.CktElement.Enabled() and any(dss.CktElement.IsOpen(end, 0) for end in (1, 2)):
+                self.opened.add(name)
         self.loading_pct, self.lost_kw = {}, {}
         for name, ratings in feeder.ratings.items():
             dss.Circuit.SetActiveElement(name)

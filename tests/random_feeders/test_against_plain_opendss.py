@@ -122,7 +122,10 @@ def check_hosting(truth, feeder, before, buses, export):
             Solved(truth, oracle.plant(truth, bus, k)) for k in (kw, 1.01 * kw + 0.02)
         )
         assert inside.past(before, export) < 100 * BASE_PU, (bus, kw)
-        if limit not in ("max_kw", "convergence"):
+        assert inside.opened == before.opened, (bus, kw)
+        if limit == "protection":
+            assert outside.opened > before.opened, (bus, kw)
+        elif limit not in ("max_kw", "convergence"):
             assert outside.past(before, export) > -100 * BASE_PU * ("voltage" in limit), (bus, kw)
 
 

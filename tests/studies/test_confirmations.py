@@ -133,7 +133,7 @@ def test_a_plan_that_blows_a_fuse_is_not_feasible_though_every_load_is_fed():
     assert list(problem.evaluate([problem.low, problem.high]).feasible) == [True, False]
     result = problem.result(problem.high)
     assert result.after.tripped == ("fuse.f",)
-    assert "fuse.f operates" in result.summary and not result.feasible
+    assert "protection operates at fuse.f" in result.summary and not result.feasible
 
 
 def test_an_inverter_control_may_list_a_plant_that_is_disabled():

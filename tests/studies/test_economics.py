@@ -133,7 +133,7 @@ def test_the_next_best_follows_a_winner_that_opendss_turns_down(feeder, monkeypa
 def test_limits_that_no_plan_can_meet_say_what_blocks(feeder):
     result = wb.allocate_capacitors(feeder, vmin_pu=0.999, vmax_pu=1.0, **QUICK)
     assert not result.feasible
-    assert "past the limit" in result.summary
+    assert "and the limit is 1 pu" in result.summary
 
 
 @pytest.mark.parametrize("method", ["default", "thesis"])

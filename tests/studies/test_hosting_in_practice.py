@@ -89,7 +89,7 @@ def test_each_criterion_alone_is_the_map_with_the_others_lifted(tmp_path):
     )
 
 
-def test_old_violations_are_named_first_and_set_aside(tmp_path):
+def test_old_violations_are_named_and_set_aside(tmp_path):
     hot = "New Transformer.t buses=[mid lv] kvs=[12.47 0.48] taps=[1 1.2] kvas=[500 500]\n"
     feeder = model(
         tmp_path, SMALL.replace("[12.47]", "[12.47 0.48]").replace("Set Volt", hot + "Set Volt")
@@ -110,8 +110,8 @@ def test_old_violations_are_named_first_and_set_aside(tmp_path):
         wb.hosting_monte_carlo(mended, **options).median_kw, rel=0.01
     )
     for one in (result, timed, roofs):
-        assert one.summary.startswith("Violations that are there already")
-        assert "the worst is overvoltage at lv." in one.summary
+        assert "Violations that are there already" in one.summary
+        assert "The worst of them is overvoltage at lv." in one.summary
     assert max(result.median_kw, timed.total_kw, roofs.median_kw) < 50
 
 

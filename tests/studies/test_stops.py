@@ -117,7 +117,7 @@ def test_samples_that_are_stopped_say_how_many_were_drawn():
     roofs = wb.hosting_monte_carlo(
         feeder, scenarios=50, vmax_pu=1.002, seed=1, progress=stop_after(30)
     )
-    assert roofs.stopped and "Over 10 placements" in roofs.summary
+    assert roofs.stopped and "of 10 placements" in roofs.summary
     loads = wb.load_uncertainty(feeder, wb.what_if(feeder), seed=1, progress=stop_after(3))
     assert loads.stopped and "of 100 samples" in loads.summary
 

@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
-from workbench._errors import ConvergenceError, InputError, one_of, within
+from workbench._errors import ConvergenceError, InputError, nearest, one_of, within
 from workbench._record import Record
 from workbench.feeder._base import Base
 from workbench.feeder._checks import check
@@ -19,7 +20,7 @@ from workbench.feeder._flow import Flow
 from workbench.feeder._notes import some
 from workbench.feeder._opendss.circuit import compiled
 from workbench.feeder._opendss.trial import survived
-from workbench.files import Column, Model, read_commands
+from workbench.files import Column, Model, read_commands, split
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -191,8 +192,25 @@ def guarded(feeder: Feeder, commands: object, what: str) -> tuple[str, ...]:
     edited = survived(read_commands(model, "\n".join(lines), what))
     if edited.files.keys() - model.files.keys():
         raise InputError(f"{what} reads a data file. Write its values into the commands.")
-    Feeder(edited)  # which reports a line that OpenDSS refuses
-    return edited.commands[len(model.commands) :]
+    if edited.notes != model.notes:
+        raise InputError(f"{what}: {edited.notes[-1]} Leave them out.")
+    added = edited.commands[len(model.commands) :]
+    with compiled(edited) as dss:  # which reports a line that OpenDSS refuses
+        for command in added:
+            _check_target(dss, command, what)
+    return added
+
+
+def _check_target(dss: Any, command: str, what: str) -> None:
+    """OpenDSS passes over an edit of something that is not there."""
+    verb, *tokens = split(command)
+    if verb.value.lower() in ("edit", "enable", "disable") and tokens:
+        kind, _, name = tokens[0].value.lower().partition(".")
+        if name not in ("", "*"):
+            dss.Circuit.SetActiveClass(kind)
+            names = dss.ActiveClass.AllNames() if dss.ActiveClass.Count() else []
+            if name not in map(str.lower, names):
+                raise InputError(f"{what}: there is no {kind} {name!r}. {nearest(name, names)}")
 
 
 def base_of(feeder: Feeder) -> Base:

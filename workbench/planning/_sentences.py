@@ -134,6 +134,7 @@ _FIGURES = {
     "max_unbalance_pct": "The greatest unbalance is {} %.",
     "unbalance_pct": "The summed unbalance is {} %.",
     "max_loading_pct": "The greatest loading is {} %.",
+    "objective": "The objective is {}.",
     "cost": "The plan costs {}.",
     "total_kw": "The plan adds {} kW in all.",
     "total_kvar": "The plan adds {} kvar in all.",

@@ -162,7 +162,7 @@ def _answer(
             f"What blocks: a leading power factor, with {exported_kvar:.0f} kvar exported."
         )
     elif (result.violations.status == "existing").all():
-        blocks.append(f"What blocks: {row.reason}.")
+        blocks.append(f"The reason is {row.reason}.")
     return ["No bus is viable.", gives], blocks
 
 

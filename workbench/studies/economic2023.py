@@ -238,8 +238,6 @@ class Stages:
 
         order = sorted(self.last_runs, key=lambda run: (not run.run.feasible, -run.run.score))
         plans = [*(run.plans[0] for run in order), *order[0].plans[1:]]
-        if self.options.kvar_range is None:
-            plans += start
         if self.stopped:  # an earlier stage may have met a better plan than this one has yet
             plans = self._by_net_value(np.vstack([run.records for run in self.every_run]))
         else:

@@ -316,6 +316,9 @@ def _by_thesis(problem: AllocationProblem, seed: int) -> Allocation:
         stages = Stages(problem, seed, bar)
         plans = stages.search()
     result = first_confirmed(problem.given, plans, [])
+    if problem.start and options.kvar_range is None:  # it may hold banks that no gene can
+        start = problem.given(problem.start)
+        result = max(result, start, key=lambda one: (one.feasible, one.feasible * one.net_value))
 
     kept = stages.fields["screening"].kept if "screening" in stages.fields else []
     if not (result.feasible or stages.stopped) and 0 < sum(kept) < len(kept):

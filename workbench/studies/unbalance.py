@@ -259,7 +259,9 @@ def _searched(
         return state.unbalance_pct + per_cost * state.cost
 
     decisions = [options.capacitors(may_buy), options.setpoints()]
-    problem = options.problem(feeder, decisions, figures={"weighed": weighed}, minimise="weighed")
+    problem = options.problem(
+        feeder, decisions, figures={"objective": weighed}, minimise="objective"
+    )
     kind = Exhaustive if options.method == "exhaustive" else Hybrid
     method = kind(
         toolbox=options.toolbox, follow="unbalance_pct", usual_evaluations=_CANDIDATES // share

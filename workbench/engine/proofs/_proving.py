@@ -91,7 +91,9 @@ def _by_listing(problem: RadialStates, found: Proof, bar: Progress) -> None:
             continue
         if np.isfinite(ranked_kw):
             error_kw = max(error_kw, abs(verified.after.loss_kw - ranked_kw))
-        if verified.keeps_limits:
+        broken = verified.violations.query("status != 'existing'")
+        # Every listed state feeds every load, so a node with no voltage is idle.
+        if ((broken.limit == "undervoltage") & (broken.value == 0)).all():
             least_kw = min(least_kw, verified.after.loss_kw)
         bar.advance(0)
     if unsolved:
