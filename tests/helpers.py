@@ -1,6 +1,7 @@
 """What the tests share. `plain` solves a script with no code of the package in between."""
 
 import csv
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 
 import workbench as wb
+from workbench.feeder import Baseline, Bounds, timeline_of
 from workbench.feeder._opendss.engine import OpenDSSDirect
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -65,6 +67,15 @@ def assert_replays(feeder, result):
     dss = plain(feeder.to_dss(), result.to_dss())
     assert dss.Circuit.Losses()[0] / 1000 == pytest.approx(result.after.loss_kw, rel=1e-6)
     assert -dss.Circuit.TotalPower()[0] == pytest.approx(result.after.source_kw, abs=0.01)
+
+
+def through_the_day(base, rows):
+    """The equipment that sets a step of the model's day, and its values at some; or nothing."""
+    with suppress(wb.ConvergenceError):
+        day = Baseline(timeline_of(base, "day"), Bounds(wb.Limits(), base.network, base.flow))
+        values = np.column_stack([np.arange(len(day.timeline)), day.after(list(day.controls))])
+        return [day.step, *day.controls.values()], values[rows]
+    return None
 
 
 def twelve_months():

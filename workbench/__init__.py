@@ -20,8 +20,10 @@ _FOLDERS = ("files", "feeder", "search", "planning", "decisions", "studies", "th
 
 if TYPE_CHECKING:
     from workbench.decisions import (
+        PV,
         Alternatives,
         BankCosts,
+        Batteries,
         Capacitors,
         Generators,
         Injection,
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
         Flow,
         Library,
         Limits,
+        Simulation,
         blank_workbook,
         feeders,
         from_dss,
@@ -90,8 +93,10 @@ else:
 __all__ = [
     "GA",
     "PSO",
+    "PV",
     "Alternatives",
     "BankCosts",
+    "Batteries",
     "Capacitors",
     "ConvergenceError",
     "Feeder",
@@ -109,6 +114,7 @@ __all__ = [
     "Problem",
     "Result",
     "SeriesCapacitors",
+    "Simulation",
     "SourceVoltage",
     "SwarmSettings",
     "Switches",

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import workbench as wb
-from tests.helpers import plain
+from tests.helpers import plain, through_the_day
 from workbench.engine.batch import Evaluator
-from workbench.feeder import Bank, Clock, Feeder, Plant, base_of
+from workbench.feeder import Bank, Feeder, Plant, base_of
 from workbench.feeder._opendss.engine import DSSException
 from workbench.feeder._survey import properties
 from workbench.files import read_script
@@ -160,7 +160,6 @@ OPTIONS = [
 # kW of PV at c, kvar a phase at b, and the load. The plant can turn the flow round.
 PLANS = np.array([[0, 0, 0.4], [3200, 0, 0.5], [300, 250, 1.0], [0, 0, 1.6]])
 WANT = ["voltage_pu", "loss_kva"]
-HOURS = np.array([[0.0, 12.0], [2500.0, 18.0]])
 
 
 def values_for(key, present):
@@ -200,10 +199,10 @@ def check(script):
         return ""
     plant, bank = Plant("c", "ABC"), Bank("b", "ABC")
     solvers = []
-    for equipment, plans in (
-        ([plant, bank, base.load_scale], PLANS),
-        ([plant, Clock("daily")], HOURS),
-    ):
+    cases = [([plant, bank, base.load_scale], PLANS)]
+    if hours := through_the_day(base, [11, 17]):
+        cases.append(([plant, *hours[0]], np.column_stack([[0, 2500], hours[1]])))
+    for equipment, plans in cases:
         with Evaluator(feeder, equipment, WANT) as solve:
             found = solve(plans)
         if not found.converged.all():  # a search would drop such a plan, but no figure may

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 import workbench as wb
+from tests.helpers import through_the_day
 from tests.random_feeders import oracle
 from tests.random_feeders.generator import random_feeder
 from tests.random_feeders.oracle import Solved
 from workbench.engine.batch import Evaluator
 from workbench.engine.plans import fed_by_lines, series_at
 from workbench.engine.switching import SwitchingModel
-from workbench.feeder import Clock, Plant, all_phases, base_of, commands_for
+from workbench.feeder import Plant, all_phases, base_of, commands_for
 
 # The last four have an idle stretch whose supply changes the loss, close bases, and a high leg.
 QUICK = {*range(36), 66, 796, 1618, 1662}
@@ -73,8 +74,8 @@ def check_batch(truth, feeder, rng):
         ([Plant(*plant), base.load_scale], rng.uniform([0, 0.2], [3000, 1.3], (3, 2))),
         ([Plant(*plant, control=str(control))], [[rng.uniform(300, 3000)]]),
     ]
-    if not controls:
-        cases.append(([Clock("daily")], [[6.0], [12.0], [18.0]]))
+    if not controls and (hours := through_the_day(base, [5, 11, 17])):
+        cases.append(hours)
     for piece in series_at(feeder, sorted(fed_by_lines(network))[:1]):
         cases.append(([piece], [[0.8 * piece.line_ohm.imag]]))
     for equipment, plans in cases:

@@ -10,7 +10,7 @@ import pytest
 import workbench as wb
 from tests.helpers import ROOT, assert_replays, bundled, rows_of
 from tests.results import MAKERS, NAMES, feeder, result
-from workbench.planning._storage import encoded
+from workbench._storage import encoded
 
 each_kind = pytest.mark.parametrize("kind", MAKERS)
 

@@ -1,10 +1,12 @@
 """What a Problem may choose, a file each. Generators and Loads are examples of an Injection."""
 
 from workbench.decisions.alternatives import Alternatives
+from workbench.decisions.batteries import Batteries
 from workbench.decisions.capacitors import Capacitors, GivenBanks, listed_stock, sites_of
 from workbench.decisions.injection import Injection
 from workbench.decisions.machines import Generators, Loads
 from workbench.decisions.phase_moves import PhaseMoves
+from workbench.decisions.pv import PV
 from workbench.decisions.series import SeriesCapacitors
 from workbench.decisions.sizes import Sizes
 from workbench.decisions.source_voltage import SourceVoltage
@@ -26,10 +28,12 @@ from workbench.engine.plans import (
 
 __all__ = [
     "KVAR_COLUMNS",
+    "PV",
     "SIZES_KVAR",
     "Alternatives",
     "BankCosts",
     "BankList",
+    "Batteries",
     "Capacitors",
     "Generators",
     "GivenBanks",

@@ -35,9 +35,10 @@ class Capacitors(Decision):
     costs: a `wb.BankCosts`, for the figure `cost`; by default those of Santos (2015).
     stock: banks already owned, beside those bought, as {"single": {kvar: count}, "three": {kvar a
         phase: count}}.
-    switched: a bank may be off at some load levels.
+    switched: a bank may be off at some load levels; or, with a profile, in some hours of the day.
     switch_cost: what that adds to a bank's cost.
     one_a_site: no two banks share a bus and its phases.
+    max_changes: with a profile, how many times in a day a switched bank may go on or off.
     """
 
     count: int
@@ -53,6 +54,7 @@ class Capacitors(Decision):
     switched: bool = False
     switch_cost: float = 0.0
     one_a_site: bool = False
+    max_changes: int = 4
 
     def _pose(self, context: Context) -> Encoding:
         one_of("phases", self.phases, ("three", "single", "either"))
@@ -60,6 +62,7 @@ class Capacitors(Decision):
         if per_phase and self.total_kvar is not _ANY_KVAR:
             raise InputError("A bank has one size. Give either total_kvar or kvar_per_phase.")
         option = "kvar_per_phase" if per_phase else "total_kvar"
+        breaks = min(whole("max_changes", self.max_changes, 0), 24) // 2
         return Banks(
             context,
             sites_of(self, context.network),
@@ -70,6 +73,7 @@ class Capacitors(Decision):
             stock=listed_stock(self.stock),
             level_names=_switched_levels(self, context),
             one_a_site=self.one_a_site,
+            breaks=breaks if self.switched and context.steps else 0,
         )
 
 
@@ -104,7 +108,7 @@ def sites_of(given: Capacitors, network: Network) -> Sites:
 
 
 def _switched_levels(given: Capacitors, context: Context) -> list[str]:
-    return [level.name for level in context.levels] if given.switched else []
+    return [level.name for level in context.levels] if given.switched and not context.steps else []
 
 
 def listed_stock(stock: Any) -> list[tuple[float, bool]]:

@@ -14,9 +14,12 @@ from workbench.engine.plans import (
     Encoding,
     Formula,
     Injections,
+    Unit,
     as_list,
+    as_power,
     named_buses,
 )
+from workbench.feeder import Equipment
 
 _PLAN_COLUMNS = ("action", "bus", "phases", "cost", "alternative", "regulator", "to_phase")
 
@@ -30,7 +33,8 @@ class Injection(Decision):
     variables: what is chosen for each unit, by name: a range (low, high), a list, or one value.
     power: a function of (v, steps) that gives (kW, kvar) of each unit, positive when supplied.
         `v` has each variable, as `v.kvar`, in an array of [plan, unit, 1]. `steps` has each load
-        level's `scale` and `hours`. What it gives must broadcast to [plan, unit, step].
+        level's `scale` and `hours`; with a profile also each step's `hour`, `load`, `irradiance`
+        and `price_per_kwh`. What it gives must broadcast to [plan, unit, step].
     buses: where they may go, or a list of buses for each unit; by default at medium voltage.
     cost: of each unit, for the figure `cost`: a number, or a function of `v`.
     """
@@ -43,6 +47,7 @@ class Injection(Decision):
     buses: Sequence[str] | Sequence[Sequence[str]] | None = None
     cost: float | Formula | None = field(default=None, repr=False)
     _lists_idle_units: ClassVar[bool] = True
+    _hidden: ClassVar[tuple[str, ...]] = ()  # variables that the plan does not list
 
     def _pose(self, context: Context) -> Encoding:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -60,7 +65,13 @@ class Injection(Decision):
             self._columns(),
             self._totals(),
             self._lists_idle_units,
+            self._built,
+            self._hidden,
         )
+
+    def _built(self, unit: Unit) -> tuple[Equipment, float]:
+        """What OpenDSS is given for one unit of a plan over time."""
+        return as_power(unit)
 
     def _buses_by_unit(self, context: Context) -> list[list[str]]:
         count, network = whole("count", self.count), context.network

@@ -55,7 +55,7 @@ class Loads(Decision):
 
 
 def _machines(name: str, given: Generators | Loads, sign: int) -> Injection:
-    ratios = _kvar_per_kw(given.power_factor)
+    ratios = kvar_per_kw(given.power_factor)
     is_unity = ratios.low == ratios.high == 0
 
     def power(v: Columns, steps: Columns) -> tuple[Any, Any]:
@@ -63,23 +63,29 @@ def _machines(name: str, given: Generators | Loads, sign: int) -> Injection:
         return kw, 0 if is_unity else kw * v.kvar_per_kw
 
     variables = {"kw": Amounts.of("kw", given.kw), "kvar_per_kw": ratios}
-    return _Machines(name, given.count, variables=variables, power=power, buses=given.buses)
+    return Machines(name, given.count, variables=variables, power=power, buses=given.buses)
 
 
-class _Machines(Injection):
+class Machines(Injection):
+    """Its variables are `kw` and `kvar_per_kw`."""
+
     _lists_idle_units = False
 
     def _columns(self) -> dict[str, Formula]:
         return {
             "total_kvar": lambda v: v.kw * v.kvar_per_kw,
-            "power_factor": lambda v: np.copysign(1 / np.hypot(1, v.kvar_per_kw), v.kvar_per_kw),
+            "power_factor": lambda v: power_factor_of(v.kvar_per_kw),
         }
 
     def _totals(self) -> dict[str, str]:
         return {"total_kw": "kw"}
 
 
-def _kvar_per_kw(power_factor: Any) -> Amounts:
+def power_factor_of(ratio: Any) -> Any:
+    return np.copysign(1 / np.hypot(1, ratio), ratio)
+
+
+def kvar_per_kw(power_factor: Any) -> Amounts:
     """The search chooses this ratio, which is smooth through a power factor of 1."""
     factors = np.array([within("power_factor", one, -1, 1) for one in as_list(power_factor)])
     is_range = isinstance(power_factor, tuple) and len(factors) == 2

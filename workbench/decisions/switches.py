@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
-from workbench.engine.plans import Context, Decision, Encoding, Openings
+from workbench.engine.plans import Context, Decision, Encoding, Openings, scheduled
 from workbench.engine.switching import SwitchingModel
 
 
@@ -14,9 +14,13 @@ class Switches(Decision):
 
     switches: the branches that may be operated. By default they are those that the model marks
         or has open, or else every line.
+    max_changes: with a profile, how many times in a day the state may change. `operations` then
+        counts those of a day too.
     """
 
     switches: Sequence[str] | None = None
+    _: KW_ONLY
+    max_changes: int = 0
     _first = True
 
     def _pose(self, context: Context) -> Encoding:
@@ -28,4 +32,5 @@ class Switches(Decision):
             most_operations=context.at_most.get("operations", math.inf),
             alone=context.alone,
         )
-        return Openings(model)
+        labels = [f"switch_{name}_closed" for name in model.branches.branch[model.operable]]
+        return scheduled(Openings(model), context, self.max_changes, labels)

@@ -1,25 +1,29 @@
 """The taps at which regulators are held."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
 from workbench._errors import InputError, whole, within
-from workbench.engine.plans import Context, Decision, Encoding, named
+from workbench.engine.plans import Context, Decision, Encoding, named, scheduled
 from workbench.feeder import WOUND, Base, Tap, base_of
 
 
 @dataclass(frozen=True)
 class Taps(Decision):
-    """A tap for each regulator, at which it is held at every load level.
+    """A tap for each regulator, at which it is held at every load level, or by a schedule.
 
     regulators: by the names in `flow.taps`; by default all.
     steps: (lowest, highest) tap; by default each transformer's whole range.
+    max_changes: with a profile, how many times in a day the taps may change. The figure
+        `operations` counts the steps that they move.
     """
 
     regulators: Sequence[str] | None = None
     steps: tuple[int, int] | None = None
+    _: KW_ONLY
+    max_changes: int = 0
 
     def _pose(self, context: Context) -> Encoding:
         base = base_of(context.feeder)
@@ -33,7 +37,8 @@ class Taps(Decision):
                 raise InputError(f"steps={given!r} is empty. Give (lowest, highest).")
             ends.append([whole("steps", within("steps", n, -most, most), -most) for n in given])
         taps = [Tap(f"regcontrol.{name}", base.flow.taps[name], held=True) for name in names]
-        return _Held(taps, *np.array(ends).T)
+        labels = [f"regulator_{name}_tap" for name in names]
+        return scheduled(_Held(taps, *np.array(ends).T), context, self.max_changes, labels)
 
 
 def _not_regulators(base: Base) -> dict[str, str]:

@@ -11,8 +11,9 @@ from workbench.feeder._equipment.branches import (
 )
 from workbench.feeder._equipment.outputs import outputs_at
 from workbench.feeder._equipment.pv import CONTROLS, Plant, Sun
-from workbench.feeder._equipment.settings import Clock, LoadScale, LoadSize, Setpoint, Tap
+from workbench.feeder._equipment.settings import BankState, LoadScale, LoadSize, Setpoint, Tap
 from workbench.feeder._equipment.shunts import Bank, FixedPower, Machine, Shunt, all_phases
+from workbench.feeder._equipment.timed import Battery, ShapedBank, ShapedPower
 from workbench.feeder._feeder import Changes, Feeder, base_of, guarded
 from workbench.feeder._figures import Figures, Meter
 from workbench.feeder._flow import Flow
@@ -23,6 +24,7 @@ from workbench.feeder._limits.limits import (
     Default,
     Limits,
     PerLevel,
+    by_place,
     limits_among,
     main_limit,
     stated_limits,
@@ -32,6 +34,7 @@ from workbench.feeder._limits.standards import (
     MAX_UNBALANCE_PCT,
     VMAX_PU,
     VMIN_PU,
+    bands,
     prodist_class,
 )
 from workbench.feeder._load import feeders, from_dss, from_tables, load, loaded_by, model_of
@@ -42,26 +45,36 @@ from workbench.feeder._session import Session
 from workbench.feeder._survey.controls import Trip
 from workbench.feeder._survey.electrical import Electrical, read_electrical, read_switched
 from workbench.feeder._survey.elements import WOUND, Delivery
-from workbench.feeder._survey.injections import Schedule
-from workbench.feeder._survey.shapes import MODES, own_shapes
+from workbench.feeder._time.baseline import Baseline, Step
+from workbench.feeder._time.powers import Powers
+from workbench.feeder._time.profiles import SPANS_H, timeline_of, timeline_on
+from workbench.feeder._time.run import Run, flow_after, steps_to
+from workbench.feeder._time.simulation import MOST_DRC_PCT, MOST_DRP_PCT, Simulation, simulate
+from workbench.feeder._time.timeline import Timeline, clock_at
+from workbench.feeder._time.watch import Break, LimitWatch
 
 __all__ = [
     "CONSTANT_POWER",
     "CONTROLS",
     "CRITICAL_PU",
     "MAX_UNBALANCE_PCT",
-    "MODES",
+    "MOST_DRC_PCT",
+    "MOST_DRP_PCT",
     "NO_SOLUTION",
+    "SPANS_H",
     "VMAX_PU",
     "VMIN_PU",
     "WOUND",
     "Ampacity",
     "Bank",
+    "BankState",
     "Base",
+    "Baseline",
+    "Battery",
     "Bounds",
+    "Break",
     "Cause",
     "Changes",
-    "Clock",
     "Curve",
     "Default",
     "Delivery",
@@ -73,6 +86,7 @@ __all__ = [
     "Flow",
     "Inverter",
     "Library",
+    "LimitWatch",
     "Limits",
     "LoadScale",
     "LoadSize",
@@ -84,21 +98,31 @@ __all__ = [
     "Plan",
     "Plant",
     "Port",
-    "Schedule",
+    "Powers",
+    "Run",
     "SeriesCapacitor",
     "Session",
     "Setpoint",
+    "ShapedBank",
+    "ShapedPower",
     "Shunt",
+    "Simulation",
+    "Step",
     "Sun",
     "Switch",
     "Switching",
     "Tap",
+    "Timeline",
     "Trip",
     "all_phases",
+    "bands",
     "base_of",
     "blank_workbook",
+    "by_place",
+    "clock_at",
     "commands_for",
     "feeders",
+    "flow_after",
     "from_dss",
     "from_tables",
     "guarded",
@@ -110,12 +134,15 @@ __all__ = [
     "main_limit",
     "model_of",
     "outputs_at",
-    "own_shapes",
     "prodist_class",
     "read_electrical",
     "read_switched",
     "series_capacitor",
+    "simulate",
     "some",
     "stated_limits",
+    "steps_to",
+    "timeline_of",
+    "timeline_on",
     "unscaled",
 ]

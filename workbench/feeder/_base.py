@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -10,10 +11,13 @@ from workbench._errors import ConvergenceError, InputError, nearest, whole, with
 from workbench.feeder._equipment.base import Equipment, Plan
 from workbench.feeder._equipment.settings import LoadScale, Tap
 from workbench.feeder._flow import Flow, read_findings, read_flow
+from workbench.feeder._network import Network
 from workbench.feeder._notes import some
 from workbench.feeder._opendss.circuit import compiled, run, settle, try_solve
 from workbench.feeder._opendss.protection import PROTECTION, Protection
+from workbench.feeder._survey.controls import bank_steps
 from workbench.feeder._survey.network import read_network
+from workbench.feeder._survey.shapes import read_shapes
 from workbench.files import Model
 
 
@@ -26,7 +30,10 @@ class Base:
         self.memo: dict[str, Any] = {}  # what other folders derive from it, such as its matrix
         with self.solved() as dss:
             self.network = read_network(dss, model)
-            self.flow = read_flow(dss, self.network, model.name, self.notes)
+            self.node_order = list(dss.Circuit.YNodeOrder())
+            self.shapes = read_shapes(dss, self.network)
+            self.bank_steps = bank_steps(dss, self.network)
+            self.flow = self._read(dss, self.network)
             self.findings = read_findings(dss, self.network)
             self.load_scale = LoadScale(dss.Solution.LoadMult())
 
@@ -59,7 +66,11 @@ class Base:
                 failure = f"{some(tripped)} operates, and what it cuts off has no solution"
             self._check(failure)
             network = self.network if alike and not tripped else read_network(dss, self.model)
-            return read_flow(dss, network, self.model.name, self.notes, tripped)
+            return self._read(dss, network, tripped)
+
+    def _read(self, dss: Any, network: Network, tripped: tuple[str, ...] = ()) -> Flow:
+        flow = read_flow(dss, network, self.model.name, self.notes, tripped)
+        return replace(flow, has_shapes=bool(self.shapes), hour=self.setup.hour)
 
     def script_for(self, commands: Sequence[str]) -> tuple[str, ...]:
         """What `solve_with` runs after the model."""

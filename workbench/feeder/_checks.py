@@ -1,17 +1,23 @@
 """Checks on a solved feeder. Each yields findings: what, where and a remedy."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 
+from workbench.feeder._base import Base
+from workbench.feeder._figures import Meter
 from workbench.feeder._flow import Flow
 from workbench.feeder._limits.bounds import Bounds
 from workbench.feeder._limits.limits import Limits
+from workbench.feeder._limits.standards import LOW_VOLTAGE_KV
 from workbench.feeder._network import Network
 from workbench.feeder._notes import Finding, some
+from workbench.feeder._time.profiles import timeline_of
+from workbench.feeder._time.run import Run
+from workbench.feeder._time.watch import LimitWatch
 
 Findings = Iterator[tuple[str, str, str, str]]
 
@@ -21,13 +27,22 @@ _REMEDIES = {
     "overvoltage": "Lower the source or regulator voltage, or switch capacitors off.",
     "unbalance": "Move load between phases, or add single-phase capacitors.",
     "overload": "Check the ratings; move load, or use larger equipment.",
+    "protection": "Check its settings against the load.",
+    "convergence": "Check the shapes and their units; feeder.simulate() names each such step.",
+}
+_AT_LOW_VOLTAGE = {
+    "undervoltage": "It lies behind a service transformer: raise that one's tap, or use a larger "
+    "transformer or conductor.",
+    "overvoltage": "It lies behind a service transformer: lower that one's tap, or check its kV.",
+    "unbalance": "It lies behind a service transformer: move loads between its phases.",
 }
 
 
-def check(network: Network, flow: Flow, noted: Sequence[Finding]) -> pd.DataFrame:
-    checks = (_dead_nodes, _loops, _open_ties, _no_loads, _tiny_impedances, _export, _violations)
-    rows = [*noted, *(finding for one in checks for finding in one(network, flow))]
-    return pd.DataFrame(rows, columns=list(Finding._fields))
+def check(base: Base) -> pd.DataFrame:
+    network, flow = base.network, base.flow
+    checks = (_dead_nodes, _loops, _open_ties, _no_loads, _tiny_impedances, _export)
+    rows = [*base.findings, *(finding for one in checks for finding in one(network, flow))]
+    return pd.DataFrame([*rows, *_violations(base)], columns=list(Finding._fields))
 
 
 def _dead_nodes(network: Network, flow: Flow) -> Findings:
@@ -105,12 +120,34 @@ def _export(network: Network, flow: Flow) -> Findings:
         yield "warning", f"The feeder exports {-source.kw:.1f} kW", f"source {source.bus}", remedy
 
 
-def _violations(network: Network, flow: Flow) -> Findings:
-    broken = Bounds(Limits.prodist(), network, flow).violations(flow)
+def _violations(base: Base) -> Findings:
+    """At the model's own instant, and through its day if it has shapes."""
+    bounds = Bounds(Limits.prodist(), base.network, base.flow)
+    yield from _by_level(bounds, bounds.violations(base.flow), lambda worst: "")
+    if not base.shapes:
+        return
+    day = timeline_of(base, "day")
+    watch = LimitWatch(day, bounds)
+    with Run(day) as opendss:
+        for rows, figures in opendss.readings(Meter(base.network, bounds.want, bounds.watched)):
+            watch.add(rows, figures)
+    yield "info", "Limits were checked through the day", "the whole model", "None needed."
+    yield from _by_level(bounds, watch.violations(), lambda worst: f" at {worst.when}")
+
+
+def _by_level(bounds: Bounds, broken: pd.DataFrame, when: Callable[[Any], str]) -> Findings:
     for name, rows in broken.groupby("limit", sort=False):
-        rows = rows.sort_values("excess", ascending=False)
-        worst = rows.iloc[0]
-        what = (
-            f"Existing {name}: {worst.value:.5g} {worst.unit} against a limit of {worst.bound:.4g}"
-        )
-        yield "warning", what, some(rows["where"]), _REMEDIES[name]
+        is_low = pd.Series(False, rows.index)
+        if name in _AT_LOW_VOLTAGE:
+            base_kv = bounds.before[name].base_kv
+            low_places = base_kv.index[base_kv <= LOW_VOLTAGE_KV]
+            is_low = rows["where"].isin(low_places) & (len(low_places) < len(base_kv))
+        for at_low_voltage, own in rows.groupby(is_low):
+            own = own.sort_values("excess", ascending=False)
+            worst = own.iloc[0]
+            value = f"{worst.value:.5g} {worst.unit}"
+            what = f"Existing {name}: {value} against a limit of {worst.bound:.4g}"
+            if not worst.unit:
+                what = "No solution" if name == "convergence" else "Protection operates"
+            remedy = (_AT_LOW_VOLTAGE if at_low_voltage else _REMEDIES)[name]
+            yield "warning", what + when(worst), some(own["where"]), remedy

@@ -4,23 +4,30 @@ import re
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from workbench._errors import ConvergenceError, InputError, nearest, one_of, within
+from workbench._progress import Watcher
 from workbench._record import Record
 from workbench.feeder._base import Base
 from workbench.feeder._checks import check
 from workbench.feeder._equipment.base import commands_for
 from workbench.feeder._equipment.shunts import Bank, all_phases
 from workbench.feeder._flow import Flow
+from workbench.feeder._limits.bounds import Bounds
+from workbench.feeder._limits.limits import Limits
 from workbench.feeder._notes import some
 from workbench.feeder._opendss.circuit import compiled
 from workbench.feeder._opendss.trial import survived
-from workbench.files import Column, Model, read_commands, split
+from workbench.feeder._time.baseline import holding
+from workbench.feeder._time.profiles import moment_of, timeline_of
+from workbench.feeder._time.simulation import Simulation, simulate
+from workbench.feeder._time.watch import LimitWatch
+from workbench.files import Column, Events, Model, read_commands, split
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,6 +36,10 @@ class Changes(Record):
 
     plan: pd.DataFrame
     _changes: tuple[str, ...] = ()  # the plan's own commands
+    _events: Events | None = None  # of a plan over time: what no shape in those can hold
+
+    def _lost_when_applied(self) -> str:
+        return ""
 
 
 class Feeder:
@@ -54,12 +65,42 @@ class Feeder:
             commands += self._base.load_scale.edit_commands("", scale)
         return self._base.solve_with(commands, alike=True)
 
+    def simulate(
+        self, profile: Any = "day", *, limits: Limits | None = None, progress: Watcher = None
+    ) -> Simulation:
+        """OpenDSS's own run through time, with taps, banks and charge carried from step to step.
+
+        profile: "day", "week" or "year" of the model's own shapes; measured load and weather, as
+            `wb.read_profile` gives or takes them; or weighted days, as {"summer": (table, 90)}.
+        limits: a `wb.Limits`, for the table of violations; by default PRODIST's for each level.
+        progress: True, False, or a function that gets each step. By default a bar shows after 2 s.
+        """
+        if not isinstance(limits, Limits | None):
+            raise InputError(f"limits={limits!r} cannot be used. Give wb.Limits(...).")
+        base = self._base
+        bounds = Bounds(limits or Limits.prodist(), base.network, base.flow)
+        watch = LimitWatch(timeline_of(base, profile), bounds)
+        return simulate(watch, progress=progress, may_stop=True)
+
+    def at(self, hour: Any = None, *, time: Any = None, profile: Any = None) -> "Feeder":
+        """A feeder held at one time, with the taps, banks and charge that its run has by then.
+
+        hour: as in a simulation's `steps`. time: in its place, for a profile with dates.
+        profile: as `simulate` takes it; by default the model's own shapes.
+        """
+        timeline, row, clock_h = moment_of(self._base, profile, hour, time)
+        model = self._model.extended(holding(timeline, row, clock_h), "The time that is held")
+        return Feeder(replace(model, remarks=(*model.remarks, *timeline.notes)))
+
     def check(self) -> pd.DataFrame:
-        """What to know before trusting a study: one finding a row, with where and a remedy."""
+        """What to know before trusting a study: one finding a row, with where and a remedy.
+
+        If the model has shapes, the limits are checked through its whole day.
+        """
         base, doubts = self._base, self._model.doubts
         bases = sorted({f"{kv:.4g}" for kv in base.network.services.base_kv}, key=float)
         facts = [
-            (f"Solved as {base.setup.instant}", "End the master with 'Set mode=' and 'Set hour='."),
+            (f"Solved as {base.setup.instant}", "For another time, use feeder.at(hour=...)."),
             (
                 f"Frequency: {base.network.frequency_hz:g} Hz",
                 "'Set DefaultBaseFrequency=' changes it.",
@@ -71,7 +112,7 @@ class Feeder:
                 if note not in doubts
             ),
         ]
-        findings = check(base.network, base.flow, base.findings)
+        findings = check(base)
         rows = [
             ("warning", doubt, "the tables", "Load them again, as it says.") for doubt in doubts
         ]
@@ -153,8 +194,18 @@ class Feeder:
             raise InputError(f"Cannot apply {result!r}. Give what a study returned.")
         self._base.check_plan(result.plan)
         prefix = self._base.network.prefix  # another plan may have been applied since
-        own = (re.sub(r"(?<=[.=])wb\d+_", prefix, command) for command in result._changes)
-        return self.edit("\n".join(self._base.script_for(list(own))[:-1]))
+        added = set(re.findall(r"New \w+\.(wb\d+_)", "\n".join(result._changes))) - {"wb0_"}
+        names = re.compile(rf"(?<=[.=])({'|'.join(added)})")
+        own = [names.sub(prefix, command) if added else command for command in result._changes]
+        if result._events is None:
+            if lost := result._lost_when_applied():
+                warnings.warn(lost, stacklevel=2)
+            return self.edit("\n".join(self._base.script_for(own)[:-1]))
+        timed = self.edit("\n".join([*self._base.setup.commands, *own]))
+        distinct = {commands for schedule in result._events for commands in schedule}
+        checked = {own: guarded(timed, own, "The schedule") for own in distinct}
+        events = tuple(tuple(checked[own] for own in schedule) for schedule in result._events)
+        return Feeder(replace(timed._model, events=(*timed._model.events, *events)))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables that the feeder was made from: buses, branches and network."""
@@ -173,7 +224,11 @@ class Feeder:
             raise InputError(
                 f"{self.name} reads data files, so it is not one script. Use its master file."
             )
-        return "\n".join(self._model.commands) + "\n"
+        commands = list(self._model.commands)
+        if self._model.events:  # only a script can step a schedule of taps or switches
+            day = timeline_of(self._base, "day")
+            commands += [*day.opening(), *day.stepping(range(len(day)))]
+        return "\n".join(commands) + "\n"
 
     def __repr__(self) -> str:
         return f"<Feeder {self.name}>"

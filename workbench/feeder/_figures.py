@@ -1,20 +1,23 @@
 """The figures of merit of many solved plans, and how one plan's are read from OpenDSS."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from workbench.feeder._network import PHASES, Network
 from workbench.feeder._opendss.circuit import each, node_volts
-from workbench.feeder._survey.controls import controlled_banks
+from workbench.feeder._survey.controls import bank_steps, controlled_banks
 
 _A = np.exp(2j * np.pi / 3)
 _SEQUENCES = np.array([[1, 1], [_A, _A**2], [_A**2, _A]])  # positive and negative
 
 
+_SUPPLIERS = ("generator", "pvsystem", "storage")
+_DEAD_PU = 0.01
 _unasked = partial(np.empty, 0)
 
 
@@ -39,7 +42,10 @@ class Figures:
     # [plan, source bus × 3]: what each substation delivers
     phase_kw: np.ndarray = field(default_factory=_unasked)
     taps: np.ndarray = field(default_factory=_unasked)  # [plan, regulator]
-    closed_banks: np.ndarray = field(default_factory=_unasked)  # [plan]: of those with a control
+    banks: np.ndarray = field(default_factory=_unasked)  # [plan, controlled bank]: its closed steps
+    stored_kwh: np.ndarray = field(default_factory=_unasked)  # [plan, storage]
+    supplied_kw: np.ndarray = field(default_factory=_unasked)  # [plan, kind of _SUPPLIERS]
+    branch_loss_kw: np.ndarray = field(default_factory=_unasked)  # [plan, every branch]
     plant_kw: np.ndarray = field(default_factory=_unasked)  # [plan]: of added, controlled PV
     # [plan]: a fuse, recloser or relay that the plan sets off, or "". Empty if no plan sets one off
     tripped: np.ndarray = field(default_factory=_unasked)
@@ -64,6 +70,21 @@ class Figures:
     def rows(self, plans: Any) -> "Figures":
         return Figures(**{name: all_[plans] for name, all_ in vars(self).items() if len(all_)})
 
+    @classmethod
+    def stacked(cls, parts: Sequence["Figures"]) -> "Figures":
+        """Their rows, one part after another."""
+        columns = {}
+        for name in vars(parts[0]):
+            each = [getattr(part, name) for part in parts]
+            if given := [own for own in each if len(own)]:
+                blank = np.full_like(given[0][:1], "" if name == "tripped" else 0)
+                filled = (
+                    own if len(own) else blank.repeat(len(part.converged), axis=0)
+                    for own, part in zip(each, parts, strict=True)
+                )
+                columns[name] = np.concatenate(list(filled))
+        return cls(**columns)
+
 
 class Meter:
     """Reads the wanted figures of the plan that OpenDSS has just solved."""
@@ -86,10 +107,57 @@ class Meter:
         self.phase_of = dict(zip(phases.ref, map(PHASES.index, phases.phase), strict=True))
 
         self.moved_to: np.ndarray | None = None  # each ref's, if an edit has renumbered the nodes
+        self.units: dict[str, list[str]] = {}  # by class, once `find_units` has been called
+        self._amperes: np.ndarray | None = None
+
+    def find_units(self, dss: Any) -> None:
+        """The controls, storage and generation of a circuit, with what a plan has added."""
+        collections = dss.RegControls, dss.Generators, dss.PVsystems, dss.Storages
+        for kind, collection in zip(("regcontrol", *_SUPPLIERS), collections, strict=True):
+            self.units[kind] = [f"{kind}.{one.Name()}" for one in each(collection)]
+        self.units["capacitor"] = (
+            [] if self.network.controls_off else list(bank_steps(dss, self.network))
+        )
+
+    @property
+    def control_names(self) -> list[str]:
+        """Of the columns of `taps`, `banks` and `stored_kwh`."""
+        return [
+            name for kind in ("regcontrol", "capacitor", "storage") for name in self.units[kind]
+        ]
 
     def read(self, dss: Any) -> dict[str, Any]:
+        self._amperes = None
         node_v = node_volts(dss) if self.moved_to is None else node_volts(dss)[self.moved_to]
         return {name: getattr(self, name)(dss, node_v) for name in self.want}
+
+    @cached_property
+    def _has_no_load(self) -> np.ndarray:
+        return ~self.network.services.bus.isin(self.network.loaded_buses()).to_numpy()
+
+    @cached_property
+    def _trio_and_source(self) -> tuple[np.ndarray, int]:
+        """Each service's three-phase bus, or -1; and a service at a source."""
+        network, buses = self.network, self.network.services.bus
+        at_source = int(buses.isin(network.source_buses).argmax())
+        return pd.Index(network.three_phase).get_indexer(buses), at_source
+
+    def with_dead(self, found: Figures) -> Figures:
+        """Switching may leave a bus that has no load without a supply.
+
+        It is then marked `dead`, and reads as the source, so that it is never an extreme.
+        """
+        if not (found.voltage_pu.size and self._has_no_load.any()):
+            return found
+        dead = self._has_no_load & (found.voltage_pu < _DEAD_PU)
+        if not dead.any():
+            return found
+        (plans, services), (trio_of, at_source) = np.nonzero(dead), self._trio_and_source
+        found.voltage_pu[plans, services] = found.voltage_pu[plans, at_source]
+        if found.unbalance_pct.size:
+            whole = trio_of[services] >= 0
+            found.unbalance_pct[plans[whole], trio_of[services[whole]]] = 0
+        return replace(found, dead=dead)
 
     def voltage_pu(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
         return np.abs(node_v[self.refs] - node_v[self.others]) / self.base_v
@@ -104,10 +172,14 @@ class Meter:
         return 100 * negative / np.where(positive == 0, 1, positive)
 
     def current_a(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
-        if not self.watched:
+        return self._greatest_a(dss, self)
+
+    def _greatest_a(self, dss: Any, of: "Meter") -> np.ndarray:
+        if not of.watched:
             return np.zeros(0)
-        amperes = np.abs(dss.PDElements.AllCurrents().view(complex)[self.conductors])
-        return np.maximum.reduceat(amperes * self.weights, self.starts)
+        if self._amperes is None:
+            self._amperes = np.abs(dss.PDElements.AllCurrents().view(complex))
+        return np.maximum.reduceat(self._amperes[of.conductors] * of.weights, of.starts)
 
     def squared_a2(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
         squares = np.abs(dss.PDElements.AllCurrents().view(complex)) ** 2
@@ -124,7 +196,40 @@ class Meter:
         return Meter(self.network, (), np.arange(len(self.network.branches)))
 
     def branch_a(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
-        return self.every_branch.current_a(dss, node_v)
+        return self._greatest_a(dss, self.every_branch)
+
+    @cached_property
+    def _counted(self) -> np.ndarray:
+        """Which conductors carry power of their own. See `Delivery.entering`."""
+        return np.array(
+            [
+                not one.entering <= at < len(one.terminals[0])
+                for one in self.watched
+                for at in range(len(one.weights))
+            ]
+        )
+
+    def branch_loss_kw(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
+        every = self.every_branch
+        if not every.watched:
+            return np.zeros(0)
+        kw = dss.PDElements.AllPowers()[::2][every.conductors]
+        return np.add.reduceat(kw * every._counted, every.starts)
+
+    def supplied_kw(self, dss: Any, node_v: np.ndarray) -> list[float]:
+        totals = dict.fromkeys(_SUPPLIERS, 0.0)
+        for kind in totals:
+            for name in self.units[kind]:
+                dss.Circuit.SetActiveElement(name)
+                totals[kind] -= dss.CktElement.TotalPowers()[0]
+        return list(totals.values())
+
+    def stored_kwh(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
+        stored = []
+        for name in self.units["storage"]:
+            dss.Circuit.SetActiveElement(name)
+            stored.append(float(dss.Properties.Value("kwhstored")))
+        return np.array(stored)
 
     def branch_kva(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
         kva = dss.PDElements.AllPowers().view(complex)
@@ -162,14 +267,13 @@ class Meter:
         added = (pv for pv in each(dss.PVsystems) if pv.Name().startswith(self.network.prefix))
         return float(sum(-dss.CktElement.Powers()[::2].sum() for _ in added))
 
-    def closed_banks(self, dss: Any, node_v: np.ndarray) -> float:
-        count = 0.0
-        for name in (
-            () if self.network.controls_off else controlled_banks(dss, self.network).values()
-        ):
+    def banks(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
+        closed = []
+        controlled = {} if self.network.controls_off else controlled_banks(dss, self.network)
+        for name in dict.fromkeys(controlled.values()):
             dss.Capacitors.Name(name)
-            count += sum(dss.Capacitors.States()) * (not dss.CktElement.IsOpen(1, 0))
-        return count
+            closed.append(sum(dss.Capacitors.States()) * (not dss.CktElement.IsOpen(1, 0)))
+        return np.array(closed, dtype=float)
 
     def taps(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
         return np.array([control.TapNumber() for control in each(dss.RegControls)], dtype=float)

@@ -40,6 +40,8 @@ class Flow(Record):
     services: pd.DataFrame = field(default_factory=pd.DataFrame)
     sources: pd.DataFrame = field(default_factory=pd.DataFrame)
     tripped: tuple[str, ...] = ()  # the fuses, reclosers and relays that have operated
+    has_shapes: bool = False  # the model has shapes through time
+    hour: float | None = None  # of those shapes; None at the rated loads
 
     @property
     def source_kva(self) -> float:

@@ -9,7 +9,6 @@ import numpy as np
 
 from workbench.feeder._equipment.base import Equipment
 from workbench.feeder._equipment.branches import Switch
-from workbench.feeder._equipment.settings import Clock
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._figures import Figures, Meter
 from workbench.feeder._opendss.circuit import each, is_yes, node_volts, run, start_from, try_solve
@@ -21,6 +20,7 @@ _FORGETFUL = {
     *("vsource", "isource", "transformer", "autotrans", "capacitor", "reactor", "fault"),
     *("monitor", "energymeter", "sensor", "capcontrol", "swtcontrol", *PROTECTION),
 }
+_STEADY_DISPATCH = ("default", "external", "follow")
 
 
 class Session:
@@ -54,16 +54,14 @@ class Session:
         if (kind := name.partition(".")[0]) in _FORGETFUL:
             return False
         self.dss.Circuit.SetActiveElement(name)
-        value, timed = self.dss.Properties.Value, any(isinstance(k, Clock) for k in self.equipment)
+        value = self.dss.Properties.Value
         if kind == "regcontrol":  # the direction of flow that it last saw
             return any(is_yes(self.dss, key) for key in ("reversible", "cogen"))
         if kind == "pvsystem":  # whether its inverter was on
             return value("%cutin") != value("%cutout")
         if kind == "generator":  # the kvar that held its voltage, or whether it was dispatched
             return value("model") == "3" or float(value("dispvalue")) > 0
-        return (
-            kind != "storage" or timed or value("dispmode").lower() not in ("default", "external")
-        )
+        return kind != "storage" or value("dispmode").lower() not in _STEADY_DISPATCH
 
     def _open(self) -> None:
         self.close()
@@ -117,9 +115,6 @@ class Session:
                 listed = " ".join(map(str, states))
                 element = f'"Capacitor.{name}"'
                 run(dss, [f"{action} {element} 1", f"Edit {element} states=[{listed}]"])
-
-    def foresee(self, values: np.ndarray) -> None:
-        """It has nothing to prepare."""
 
     def __call__(self, plans: np.ndarray) -> tuple[Figures, np.ndarray]:
         """As a `Solver`. It leaves no plan to another."""

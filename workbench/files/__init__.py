@@ -1,7 +1,7 @@
 """Users' files as data: OpenDSS scripts, tables, cases and profiles. Runs no engine."""
 
 from workbench.files._masters import SeveralMasters
-from workbench.files._model import UNRATED_A, Model
+from workbench.files._model import UNRATED_A, Events, Model, commands_at
 from workbench.files._script import read_commands, read_script
 from workbench.files._sources import Source, bundled, located, read_source
 from workbench.files._syntax import Token, quoted, split
@@ -26,6 +26,7 @@ __all__ = [
     "UNRATED_A",
     "Column",
     "Columns",
+    "Events",
     "Model",
     "PathLike",
     "Profile",
@@ -36,6 +37,7 @@ __all__ = [
     "bundled",
     "choices",
     "clear_sky",
+    "commands_at",
     "csv_bytes",
     "hourly",
     "located",

@@ -13,6 +13,14 @@ def rated(amperes: float) -> float:
     return amperes + 1e-6 * (amperes == UNRATED_A)
 
 
+# Schedules that no OpenDSS shape can hold. Each has the commands for each hour of the day.
+Events = tuple[tuple[tuple[str, ...], ...], ...]
+
+
+def commands_at(events: Events, hour_of_day: int) -> list[str]:
+    return [command for schedule in events for command in schedule[hour_of_day]]
+
+
 @dataclass(frozen=True)
 class Model:
     name: str
@@ -31,6 +39,7 @@ class Model:
     switches: tuple[str, ...] | None = None  # the lines that have one, where a table says
     trusted: bool = False  # its file came with the package
     judged_to_ground: bool = False  # even where there is no ground
+    events: Events = ()
 
     def extended(self, commands: Iterable[str], origin: str) -> "Model":
         added = tuple(commands)
@@ -45,4 +54,5 @@ class Model:
     def digest(self) -> str:
         """Of all that shapes a result."""
         content = self.commands, sorted(self.files), self.labels, self.switches, self.capacity_mva
-        return hashlib.sha256(repr((*content, self.judged_to_ground)).encode()).hexdigest()
+        content += (self.judged_to_ground, self.events)  # type: ignore[assignment]
+        return hashlib.sha256(repr(content).encode()).hexdigest()

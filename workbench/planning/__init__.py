@@ -1,5 +1,6 @@
 """Problems and their results: the public face of the engine."""
 
+from workbench._storage import open_result, to_json
 from workbench.engine.plans import Horizon, LoadLevel, State, checked_levels, named_buses
 from workbench.planning._compare import Comparison, compare
 from workbench.planning._export import scalars, tables
@@ -24,7 +25,6 @@ from workbench.planning._sentences import (
     what_blocks,
 )
 from workbench.planning._solution import Solution, after_script, level_feeders, with_front
-from workbench.planning._storage import open_result, to_json
 from workbench.planning._sweep import sweep
 from workbench.planning._what_if import Preview, switch_names, what_if
 

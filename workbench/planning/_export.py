@@ -21,6 +21,8 @@ def scalars(result: Any) -> dict[str, Any]:
         if v is None or isinstance(v, bool | int | float | str)
     }
     own.pop("with_purchase", None)
+    if own.get("after_step") is None:
+        own = {name: v for name, v in own.items() if name not in ("after_step", "after_time")}
     if "kvar" in own:
         own |= {"total_kvar": result.total_kvar, "kvar_per_phase": result.kvar_per_phase}
     own = getattr(result, "objectives", {}) | getattr(result, "figures", {}) | own
@@ -47,6 +49,8 @@ def tables(result: Any) -> dict[str, pd.DataFrame]:
             named = table.index.name or table.index.dtype.kind not in "iu"
             found[name] = table.reset_index(drop=not named)
     for when in ("before", "after"):
+        if run := getattr(result, f"{when}_simulation", None):
+            found |= {f"{when}_steps": run.steps, f"{when}_customers": run.customers}
         for part in ("buses", "nodes", "branches"):
             found[f"{when}_{part}"] = getattr(getattr(result, when), part)
     return found

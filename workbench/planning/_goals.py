@@ -12,9 +12,9 @@ Objective = str | Callable[[pd.DataFrame], Any]
 
 
 class Goals:
-    def __init__(self, minimise: Any, maximise: Any) -> None:
+    def __init__(self, minimise: Any, maximise: Any, usual: str) -> None:
         least, most = _listed("minimise", minimise), _listed("maximise", maximise)
-        self.objectives: list[Objective] = [*least, *most] or ["loss_kw"]
+        self.objectives: list[Objective] = [*least, *most] or [usual]
         self.signs = np.ones(len(self.objectives), dtype=int)  # which make each a cost
         self.signs[len(self.objectives) - len(most) :] = -1
         self.figures = [one for one in self.objectives if isinstance(one, str)]

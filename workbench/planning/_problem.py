@@ -3,7 +3,7 @@
 import copy
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
@@ -13,7 +13,7 @@ import pandas as pd
 
 from workbench._errors import Disagreement, InputError, nearest, one_of, within
 from workbench.engine.plans import (
-    FIGURES,
+    TIMED_FIGURES,
     Context,
     Decision,
     Formulation,
@@ -21,20 +21,16 @@ from workbench.engine.plans import (
     LoadLevel,
     ProblemEvaluator,
     State,
+    Steps,
     checked_levels,
     own_figures,
 )
 from workbench.feeder import Feeder, Limits, base_of, stated_limits
 from workbench.planning._goals import Goals, Objective
 from workbench.planning._options import plain
-from workbench.planning._sentences import (
-    caps_passed,
-    explained,
-    figure_sentence,
-    loss_sentence,
-    plan_sentences,
-)
-from workbench.planning._solution import Solution
+from workbench.planning._profile import Profile
+from workbench.planning._sentences import caps_passed
+from workbench.planning._solution import ONE_INSTANT, Solution, summarised
 from workbench.planning._solving import Method, solve
 from workbench.search import EvaluationBudget, Outcome, Watcher, chosen_seed, stock_toolbox
 
@@ -48,13 +44,17 @@ class Problem:
     feeder: from `wb.load`.
     decisions: any of `wb.Generators`, `wb.Capacitors`, `wb.Injection` and the like.
     minimise, maximise: a figure's name; a function that takes the DataFrame of `evaluate` and
-        gives a number for each row; or a list of these, for a front. By default "loss_kw".
+        gives a number for each row; or a list of these, for a front. By default "loss_kw", or
+        "loss_kwh" with a profile.
     limits: a `wb.Limits`; by default PRODIST's for medium voltage, and the branches' ratings.
     at_most: a cap on any figure, in its unit, as in {"total_kw": 3000}.
     figures: your own, by name. Each is a function that takes a state, as `states` gives it, and
-        returns a number for each plan. Over several levels it is their mean by hours; for the
-        worst, give (function, "min") or (function, "max").
+        returns a number for each plan. Over several levels or steps it is their mean by hours; or
+        give (function, "min"), (function, "max") or (function, "sum").
     levels: `wb.LoadLevel`s, at each of which a plan is judged; by default the model's own load.
+    profile: in place of levels, a span of time, as `feeder.simulate` takes it. One of more than a
+        week is searched on representative days, and confirmed whole.
+    price_per_kwh: for the figure `energy_cost`: one, 24 from midnight on, or one for each step.
     must_clear: the limits that hold even where the feeder breaks them today; others need only get
         no worse. By default none, if no `limits` are given. If they are, it is "undervoltage",
         "unbalance" and any other that you state.
@@ -76,12 +76,18 @@ class Problem:
         levels: Sequence[LoadLevel] | Horizon | None = None,
         must_clear: Sequence[str] | None = None,
         solver: str = "auto",
+        profile: Any = None,
+        price_per_kwh: Any = None,
     ) -> None:
         base_of(feeder)
         one_of("solver", solver, ("auto", "batch", "opendss"))
         listed = _checked_decisions(decisions)
         if not isinstance(limits, Limits | None):
             raise InputError(f"limits={limits!r} cannot be used. Give wb.Limits(...).")
+        if profile is not None and levels is not None:
+            raise InputError("A profile has its own load at each step. Leave out levels.")
+        if profile is None and price_per_kwh is not None:
+            raise InputError('price_per_kwh works over time. Give a profile too, such as "day".')
         self._feeder = feeder
         self._given: dict[str, Any] = {
             "decisions": listed,
@@ -93,24 +99,63 @@ class Problem:
             "levels": levels,
             "must_clear": must_clear,
             "solver": solver,
+            "profile": profile,
+            "price_per_kwh": price_per_kwh,
         }
 
-        horizon = levels if isinstance(levels, Horizon) else Horizon(checked_levels(levels))
-        context = Context(
-            feeder,
-            limits or Limits(),
-            _must_clear(limits, must_clear),
-            horizon.named_levels,
-            _checked_caps(at_most),
-            alone=len(listed) == 1 and levels is None and not figures,
-        )
-        self._formulation = Formulation(
-            context, listed, None if levels is None else horizon, own_figures(figures), solver
-        )
-        self._goals = Goals(minimise, maximise)
-        for name in [*self._goals.figures, *context.at_most]:
+        self._profile = None
+        if profile is not None:
+            self._profile = Profile(feeder, profile, limits or Limits(), price_per_kwh)
+        self._formulation = self._posed(self._profile.searched() if self._profile else None)
+        self._goals = Goals(minimise, maximise, "loss_kwh" if self._profile else "loss_kw")
+        for name in [*self._goals.figures, *self._formulation.context.at_most]:
             self._check_figure(name)
         self._budget: EvaluationBudget | None = None  # of the run that this copy belongs to
+
+    def _posed(self, steps: Steps | None) -> Formulation:
+        given = self._given
+        decisions, levels, figures = given["decisions"], given["levels"], given["figures"]
+        horizon = levels if isinstance(levels, Horizon) else Horizon(checked_levels(levels))
+        context = Context(
+            self._feeder,
+            given["limits"] or Limits(),
+            _must_clear(given["limits"], given["must_clear"]),
+            horizon.named_levels,
+            _checked_caps(given["at_most"]),
+            alone=len(decisions) == 1 and levels is None and steps is None and not figures,
+            steps=steps,
+        )
+        return Formulation(
+            context,
+            decisions,
+            None if levels is None else horizon,
+            own_figures(figures),
+            given["solver"],
+            self._profile.before if self._profile else None,
+        )
+
+    @property
+    def _is_sampled(self) -> bool:
+        """Whether plans are ranked on representative days."""
+        steps = self._formulation.context.steps
+        return steps is not None and not steps.is_whole
+
+    @cached_property
+    def _confirming(self) -> Formulation:
+        """It has every step of the profile."""
+        if self._profile and self._is_sampled:
+            return self._posed(self._profile.whole)
+        return self._formulation
+
+    def _with_days(self, days: Collection[int]) -> Self:
+        """A copy whose representative days include these."""
+        assert self._profile
+        problem = copy.copy(self)
+        problem._confirming = self._confirming
+        problem._formulation = self._posed(self._profile.searched(days))
+        problem._ranking = problem._evaluator("ranking")
+        problem._reporting = problem._evaluator("final")
+        return problem
 
     def __repr__(self) -> str:
         return f"<Problem on {self._feeder.name}: {len(self.low)} variables>"
@@ -132,7 +177,8 @@ class Problem:
     def evaluate(self, x: Any) -> pd.DataFrame:
         """A row of figures for each plan, with `feasible` and its `excess` past the limits.
 
-        x: a row for each plan, or one point. A plan with no solution has NaN.
+        x: a row for each plan, or one point. A plan with no solution has NaN. Over a profile of
+            more than a week, the figures are estimates from its representative days.
         """
         return pd.DataFrame(self._counted(self._reporting, x).figures)
 
@@ -171,35 +217,25 @@ class Problem:
         genes = self._genes(x)
         if len(genes) != 1:
             raise InputError(f"result takes one point, not {len(genes)}. Give it one row of x.")
-        formulation = self._formulation
+        formulation = self._confirming
         verified, figures = formulation.verify(genes[0])
         past_caps = caps_passed(figures, formulation.context.at_most)
         feasible = verified.keeps_limits and not past_caps
 
         row = {**figures, "feasible": feasible, "excess": float(not feasible)}
         values = self._goals.values({name: np.array([value]) for name, value in row.items()})
-        objectives = dict(zip(self._goals.names, values[0].tolist(), strict=True))
         solution = Solution(
             **verified.fields(),
+            **verified.over_time,
             **(verified.level_fields() if formulation.cases.horizon else {}),
             summary="",
             x=self._point(genes[0]),
-            objectives=objectives,
+            objectives=dict(zip(self._goals.names, values[0].tolist(), strict=True)),
             figures=figures,
             settings=self._settings(),
             notes=(*formulation.notes(), *self._notes()),
         )
-
-        several_levels = len(verified.levels) > 1
-        answer = [
-            figure_sentence(name, value)
-            for name, value in objectives.items()
-            if name != "loss_kw" or several_levels
-        ]
-        answer.append(loss_sentence(verified.before, verified.after, several_levels))
-        answer += plan_sentences(verified.rows)
-        worse = "all" if several_levels else "all but the loss"
-        return explained(solution, answer, past_caps, worse=worse, remedy="must_clear=()")
+        return summarised(solution, verified.rows, past_caps)
 
     def toolbox(self) -> Any:
         """A stock DEAP toolbox, whose `map` solves a generation as one batch.
@@ -246,12 +282,16 @@ class Problem:
     @cached_property
     def _ranking(self) -> ProblemEvaluator:
         """For `cost`: it solves for no more than the objectives and the limits need."""
-        names = self._formulation.names if self._goals.needs_every_figure else self._goals.figures
-        return ProblemEvaluator(self._formulation, names, "ranking")
+        return self._evaluator("ranking")
 
     @cached_property
     def _reporting(self) -> ProblemEvaluator:
-        return ProblemEvaluator(self._formulation, self._formulation.names, "final")
+        return self._evaluator("final")
+
+    def _evaluator(self, precision: str) -> ProblemEvaluator:
+        needs_all = precision == "final" or self._goals.needs_every_figure
+        names = self._formulation.names if needs_all else self._goals.figures
+        return ProblemEvaluator(self._formulation, names, precision)
 
     def _for_run(self) -> Self:
         """A copy with its counters at zero."""
@@ -289,6 +329,9 @@ class Problem:
     def _check_figure(self, name: str) -> None:
         formulation = self._formulation
         known = [*formulation.figures, *formulation.decided_figures]
+        if name not in known and name in TIMED_FIGURES:
+            needed = "a profile and price_per_kwh" if name == "energy_cost" else "a profile"
+            raise InputError(f"The figure {name!r} is taken over time. Give the problem {needed}.")
         if name not in known:
             raise InputError(f"This problem has no figure {name!r}. {nearest(name, known)}")
         if name == "max_loading_pct" and name not in formulation.names:
@@ -298,17 +341,28 @@ class Problem:
             )
 
     def _notes(self) -> list[str]:
-        if len(self._formulation.cases.levels) == 1:
-            return []
-        return [
-            f"The figure {name} is the mean over the load levels, by their hours."
-            for name, given in (self._given["figures"] or {}).items()
-            if callable(given) and name not in FIGURES
-        ]
+        context = self._formulation.context
+        given = self._given["figures"] or {}
+        means = [name for name, figure in given.items() if callable(figure)]
+        if self._profile and context.steps:
+            notes = [f"The figure {name} is the mean over the steps." for name in means]
+            return [*self._profile.notes(context.steps), *notes]
+        if len(context.levels) > 1:
+            return [
+                f"The figure {n} is the mean over the load levels, by their hours." for n in means
+            ]
+        if base_of(self._feeder).shapes and self._given["levels"] is None:
+            return [ONE_INSTANT]
+        return []
 
     def _settings(self) -> dict[str, Any]:
         context, given, goals = self._formulation.context, self._given, self._goals
         signs = list(zip(goals.names, goals.signs, strict=True))
+        over_time = {}
+        if self._profile:
+            prices = self._given["price_per_kwh"]
+            over_time["profile"] = self._profile.before.timeline.given
+            over_time["price_per_kwh"] = None if prices is None else np.asarray(prices).tolist()
         return plain(
             {
                 "decisions": list(map(repr, given["decisions"])),
@@ -320,6 +374,7 @@ class Problem:
                 "figures": list(given["figures"] or ()),
                 "levels": getattr(given["levels"], "levels", given["levels"]),
                 "solver": given["solver"],
+                **over_time,
             }
         )
 

@@ -14,10 +14,10 @@ import pandas as pd
 from workbench._errors import ConvergenceError, Disagreement
 from workbench._kinds import saved_as
 from workbench._record import views
+from workbench._storage import to_json
 from workbench.feeder import Changes, Flow
 from workbench.files import PathLike, write_file
 from workbench.planning._export import exported
-from workbench.planning._storage import to_json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,8 +31,16 @@ def explained(
     sentences = [*answer, *_what_gets_worse(result, worse), *blocking]
     if (violations.status == "remains").any():
         sentences.append(f"Give {remedy} to accept what was broken already.")
-    sentences += _what_is_tolerated(violations)
+    sentences += [*_what_is_tolerated(violations), *_when_judged(result.before)]
     return replace(result, summary=" ".join(sentences), feasible=result.feasible and not blocking)
+
+
+def _when_judged(flow: Flow) -> list[str]:
+    if not flow.has_shapes:
+        return []
+    if flow.hour is None:
+        return ["The feeder was judged at its rated loads, and at no hour of its shapes."]
+    return [f"The feeder was judged at hour {flow.hour:g} of its shapes, and at no other."]
 
 
 def caps_passed(figures: Mapping[str, float], caps: Mapping[str, float]) -> list[str]:
@@ -56,6 +64,8 @@ def what_blocks(violations: pd.DataFrame) -> list[str]:
         value, bound = f"{worst.value:.6g} {worst.unit}", f"{worst.bound:g} {worst.unit}"
         if limit == "protection":
             sentences.append(f"What blocks: protection operates at {', '.join(places)}.")
+        elif limit == "convergence":
+            sentences.append("What blocks: the power flow has no solution.")
         elif limit == "lost supply":
             sentences.append(f"What blocks: the supply is lost at {', '.join(places)}.")
         elif len(places) == 1:
@@ -66,6 +76,8 @@ def what_blocks(violations: pd.DataFrame) -> list[str]:
             sentences.append(f"The worst is {value} at {where}, and the limit is {bound}.")
         if "level" in rows:
             sentences.append(f"That is at {worst.level}, in year {worst.year}.")
+        elif "when" in rows:
+            sentences.append(f"That is at {worst.when}.")
     return sentences
 
 
@@ -90,17 +102,37 @@ def _what_gets_worse(result: Result, which: str) -> list[str]:
         return []
     levels = getattr(result, "levels", ())
     if len(levels) < 2:
-        changes = _worse(result.before, result.after, which == "all")
+        runs = [getattr(result, f"{when}_simulation", None) for when in ("before", "after")]
+        was, now = runs if all(runs) else (result.before, result.after)
+        changes = _worse(_extremes(was), _extremes(now), which == "all")
         return [f"What gets worse: {'; '.join(changes)}."] if changes else []
     sentences = []
     flows = zip(result.before_levels, result.after_levels, strict=True)  # type: ignore[attr-defined]
     for scale, (before, after) in zip(levels.scale, flows, strict=True):  # type: ignore[union-attr]
-        if changes := _worse(before, after, which == "all"):
+        if changes := _worse(_extremes(before), _extremes(after), which == "all"):
             sentences.append(f"What gets worse at {scale:g} times the load: {'; '.join(changes)}.")
     return sentences
 
 
-def _worse(before: Flow, after: Flow, with_loss: bool) -> list[str]:
+class _Extremes(NamedTuple):
+    loss_kw: float
+    vmin_pu: float
+    vmax_pu: float
+    max_unbalance_pct: float
+    max_loading_pct: float
+
+
+def _extremes(solved: Any) -> _Extremes:
+    """Of a Flow, or through a Simulation."""
+    if isinstance(solved, Flow):
+        figures = solved.loss_kw, solved.vmin_pu, solved.vmax_pu, solved.max_unbalance_pct
+        return _Extremes(*figures, solved.branches.loading_pct.max())
+    steps = solved.steps
+    greatest = steps[["vmax_pu", "max_unbalance_pct", "max_loading_pct"]].max()
+    return _Extremes(solved.loss_kwh / solved.hours, steps.vmin_pu.min(), *greatest)
+
+
+def _worse(before: _Extremes, after: _Extremes, with_loss: bool) -> list[str]:
     changes = []
     if with_loss and after.loss_kw - before.loss_kw > max(0.002 * before.loss_kw, 0.005):
         changes.append(f"the loss rises from {before.loss_kw:,.2f} to {after.loss_kw:,.2f} kW")
@@ -114,7 +146,7 @@ def _worse(before: Flow, after: Flow, with_loss: bool) -> list[str]:
     was, now = before.max_unbalance_pct, after.max_unbalance_pct
     if now - was > 0.01:
         changes.append(f"the greatest unbalance rises from {was:.2f} to {now:.2f} %")
-    was, now = before.branches.loading_pct.max(), after.branches.loading_pct.max()
+    was, now = before.max_loading_pct, after.max_loading_pct
     if now - was > 1:
         changes.append(f"the greatest loading rises from {was:.0f} to {now:.0f} %")
     return changes
@@ -123,6 +155,13 @@ def _worse(before: Flow, after: Flow, with_loss: bool) -> list[str]:
 _FIGURES = {
     "loss_kw": "The mean loss is {} kW.",
     "daily_loss_kwh": "The loss is {} kWh a day.",
+    "source_kwh": "The source supplies {} kWh.",
+    "peak_kw": "The peak at the source is {} kW.",
+    "energy_cost": "The energy from the source costs {}.",
+    "tap_operations": "The number of steps that the regulators move is {}.",
+    "bank_operations": "The number of operations of the controlled banks is {}.",
+    "total_battery_kw": "The batteries have {} kW in all.",
+    "total_battery_kwh": "The batteries hold {} kWh in all.",
     "loss_kvar": "The reactive loss is {} kvar.",
     "source_kw": "The source supplies {} kW.",
     "source_kvar": "The source supplies {} kvar.",
@@ -164,6 +203,7 @@ def loss_sentence(before: Flow, after: Flow, at_heaviest: bool = False) -> str:
 _ACTIONS = {
     "generator": "The plan adds generation: {}.",
     "pv": "The plan adds PV: {}.",
+    "battery": "The plan adds batteries: {}.",
     "load": "The plan adds load: {}.",
     "capacitor": "The plan adds capacitors: {}.",
     "series capacitor": "The plan adds series capacitors: {}.",
@@ -205,7 +245,7 @@ def _item(row: Mapping[str, Any]) -> str:
         return f"{row['regulator']} on tap {row['tap']}"
     if "bus" not in row:
         return str(row.get("branch", ""))
-    units = {"kw": "kW", "total_kvar": "kvar", "ohm": "Ω", "pu": "pu"}
+    units = {"kw": "kW", "kwh": "kWh", "total_kvar": "kvar", "ohm": "Ω", "pu": "pu"}
     sizes = [
         f"{number(row[name])} {unit}"
         for name, unit in units.items()

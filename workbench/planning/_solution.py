@@ -1,24 +1,33 @@
 """The result of a Problem."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import pandas as pd
 
 from workbench._errors import InputError, whole
 from workbench._kinds import saved_as
-from workbench.feeder import Feeder, Flow, base_of
+from workbench.feeder import Feeder, Flow, Simulation, base_of
 from workbench.files import read_commands
 from workbench.planning._result import Result
+from workbench.planning._sentences import explained, figure_sentence, loss_sentence, plan_sentences
 
+ONE_INSTANT = (
+    "The figure daily_loss_kwh is 24 times one instant, and not the day of the model's shapes. "
+    'For that, give profile="day".'
+)
 _SHARED = ("settings", "seed", "solver", "candidates", "diverged", "stopped", "notes")
 
 
 @saved_as("Solution")
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Solution(Result):
-    """With load levels, `before` and `after` are of the heaviest."""
+    """With load levels, `before` and `after` are of the heaviest.
+
+    With a profile they are of the step `after_step`: that of the worst violation which is not
+    tolerated, or else that of the lowest voltage.
+    """
 
     x: tuple[float, ...] = ()  # its point in the problem's box
     objectives: dict[str, float] = field(default_factory=dict)
@@ -29,6 +38,11 @@ class Solution(Result):
     levels: pd.DataFrame = field(default_factory=pd.DataFrame)
     before_levels: tuple[Flow, ...] = ()
     after_levels: tuple[Flow, ...] = ()
+    schedule: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row for each step or level
+    before_simulation: Simulation | None = None
+    after_simulation: Simulation | None = None
+    after_step: int | None = None  # a row of their `steps`
+    after_time: str = ""
     _choices: "tuple[Solution, ...]" = ()
     _by_level: tuple[tuple[str, ...], ...] = ()
     _bare_by_level: tuple[tuple[str, ...], ...] = ()
@@ -48,6 +62,9 @@ class Solution(Result):
     def to_dss(self, *, level: int | None = None) -> str:
         """Commands that, run after the feeder's own model in OpenDSS, give `after`.
 
+        With a profile they leave it ready for one Solve to run the span. Where taps or switches
+        follow a schedule, or the steps are uneven, they run the span themselves.
+
         level: a row of `levels`, counted from 0, to give that level's load, taps and banks.
         """
         if level is None:
@@ -57,6 +74,43 @@ class Solution(Result):
                 f"level={level} is past the last. Count from 0 to {len(self._by_level) - 1}."
             )
         return "\n".join(self._by_level[int(level)]) + "\n"
+
+    def _lost_when_applied(self) -> str:
+        if self.schedule.empty:
+            return ""
+        return (
+            "A feeder has one load level, so what the plan does by level is held as it is at the "
+            "heaviest. See result.schedule; to carry a schedule, give the problem a profile."
+        )
+
+
+def summarised(
+    solution: Solution, rows: Sequence[Mapping[str, Any]], past_caps: Sequence[str]
+) -> Solution:
+    before, after = solution.before_simulation, solution.after_simulation
+    several_levels = len(solution.levels) > 1
+    told_anyway = "loss_kwh" if after else "" if several_levels else "loss_kw"
+    objectives = solution.objectives.items()
+    answer = [figure_sentence(name, value) for name, value in objectives if name != told_anyway]
+    if "daily_loss_kwh" in solution.objectives and ONE_INSTANT in solution.notes:
+        answer.append(ONE_INSTANT)
+
+    if before and after:
+        answer.append(
+            f"In {before.hours:,.5g} hours, the loss goes from {before.loss_kwh:,.1f} to "
+            f"{after.loss_kwh:,.1f} kWh."
+        )
+    else:
+        answer.append(loss_sentence(solution.before, solution.after, several_levels))
+    if solution._events:
+        answer += plan_sentences(rows) if rows else []
+        answer.append("From that state at midnight, taps or switches follow the schedule.")
+    else:
+        answer += plan_sentences(rows)
+    if after:
+        answer.append(f"The flows before and after are at {solution.after_time}, the worst step.")
+    worse = "all" if several_levels else "all but the loss"
+    return explained(solution, answer, past_caps, worse=worse, remedy="must_clear=()")
 
 
 Chosen = TypeVar("Chosen", bound=Solution)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _AGREEMENT = 0.01  # of the objective, between the batch solver's best and OpenDSS's
 _AGREEMENT_PU = 0.0025  # beyond what the batch solver's caveats allow
+_MOST_ADDED_DAYS = 5  # each costs another search
 _TRIED = (1, 2, 3, 5, 8, 13, 21, 40)  # places from the last, among a run's improvements
 
 
@@ -34,10 +35,18 @@ def solve(
     workers: int | None,
     progress: Watcher,
 ) -> Solution:
-    search = search_of(problem, method, evaluations, start)
-    with Progress(progress, "Solving", whole("runs", runs)) as bar:
-        found, stopped = repeat(search, seed, runs, workers, bar)
-    result = confirmed(problem, found, stopped, can_redo=problem._ranking.is_batch and not stopped)
+    days: list[int] = []
+    while True:
+        search = search_of(problem, method, evaluations, start)
+        with Progress(progress, "Solving", whole("runs", runs)) as bar:
+            found, stopped = repeat(search, seed, runs, workers, bar)
+        missed = [] if stopped or len(days) >= _MOST_ADDED_DAYS else _missed_days(problem, found)
+        if not missed:
+            break
+        days += missed
+        problem = problem._with_days(days)
+    can_redo = problem._ranking.is_batch and not stopped and not problem._is_sampled
+    result = confirmed(problem, found, stopped, can_redo)
 
     options = {
         "method": name_of(search.method),
@@ -56,6 +65,18 @@ def solve(
         history=histories(found),
         **problem._ranking.report([run.counts for run in found], *result.notes),
     )
+
+
+def _missed_days(problem: "Problem", runs: Sequence[Run]) -> list[int]:
+    """Days that were not searched, on which the best plan is at its furthest past some limit."""
+    best, searched = min(runs, key=lambda run: run.cost), problem._formulation.context.steps
+    if not (searched and problem._is_sampled and best.feasible):
+        return []
+    violations = problem.result(best.best[-1]).violations
+    blocking = violations[violations.status != "existing"].sort_values("excess")
+    days = searched.timeline.day
+    worst_days = days[blocking.drop_duplicates("limit", keep="last").step]
+    return np.setdiff1d(worst_days, days[searched.rows]).tolist()
 
 
 def confirmed(problem: "Problem", runs: Sequence[Run], stopped: bool, can_redo: bool) -> Solution:
@@ -88,7 +109,8 @@ def _best_plan(problem: "Problem", runs: Sequence[Run], stopped: bool, can_redo:
         if can_redo:
             _check_voltages(problem, evaluator, result)
 
-    start_is_better = at_start.costs[0, 0] < (cost(result) if result.feasible else INFEASIBLE)
+    found_cost = best.cost if problem._is_sampled else cost(result)
+    start_is_better = at_start.costs[0, 0] < (found_cost if result.feasible else INFEASIBLE)
     if start_is_better or (stopped and not result.feasible):
         with suppress(ConvergenceError):
             return or_nothing(result, problem.result(start), cost, stopped)
@@ -125,7 +147,9 @@ def _confirmed_front(problem: "Problem", runs: Sequence[Run]) -> list[Solution]:
     points = np.vstack([front.points for front in fronts])
     points = points[undominated(np.vstack([front.costs for front in fronts]))]
     nodes = len(problem._formulation.context.network.nodes)
-    most = int(np.clip(20_000 / nodes, 6, 40))  # each is a compile in OpenDSS
+    steps = problem._confirming.context.steps
+    work = nodes * max(len(steps or ()) / 24, 1)  # each is a compile in OpenDSS, and its run
+    most = int(np.clip(20_000 / work, 6, 40))
     choices = []
     for row in np.unique(np.linspace(0, len(points) - 1, most, dtype=int)):
         with suppress(ConvergenceError):

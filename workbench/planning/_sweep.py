@@ -20,13 +20,13 @@ from joblib import Parallel, delayed
 
 from workbench._errors import InputError, nearest, whole
 from workbench._record import Record
+from workbench._storage import decoded, encoded
 from workbench.feeder import Base, Feeder, Limits, base_of
 from workbench.files import PathLike, write_file
 from workbench.planning._export import scalars
 from workbench.planning._fingerprint import fingerprint
 from workbench.planning._problem import Problem
 from workbench.planning._result import versions
-from workbench.planning._storage import decoded, encoded
 from workbench.search import Progress, Watcher
 
 # Options whose one value is itself a list, with how deep that is. They vary if given one deeper.

@@ -1,5 +1,8 @@
 """Genetic and swarm searches, repeats and progress. Knows no electricity."""
 
+from workbench._progress import Progress as Progress
+from workbench._progress import Step as Step
+from workbench._progress import Watcher as Watcher
 from workbench.search._annealing import anneal as anneal
 from workbench.search._box import Box as Box
 from workbench.search._box import Joined as Joined
@@ -34,9 +37,6 @@ from workbench.search._operators import tournament as tournament
 from workbench.search._operators import uniform_crossover as uniform_crossover
 from workbench.search._pareto import hypervolume as hypervolume
 from workbench.search._pareto import undominated as undominated
-from workbench.search._progress import Progress as Progress
-from workbench.search._progress import Step as Step
-from workbench.search._progress import Watcher as Watcher
 from workbench.search._repeat import chosen_seed as chosen_seed
 from workbench.search._repeat import repeat as repeat
 from workbench.search._swarm import SwarmRun as SwarmRun

@@ -130,7 +130,8 @@ def nudge(count: int, rng: Random) -> np.ndarray:
 class Joined(Box):
     """Several boxes side by side, each with its own operators."""
 
-    def __init__(self, parts: Sequence[Box]) -> None:
+    def __init__(self, parts: Sequence[Box], weights: Sequence[float] | None = None) -> None:
+        """weights: each part's share of the moves; by default its own."""
         ends = np.cumsum([len(part.low) for part in parts])
         self.parts = [(p, slice(end - len(p.low), end)) for p, end in zip(parts, ends, strict=True)]
         super().__init__(
@@ -140,8 +141,9 @@ class Joined(Box):
             groups=np.concatenate([part.groups + own.start for part, own in self.parts]),
         )
         # A part with a single choice gets no moves.
-        weights = np.array([part.weight * (part.size() > 1) + 1e-12 for part in parts])
-        self._shares = np.cumsum(weights) / weights.sum()
+        can_move = np.array([part.size() > 1 for part in parts])
+        shares = can_move * (weights or [part.weight for part in parts]) + 1e-12
+        self._shares = np.cumsum(shares) / shares.sum()
 
     def split(self, genes: np.ndarray) -> list[np.ndarray]:
         return [genes[..., own].astype(part.dtype, copy=False) for part, own in self.parts]

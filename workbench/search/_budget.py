@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from workbench._progress import Progress
 from workbench.search._pareto import undominated
-from workbench.search._progress import Progress
 
 # Costs are finite, since pyswarms cannot rank infinite ones. Any infeasible one is above this.
 INFEASIBLE = 1e15

@@ -7,9 +7,9 @@ import numpy as np
 
 from workbench._errors import InputError, whole, within
 from workbench._kinds import saved_as
+from workbench._progress import Progress, Watcher
 from workbench.search._history import GeneticRun, History, Scored
 from workbench.search._operators import Random
-from workbench.search._progress import Progress, Watcher
 
 _KICK_CROSSOVER, _KICK_MUTATION = 0.10, 0.70
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError, one_of, whole
+from workbench._progress import Watcher
 from workbench.search._box import Box
 from workbench.search._genetic import GeneticSettings, evolve
 from workbench.search._history import Scored
 from workbench.search._operators import Random
-from workbench.search._progress import Watcher
 from workbench.search._repeat import chosen_seed
 from workbench.search._swarm import constricted, run_swarm
 

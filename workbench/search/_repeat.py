@@ -9,7 +9,7 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
 from workbench._errors import whole
-from workbench.search._progress import Progress, Watcher
+from workbench._progress import Progress, Watcher
 
 
 class _Stoppable(Protocol):

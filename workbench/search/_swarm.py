@@ -10,7 +10,7 @@ import numpy as np
 
 from workbench._errors import InputError, whole, within
 from workbench._kinds import saved_as
-from workbench.search._progress import Progress, Watcher
+from workbench._progress import Progress, Watcher
 
 _lock = RLock()
 _MOST_STARTS = 30

@@ -10,8 +10,8 @@ import pandas as pd
 
 from workbench._errors import InputError, one_of, within
 from workbench._kinds import saved_as
-from workbench.engine.capacity import BusMap, Confirmed, Times, confirmed, times_of
-from workbench.feeder import Cause, Feeder, Machine, Shunt, all_phases, base_of, commands_for
+from workbench.engine.capacity import BusMap, Confirmed, Times, confirmed, confirmed_run, times_of
+from workbench.feeder import Cause, Feeder, Machine, Shunt, all_phases, base_of
 from workbench.files import Profile
 from workbench.planning import Result, explained, named_buses, study
 from workbench.search import Progress
@@ -40,8 +40,8 @@ class HostingMap(Result):
 class MapOptions(InverterOptions):
     """buses: by default the medium-voltage ones.
     of: "generation" by PV, or new "load", for which a positive power factor draws kvar.
-    profile: for the least over its times, as `hosting_over_time` takes it; or "day" or "year" for
-        the model's own shapes. By default the base case, in full sun.
+    profile: for the least over its times, as `Feeder.simulate` takes it. By default the base
+        case, in full sun.
     max_kw: the search's cap; by default 21,000 kW, or ten times the feeder's load if more.
     max_voltage_change_pct: of nominal, at any node, before the regulators can move.
     """
@@ -77,9 +77,11 @@ def hosting_map(feeder: Feeder, options: MapOptions) -> HostingMap:
         within("max_voltage_change_pct", options.max_voltage_change_pct, 1e-3)
     units = [options.unit(all_phases(base.network, bus)) for bus in dict.fromkeys(names)]
     most_kw = usual_most_kw(base.flow) if max_kw is None else within("max_kw", max_kw, 0)
-    times, profile = _times(feeder, options)
-    setup, settings = options.setup(feeder), replace(options, profile=profile).settings()
-
+    setup, times = options.setup(feeder), Times()
+    if options.profile is not None:
+        times = times_of(feeder, setup.limits, options.profile, sunlit=options.of != "load")
+        options = replace(options, profile=times.timeline.given)
+    settings = options.settings()
     found = BusMap(setup, units, times, most_kw, options.max_voltage_change_pct)
     with Progress(options.progress, "Mapping", len(units)) as bar:
         try:
@@ -89,17 +91,16 @@ def hosting_map(feeder: Feeder, options: MapOptions) -> HostingMap:
                 raise
             return _stopped(found, settings)
 
-    table = pd.DataFrame(found.rows)
+    table = found.table()
     weakest = table.loc[table.capacity_kw.idxmin()]
-    unit, output = units[weakest.name], float(times.outputs[weakest.row])
-    sunlit = unit if output == 1 else replace(unit, irradiance_kw_m2=output)  # type: ignore[call-arg]
-    size_kw = np.array([weakest.capacity_kw])
-    final = confirmed(setup, [sunlit], size_kw, can_redo=False, fixed=times.fixed(weakest.row))
+    unit = units[weakest.name]
+    if times.is_timed:
+        final = confirmed_run(setup, times, [unit], weakest.capacity_kw, weakest.row).final
+    else:
+        final = confirmed(setup, [unit], np.array([weakest.capacity_kw]), can_redo=False)
     least_kw = table.loc[weakest.name, "capacity_kw"] = float(final.sizes[0])
-
-    changes = tuple(commands_for(base.network, [(unit, least_kw)]))  # in full sun
     result = HostingMap(
-        **replace(final.verified, changes=changes).fields(_PLAN_COLUMNS),
+        **final.verified.fields(_PLAN_COLUMNS),
         summary="",
         table=_shown(table),
         least_kw=least_kw,
@@ -109,19 +110,9 @@ def hosting_map(feeder: Feeder, options: MapOptions) -> HostingMap:
     )
     first, *others = _answer(table, most_kw, options.of)
     answer = [first, *_old_violations(table, final), *others]
-    if times.table is not None:
+    if times.is_timed:
         answer.append(f"The critical time of bus {weakest.bus} is {times.label(weakest.row)}.")
     return explained(result, answer, worse="none")
-
-
-def _times(feeder: Feeder, options: MapOptions) -> tuple[Times, Any]:
-    """And the profile, as a result keeps it."""
-    profile, sunlit = options.profile, options.of != "load"
-    if profile is None:
-        return Times(), None
-    if isinstance(profile, str) and profile in ("day", "year"):
-        return times_of(feeder, None, profile, sunlit)[0], profile
-    return times_of(feeder, profile, "day", sunlit)
 
 
 def _shown(table: pd.DataFrame) -> pd.DataFrame:
@@ -133,7 +124,7 @@ def _stopped(found: BusMap, settings: dict[str, Any]) -> HostingMap:
     result = HostingMap(
         **nothing.verified.fields(_PLAN_COLUMNS),
         summary="",
-        table=_shown(pd.DataFrame(found.rows)),
+        table=_shown(found.table()),
         least_kw=math.nan,
         median_kw=math.nan,
         settings=settings,

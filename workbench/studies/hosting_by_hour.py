@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
-from workbench._errors import within
+from workbench._errors import one_of, within
 from workbench._kinds import saved_as
-from workbench.engine.capacity import capacity_over_time, confirmed, hour_by_hour, times_of
-from workbench.feeder import Cause, Feeder, base_of, commands_for
+from workbench.engine.capacity import capacity_over_time, confirmed_run, hour_by_hour, times_of
+from workbench.feeder import SPANS_H, Cause, Feeder, base_of
 from workbench.files import Profile
 from workbench.planning import Result, explained, study
 from workbench.search import Progress
@@ -38,8 +37,8 @@ class HostingOverTime(Result):
 @dataclass(frozen=True, kw_only=True)
 class OverTimeOptions(InverterOptions):
     """buses: by default the three-phase medium-voltage bus furthest from the source.
-    profile: what `wb.read_profile` gives, or the table, file or files that it takes.
-    span: without a profile, the model's own shapes serve, for a "day" or a "year".
+    profile: as `Feeder.simulate` takes it.
+    span: without a profile, the model's own shapes serve, for a "day", a "week" or a "year".
     max_kw: the cap on each plant; by default 21,000 kW, or ten times the feeder's load if more.
     """
 
@@ -52,10 +51,14 @@ class OverTimeOptions(InverterOptions):
 @study(OverTimeOptions)
 def hosting_over_time(feeder: Feeder, options: OverTimeOptions) -> HostingOverTime:
     """The total rating of equal plants at `buses` that keeps the limits in every hour."""
+    one_of("span", options.span, SPANS_H)
     base, setup = base_of(feeder), options.setup(feeder)
     buses = chosen_buses(feeder, options.buses)
     plants = options.plants_at(base.network, buses)
-    times, profile = times_of(feeder, options.profile, options.span)
+    profile = options.span if options.profile is None else options.profile
+    times = times_of(feeder, setup.limits, profile)
+    if options.profile is not None:
+        options = replace(options, profile=times.timeline.given)
     each_most_kw = usual_most_kw(base.flow)
     if options.max_kw is not None:
         each_most_kw = within("max_kw", options.max_kw, 0)
@@ -66,35 +69,27 @@ def hosting_over_time(feeder: Feeder, options: OverTimeOptions) -> HostingOverTi
     with Progress(options.progress, "Over time", 1) as bar:
         without = capacity_over_time(setup, bare, times, most_kw, bar) if has_inverters else None
         found = capacity_over_time(setup, plants, times, most_kw, bar)
-    capacities, critical = found.capacities, found.critical
-    irradiance = times.values[critical, 0].item()
-    sunlit = [replace(plant, irradiance_kw_m2=irradiance) for plant in plants]
-    sizes = np.full(len(plants), capacities["capacity_kw"] / len(plants))
-    can_redo = found.evaluator.solve.is_batch
-    final = confirmed(setup, sunlit, sizes, can_redo, fixed=times.fixed(critical))
 
-    hours, table = hour_by_hour(found, final.sizes), times.table
-    assert table is not None
-    total_kw, each_kw = float(final.sizes.sum()), float(final.sizes[0])
-    rows = [plant.actions(each_kw)[0] for plant in plants]
-    changes = commands_for(base.network, [(plant, each_kw) for plant in plants])  # in full sun
+    capacities = found.capacities
+    total_kw, critical = float(capacities["capacity_kw"]), capacities["row"]
+    run = confirmed_run(setup, times, plants, total_kw, critical)
+    hours, when, final = hour_by_hour(times, run), times.timeline.when, run.final
     result = HostingOverTime(
-        **replace(final.verified, rows=rows, changes=tuple(changes)).fields(),
+        **final.verified.fields(),
         summary="",
         total_kw=total_kw,
         once_mended_kw=capacities["once_mended_kw"] if capacities["already_broken"] else total_kw,
-        critical_hour=float(table.hour[critical]),
-        critical_time=table.time[critical] if "time" in table else None,
+        critical_hour=float(when.hour[critical]),
+        critical_time=when.time[critical] if "time" in when else None,
         limit=capacities["limit"],
         where=capacities["where"],
         gained_kw=total_kw - without.capacities["capacity_kw"] if without else 0.0,
-        energy_kwh=float(hours.pv_kw @ table.step_h),
-        curtailed_kwh=float(hours.curtailed_kw @ table.step_h),
+        energy_kwh=float(hours.pv_kw @ hours.weight_h),
+        curtailed_kwh=float(hours.curtailed_kw @ hours.weight_h),
         hours=hours,
-        settings=replace(options, profile=profile).settings(),
-        **found.report(*final.notes),
+        settings=options.settings(),
+        **found.report(),
     )
-
     answer = _answer(result, buses, times.label(critical))
     if capacities["already_broken"]:
         answer += _old_violations(result, final.broken_before, capacities["once_mended_limit"])

@@ -24,9 +24,6 @@ class Solver(Protocol):
     def __call__(self, values: np.ndarray) -> tuple[Figures, np.ndarray]:
         """The figures of [plan, piece] values, and the plans that it leaves to OpenDSS."""
 
-    def foresee(self, values: np.ndarray) -> None:
-        """Prepares for the times at which these plans are."""
-
 
 class Evaluator:
     """Takes a value for each piece, one row per plan, and returns the figures in `want`.
@@ -100,11 +97,6 @@ class Evaluator:
                 figures = figures.with_rows(referred, self._in_opendss(values[referred]))
         self.counts += len(values), len(values) - np.count_nonzero(figures.converged), len(referred)
         return figures
-
-    def foresee(self, values: np.ndarray) -> None:
-        """Reads the model's own powers at all these plans' times, in one circuit."""
-        if self._batch:
-            self._batch.foresee(values)
 
     def _in_opendss(self, values: np.ndarray) -> Figures:
         if self._session is None:

@@ -325,16 +325,17 @@ def _report_controls(controls: Controls, width: int, work: Scratch, table: np.nd
     for lane in range(LANES):
         if work.ended[lane] < 0:
             continue
-        row, closed, kw = table[work.ended[lane]], 0.0, 0.0
+        row, kw = table[work.ended[lane]], 0.0
         for index in range(len(controls.regulators)):
             control = controls.regulators[index]
             steps = (work.memory.taps[index, lane] - control.tap_pu) / control.step_pu
             row[index] = control.tap_number + steps
-        for bank in controls.banks:
-            closed += bank.closed + work.settings[bank.setting, lane]
+        for index in range(len(controls.banks)):
+            bank = controls.banks[index]
+            row[len(controls.regulators) + index] = bank.closed + work.settings[bank.setting, lane]
         for inverter in controls.inverters:
             kw += work.settings[inverter.p_size, lane] * (inverter.rating < width)  # if it is added
-        row[len(row) - 2], row[len(row) - 1] = closed, kw
+        row[len(row) - 1] = kw
 
 
 @borrowing

@@ -125,4 +125,4 @@ class Readings(NamedTuple):
     negative_pct: np.ndarray
     current_a: np.ndarray
     kva: np.ndarray  # [plan, sum]: absorbed
-    controls: np.ndarray  # the taps, then the banks that have closed, and the inverters' kW
+    controls: np.ndarray  # the taps, then whether each bank is closed, and the inverters' kW

@@ -63,9 +63,6 @@ class RadialSolver:
         kv = network.buses.base_kv[graph.buses].to_numpy()[net.ends[:, 0]]
         self.base_a = np.append(1000 / math.sqrt(3) / kv, 0)[self.watched]
 
-    def foresee(self, values: np.ndarray) -> None:
-        """It knows no time."""
-
     def __call__(self, values: np.ndarray) -> tuple[Figures, np.ndarray]:
         count, net = len(values), self.net
         closed = np.tile(net.start, (count, 1))

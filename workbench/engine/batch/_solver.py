@@ -15,16 +15,14 @@ from workbench.engine.batch._probes import probes
 from workbench.engine.batch._topologies import Topologies
 from workbench.engine.batch._wiring import Wiring
 from workbench.feeder import (
-    Base,
-    Clock,
     Equipment,
     Feeder,
     Figures,
     Meter,
     NotCovered,
-    Schedule,
+    Powers,
     SeriesCapacitor,
-    Sun,
+    Step,
     Switch,
     base_of,
     read_electrical,
@@ -70,8 +68,13 @@ class MatrixSolver:
                 "OpenDSS stops the model's inverter controls short of their curves. In ranking "
                 "the candidates, voltages may differ from its own by about 0.001 pu."
             )
-        self.timed, self.schedule = _schedule(base, equipment)
-        wiring = Wiring(base.network, matrix, equipment, self.schedule, acting=not trial)
+        self.step_column, self.powers = _powers(equipment)
+        wiring = Wiring(base.network, matrix, equipment, self.powers, acting=not trial)
+        # The kernel takes a bank's state as its change from the base case.
+        self.closed = np.zeros(len(equipment))
+        for bank in matrix.circuit.banks:
+            if bank.element in wiring.set_by:
+                self.closed[wiring.set_by[bank.element]] = bank.closed
         self.grid, self.devices, self.controls = matrix.grid, wiring.devices, wiring.controls
         key = self.want, bool(self.jumps), tuple(one.dss for one in meter.watched)
         if key not in matrix.probes:
@@ -104,11 +107,13 @@ class MatrixSolver:
     def __call__(self, values: np.ndarray) -> tuple[Figures, np.ndarray]:
         """The figures, and the plans that only OpenDSS can solve."""
         count, own, want = len(values), self.probes, self.want
-        if self.schedule:
-            values = np.hstack([values, self.schedule(values[:, self.timed])])
+        if self.powers:
+            factors = self.powers.factors[values[:, self.step_column].astype(int)]
+            values = np.hstack([values - self.closed, factors])
+        regulators = len(self.controls.regulators)
         trios, sums = len(own.trios), len(own.sum_starts) - 1
         widths = len(own.pairs), trios, 2 * trios * ("negative_pct" in want)
-        widths += len(own.branch_starts) - 1, 2 * sums, len(self.controls.regulators) + 2  # type: ignore[assignment]
+        widths += len(own.branch_starts) - 1, 2 * sums, regulators + len(self.controls.banks) + 1  # type: ignore[assignment]
         statuses = np.full(count, _layout.TRIPPED, np.int8)
         out = _layout.Readings(
             np.zeros(count), statuses, *(np.empty((count, width)) for width in widths)
@@ -146,20 +151,16 @@ class MatrixSolver:
             "source_kva": lambda: sources.sum(axis=1),
             "each_source_kw": lambda: sources.real,
             "phase_kw": lambda: -kva[:, -3 * self.sources :].real,
-            "taps": lambda: np.rint(out.controls[:, :-2]),
-            "closed_banks": lambda: out.controls[:, -2],
+            "taps": lambda: np.rint(out.controls[:, :regulators]),
+            "banks": lambda: out.controls[:, regulators:-1],
             "plant_kw": lambda: out.controls[:, -1],
         }
         referred = ~solved if self.unsure else out.status == _layout.TRIPPED
-        if self.schedule:
+        if self.powers:
             referred |= np.isnan(values).any(axis=1)
         if self.jumps and count:
             referred |= self.jumps.doubtful(out.voltage_pu[:, self.services :], self._sizes(values))
         return Figures(solved, **{name: readers[name]() for name in want}), np.flatnonzero(referred)
-
-    def foresee(self, values: np.ndarray) -> None:
-        if self.schedule:
-            self.schedule(values[:, self.timed])
 
     def _sizes(self, values: np.ndarray) -> np.ndarray:
         """[plan, jumping port], or one number: its power, over that in the base case."""
@@ -193,21 +194,17 @@ def _cores() -> int:
     return int(asked) if asked.isdigit() else usable or 1
 
 
-def _schedule(base: Base, equipment: Sequence[Equipment]) -> tuple[list[int], Schedule | None]:
-    """The pieces that change the model's own powers in ways that only OpenDSS knows."""
-    timed = [
-        at
-        for at, piece in enumerate(equipment)
-        if isinstance(piece, Clock) or (isinstance(piece, Sun) and piece.others)
-    ]
-    if not timed:
-        return [], None
-    pieces = tuple(
-        Sun("", p.others) if isinstance(p, Sun) else p for p in map(equipment.__getitem__, timed)
-    )
-    if (key := f"schedule {pieces}") not in base.memo:
-        base.memo[key] = Schedule(base, pieces, any(isinstance(piece, Clock) for piece in pieces))
-    return timed, base.memo[key]
+def _powers(equipment: Sequence[Equipment]) -> tuple[int, Powers | None]:
+    """The piece that sets the step in time, and the model's own powers at each step."""
+    for column, piece in enumerate(equipment):
+        if isinstance(piece, Step):
+            timeline = piece.timeline
+            if timeline.base.model.events:
+                raise NotCovered("a feeder whose taps or switches follow a schedule")
+            if "powers" not in timeline.memo:
+                timeline.memo["powers"] = Powers(timeline)
+            return column, timeline.memo["powers"]
+    return 0, None
 
 
 def _matrix(feeder: Feeder, equipment: Sequence[Equipment]) -> tuple[Matrix, Jumps]:

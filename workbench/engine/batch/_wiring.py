@@ -11,7 +11,7 @@ from workbench.engine.batch import _controls, _layout
 from workbench.engine.batch._layout import Controls, Devices, Rows, integers
 from workbench.engine.batch._matrix import Matrix
 from workbench.feeder import (
-    Clock,
+    BankState,
     Equipment,
     Inverter,
     LoadScale,
@@ -20,9 +20,10 @@ from workbench.feeder import (
     NotCovered,
     Plant,
     Port,
-    Schedule,
+    Powers,
     SeriesCapacitor,
     Setpoint,
+    Step,
     Sun,
     Tap,
     Trip,
@@ -33,7 +34,7 @@ _JOINED = {"max": _layout.MOST, "min": _layout.LEAST, "avg": _layout.MEAN}
 
 
 class Wiring:
-    """A plan's settings are its pieces' values, then the schedule's factors, then constants.
+    """A plan's settings are its pieces' values, then the step's factors, then constants.
 
     acting: whether the model's controls are.
     """
@@ -43,22 +44,22 @@ class Wiring:
         network: Network,
         matrix: Matrix,
         equipment: Sequence[Equipment],
-        schedule: Schedule | None,
+        powers: Powers | None,
         acting: bool,
     ) -> None:
         self.network, self.matrix, self.equipment, self.acting = network, matrix, equipment, acting
-        self.one = len(equipment) + 2 * len({*schedule.group.values()} if schedule else ())
+        self.one = len(equipment) + 2 * len({*powers.group.values()} if powers else ())
         self.constants, self.scale = [1.0], self._index(LoadScale)
         self.scaled = {f"load.{name}".lower() for name in network.loads.load[network.loads.scales]}
         self.set_by = {
             piece.element: at
             for at, piece in enumerate(equipment)
-            if isinstance(piece, Setpoint | Tap | LoadSize | SeriesCapacitor)
+            if isinstance(piece, Setpoint | Tap | LoadSize | SeriesCapacitor | BankState)
         }
         self.ports, self.rows, self.inverters, self.curves = (list[Any]() for _ in range(4))
         self.trips, self.tripping, self.tripping_at = (list[Any]() for _ in range(3))
-        self._own_ports(schedule)
-        self._added_ports()
+        self._own_ports(powers)
+        self._added_ports(powers)
         windings, regulators = self._windings(), self._regulators()
         banks, protection = self._banks()
         sources = [
@@ -95,7 +96,17 @@ class Wiring:
         self.constants.append(constant)
         return self.one + len(self.constants) - 1
 
-    def _port(self, port: Port, p_size: int, q_size: int, always: int, held: complex = 0j) -> None:
+    def _port(
+        self,
+        port: Port,
+        p_size: int,
+        q_size: int,
+        always: int,
+        held: complex = 0j,
+        scale: int | None = None,
+    ) -> None:
+        if scale is None:
+            scale = self.scale if port.element in self.scaled else self.one
         siemens, law, senses = port.va.conjugate() / port.base_v**2, port.law, -1
         if port.senses:
             senses = len(self.rows)
@@ -103,43 +114,48 @@ class Wiring:
         self.ports.append(
             (
                 *(self.matrix.state[port.refs[0]], self.matrix.state[port.refs[1]], p_size, q_size),
-                *(self.scale if port.element in self.scaled else self.one, senses, always),
+                *(scale, senses, always),
                 *(siemens.real, siemens.imag, held.real, held.imag, port.base_v**-2),
                 *(law.p_exponent, law.q_exponent, law.vlow, max(law.vmin, law.vlow), law.vmax),
                 *(*law.below(), law.vmax ** (law.edge_exponent - 2), law.cutoff),
             )
         )
 
-    def _own_ports(self, schedule: Schedule | None) -> None:
+    def _own_ports(self, powers: Powers | None) -> None:
         """In the circuit's order, by which `Jumps` knows them."""
         circuit, count = self.matrix.circuit, defaultdict[str, int](int)
         controlled = circuit.inverters if self.acting else {}
-        if controlled and schedule:
+        if controlled and powers:
             raise NotCovered("the model's own inverter controls, through time")
         for port in circuit.ports:
             name, held = port.element, self.matrix.held_siemens(port)
             p_size = q_size = self.set_by.get(name, self.one)
             if name in controlled:
                 p_size = q_size = self._setting(0)
-            elif schedule and name in schedule.group:
-                p_size = len(self.equipment) + 2 * schedule.group[name]
-                port, q_size = schedule.ports[name][count[name]], p_size + 1
+            elif powers and name in powers.group:
+                p_size = len(self.equipment) + 2 * powers.group[name]
+                port, q_size = powers.ports[name][count[name]], p_size + 1
                 count[name] += 1
             self._port(port, p_size, q_size, self.one, held)
         for name, (inverter, ports) in controlled.items():
             given = -sum(port.va for port in circuit.ports if port.element == name) / 1000
             self._inverter(inverter, [port.times(-1 - 1j) for port in ports], self.one, given)
 
-    def _added_ports(self) -> None:
+    def _added_ports(self, powers: Powers | None) -> None:
         existing = defaultdict(list)
         for port in self.matrix.circuit.ports:
             existing[port.element].append(port)
+        existing |= powers.ports if powers else {}
         for index, piece in enumerate(self.equipment):
             ports = piece.ports(self.network, existing)
             if isinstance(piece, Plant) and piece.control:
                 self._inverter(piece.inverter(self.network), ports, index)
-            else:
-                for port in ports:
+                continue
+            for port in ports:
+                if powers and port.element in powers.group:  # it moves one of the model's own
+                    p_size = len(self.equipment) + 2 * powers.group[port.element]
+                    self._port(port, p_size, p_size + 1, index, scale=index)
+                else:
                     self._port(port, index, index, index)
 
     def _inverter(self, own: Inverter, ports: list[Port], rating: int, given: complex = 0j) -> None:
@@ -193,13 +209,15 @@ class Wiring:
 
     def _banks(self) -> tuple[list[tuple[Any, ...]], int]:
         """And the first of the trips that call for OpenDSS."""
-        circuit, found, clocked = self.matrix.circuit, [], self._index(Clock) != self.one
+        circuit, found, clocked = self.matrix.circuit, [], self._index(Step) != self.one
         others = list(circuit.trips * self.acting)
         for bank in circuit.banks * self.acting:
-            closed = bank.closed_at_reset if clocked else bank.closed
-            if (bank.timed and clocked) or (closed != bank.closed and not bank.ports):
+            closed, states = bank.closed, {bank.closed}
+            if bank.element in self.set_by:
+                states = {*states, *self.equipment[self.set_by[bank.element]].seen}  # type: ignore[attr-defined]
+            if (bank.timed and clocked) or (len(states) > 1 and not bank.ports):
                 raise NotCovered("this model's capacitor controls, through time")
-            first, setting = len(self.trips), self._setting(closed - bank.closed)
+            first, setting = len(self.trips), self._setting(0, bank.element)
             for port in bank.ports:
                 self._port(port, setting, setting, self.one)
             for trip in bank.trips:

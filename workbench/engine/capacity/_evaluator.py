@@ -51,12 +51,13 @@ class HostingEvaluator(ExitStack):
         super().__init__()
         feeder, limits, solver = setup
         base = base_of(feeder)
-        self.bounds = bounds = Bounds(limits, base.network, base.flow).strict()
+        self.given_bounds = times.bounds(feeder, limits)
+        self.bounds = bounds = self.given_bounds.strict()
         self.times, self.count = times, len(units)
         self.most_change_pu = (most_change_pct or 0) / 100
         self.names = [*bounds.names, *[CHANGE] * bool(most_change_pct)]
         controlled = any(getattr(unit, "control", "") for unit in units)
-        want = {*bounds.want, "taps", "closed_banks", "source_kva", *["plant_kw"] * controlled}
+        want = {*bounds.want, "taps", "banks"}
 
         def evaluator(more: Sequence[Equipment], figures: Any) -> Evaluator:
             equipment = [*units, *times.equipment(controlled), *more]
@@ -75,21 +76,17 @@ class HostingEvaluator(ExitStack):
         self.first_kw = max(base.flow.source_kva / 30, 1)
         self.chunk = max(_CELLS // (len(base.network.services) + len(bounds.watched)) // 32, 2) * 32
         self._rooms: tuple[Any, Any, Any] = (None, None, None)
-        if times.table is not None:
-            self.solve.foresee(
-                self._values(np.zeros((len(times), len(units))), np.arange(len(times)))
-            )
 
     def scan(self, most_kw: float, precision: float = 0.004) -> Scan:
         step = (1.1 if self.small and self.solve.is_batch else 3.0) if self.moving else np.inf
         return Scan(self.first_kw, most_kw, step, self.small, precision)
 
-    def _values(self, sizes: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    def values(self, sizes: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return np.hstack([sizes * self.outputs[rows, None], self.times.values[rows]])
 
     def figures(self, sizes: np.ndarray, rows: np.ndarray) -> Figures:
         """`sizes` are [plan, unit], and `rows` each plan's time."""
-        return self.solve(self._values(sizes, rows))
+        return self.solve(self.values(sizes, rows))
 
     def before(self, rows: np.ndarray) -> Figures:
         found = self.figures(np.zeros((len(rows), self.count)), rows)
@@ -112,10 +109,9 @@ class HostingEvaluator(ExitStack):
         return self._controls(before).tolist()
 
     def _controls(self, figures: Figures) -> np.ndarray:
-        return (
-            figures.taps @ np.sqrt(np.arange(2, figures.taps.shape[1] + 2) + np.pi)
-            + figures.closed_banks
-        )
+        return figures.taps @ np.sqrt(
+            np.arange(2, figures.taps.shape[1] + 2) + np.pi
+        ) + figures.banks.sum(axis=1)
 
     def samples(self, shares: np.ndarray, sizes_kw: np.ndarray, at: np.ndarray) -> list[Sample]:
         """`shares` of each size go to the units: [plan, unit], or one unit's number for each plan.
@@ -157,7 +153,7 @@ class HostingEvaluator(ExitStack):
                 keep(limit, 1, part, added[:, some] * per_old[when], some)
                 keep(limit, 0, part, np.multiply(added, per_room[when], out=added))
         if self.most_change_pu:
-            values = np.hstack([self._values(sizes, rows[at]), before.taps[at]])
+            values = np.hstack([self.values(sizes, rows[at]), before.taps[at]])
             moved_pu = (self.frozen(values) if self.frozen else after).voltage_pu
             keep(-1, 0, slice(None), np.abs(moved_pu - before.voltage_pu[at]) / self.most_change_pu)
         each = uses.max(axis=2)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -43,12 +44,8 @@ def least_edges(
 
     screen: a time is skipped once the least capacity found so far is feasible in it.
     """
-    times, every = evaluator.times, np.arange(len(evaluator.times))
+    times, rows = evaluator.times, evaluator.times.to_search()
     found = [Least([Edge(math.inf, None)] * uses, [0] * uses) for _ in shares]
-    rows = np.zeros(1, dtype=int)
-    if len(times) > 1:
-        parts = np.array_split(every, len(every) // evaluator.chunk + 1)
-        rows = times.to_search(np.concatenate([evaluator.before(p).source_kva.real for p in parts]))
     unmendable = [2 + at for at, name in enumerate(evaluator.names) if name in _UNMENDABLE]
 
     def search(least: Least, controls: float, row: int) -> Steps:
@@ -58,7 +55,7 @@ def least_edges(
         edges = []
         for use in range(uses):
             edges.append((yield from walk.first(use, least.edges[use].kw if screen else math.inf)))
-        if times.table is None:
+        if not times.is_timed:
             below_kw = min((edges[use].kw for use in unmendable if use < uses), default=math.inf)
             least.greatest_kw = yield from walk.last(edges[CAPACITY], below_kw)
         return edges
@@ -88,14 +85,14 @@ def least_edges(
     return found
 
 
-def columns_of(evaluator: HostingEvaluator, least: Least, cap: str = "max_kw") -> dict[str, object]:
+def columns_of(evaluator: HostingEvaluator, least: Least, cap: str = "max_kw") -> dict[str, Any]:
     """A candidate's row in a table. With no cause, the search reached its cap."""
     edge, mended = least.edges[CAPACITY], least.edges[MENDED]
     (cause, old), later = (
         evaluator.cause(edge.broken),
         evaluator.cause(mended.broken, mended=True)[0],
     )
-    row: dict[str, object] = {
+    row: dict[str, Any] = {
         "capacity_kw": edge.kw,
         "limit": cause.limit or cap,
         "where": cause.where,
@@ -104,4 +101,5 @@ def columns_of(evaluator: HostingEvaluator, least: Least, cap: str = "max_kw") -
     row["once_mended_limit"] = (later if old else cause).limit or cap
     for name, own in zip(evaluator.names, least.edges[2:], strict=False):
         row[f"by_{name.replace(' ', '_')}_kw"] = max(own.kw, edge.kw)
-    return row | {"first_violation_kw": edge.broken.kw if edge.broken else math.nan}
+    row["first_violation_kw"] = edge.broken.kw if edge.broken else math.nan
+    return row

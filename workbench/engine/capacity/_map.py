@@ -1,6 +1,6 @@
 """The capacity of each bus alone, and OpenDSS's check on the table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,11 @@ import pandas as pd
 
 from workbench._errors import Disagreement
 from workbench.engine.batch import report
-from workbench.engine.capacity._confirmation import check_other_times, one_percent_more
+from workbench.engine.capacity._confirmation import one_percent_more
 from workbench.engine.capacity._edges import CAPACITY
 from workbench.engine.capacity._evaluator import HostingEvaluator, Setup
 from workbench.engine.capacity._least import columns_of, least_edges
+from workbench.engine.capacity._runs import Runs, batch_runs, opendss_runs, settled, with_edge
 from workbench.engine.capacity._times import Times
 from workbench.feeder import Shunt, some
 from workbench.search import Progress
@@ -35,7 +36,7 @@ class BusMap:
     ) -> None:
         self.setup, self.units, self.times = setup, units, times
         self.most_kw, self.most_change_pct = most_kw, most_change_pct
-        self.rows = list[dict[str, object]]()
+        self.rows = list[dict[str, Any]]()
         self.notes = list(times.notes)
         self.counts = np.zeros(3, dtype=int)
         with self._evaluator(setup, [0]) as evaluator:
@@ -46,7 +47,18 @@ class BusMap:
         for buses in _in_parts(range(len(self.units)), size):
             self.rows += self._mapped(self.setup, buses, bar)
             bar.advance(len(self.rows) - bar.done)
-        self._check(bar)
+        if self.times.is_timed:
+            self._check_runs(bar)
+        else:
+            self._check(bar)
+
+    def table(self) -> pd.DataFrame:
+        table = pd.DataFrame(self.rows)
+        if self.times.is_timed:
+            when = self.times.timeline.when.iloc[table.row].reset_index(drop=True)
+            when = when.filter(["hour", "time", "day"]).add_prefix("critical_")
+            table = table.drop(columns="confirmed").join(when).assign(confirmed=table.confirmed)
+        return table
 
     def report(self, *notes: str) -> dict[str, Any]:
         return report([self.solver], self.counts, *self.notes, *notes)
@@ -55,8 +67,8 @@ class BusMap:
         units = [self.units[bus] for bus in buses]
         return HostingEvaluator(setup, units, self.times, self.most_change_pct)
 
-    def _mapped(self, setup: Setup, buses: Sequence[int], bar: Progress) -> list[dict[str, object]]:
-        end, table = bar.done + len(buses), self.times.table
+    def _mapped(self, setup: Setup, buses: Sequence[int], bar: Progress) -> list[dict[str, Any]]:
+        end, times = bar.done + len(buses), self.times
 
         def tell(share: float) -> None:
             bar.advance(max(end - bar.done, 0) * min(share / _SOLVES_A_BUS * 2, 0.5))
@@ -64,19 +76,56 @@ class BusMap:
         with self._evaluator(setup, buses) as evaluator:
             scan, uses = evaluator.scan(self.most_kw), 2 + len(evaluator.names)
             found = least_edges(evaluator, np.arange(len(buses)), scan, uses, tell)
+            is_batch, rows = evaluator.solve.is_batch, []
+            for bus, least in zip(buses, found, strict=True):
+                unit = self.units[bus]
+                row = {"bus": unit.bus, "phases": unit.phases, **columns_of(evaluator, least)}
+                if not times.is_timed:
+                    row["greatest_feasible_kw"] = least.greatest_kw
+                is_confirmed = not (is_batch or times.is_timed)
+                rows.append(row | {"confirmed": is_confirmed, "row": least.rows[CAPACITY]})
+            if is_batch and times.baseline and times.baseline.controls:
+                rows = self._settled(batch_runs(evaluator, np.eye(len(buses))), rows)
         self.counts += evaluator.solve.counts
-
-        rows = []
-        for bus, least in zip(buses, found, strict=True):
-            unit, critical = self.units[bus], least.rows[CAPACITY]
-            row = {"bus": unit.bus, "phases": unit.phases, **columns_of(evaluator, least)}
-            if table is None:
-                row["greatest_feasible_kw"] = least.greatest_kw
-            else:
-                when = table.iloc[critical]
-                row |= {f"critical_{name}": when[name] for name in ("hour", "time") if name in when}
-            rows.append(row | {"confirmed": not evaluator.solve.is_batch, "row": critical})
         return rows
+
+    def _settled(self, runs: Runs, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+        """A run cannot see the change of voltage before the controls move, so that stays a cap."""
+        proposals_kw = [row["capacity_kw"] for row in rows]
+        caps_kw = [row.get("by_voltage_change_kw", self.most_kw) for row in rows]
+        edges = settled(runs, proposals_kw, caps_kw)
+        return [with_edge(*pair, self.most_kw) for pair in zip(rows, edges, strict=True)]
+
+    def _check_runs(self, bar: Progress) -> None:
+        """OpenDSS runs the weakest bus and a few others. If it refuses one, it runs them all."""
+        refused, every = list[int](), range(len(self.rows))
+
+        def check(buses: Iterable[int]) -> None:
+            for bus in (bus for bus in buses if not self.rows[bus]["confirmed"]):
+                row = self.rows[bus]
+                runs = opendss_runs(self.setup, self.times, [[self.units[bus]]], [row["row"]])
+                self.rows[bus] = self._settled(runs, [row])[0] | {"confirmed": True}
+                if not np.isclose(self.rows[bus]["capacity_kw"], row["capacity_kw"], rtol=0.01):
+                    refused.append(bus)
+                bar.advance(0)
+
+        def weakest() -> int:
+            return min(every, key=lambda bus: self.rows[bus]["capacity_kw"])
+
+        others = np.random.default_rng(0).permutation([bus for bus in every if bus != weakest()])
+        check([weakest(), *others[:_CONFIRMED].tolist()])
+        if refused or not self.solver.is_batch:
+            check(every)
+        while not self.rows[weakest()]["confirmed"]:
+            check([weakest()])
+        if refused and self.solver.is_batch:
+            self._note_refused(refused)
+
+    def _note_refused(self, buses: Sequence[int]) -> None:
+        names = some(self.units[bus].bus for bus in buses)
+        self.notes.append(
+            f"OpenDSS disagreed with the batch solver at {names}, and mapped those itself."
+        )
 
     def _check(self, bar: Progress) -> None:
         """OpenDSS checks the weakest bus and a few others. If it refuses one, it checks them all.
@@ -99,9 +148,6 @@ class BusMap:
         excused = {*unsolved, *table.index[table.already_broken]}
         if len(set(refused) - excused) > max(_MOST_REFUSED * len(table), 1):
             raise Disagreement(f"it refuses the capacities of {len(refused)} of {len(table)} buses")
-        if self.times.table is not None and weakest not in refused:
-            with self._evaluator(opendss, [weakest]) as evaluator:
-                check_other_times(evaluator, table.capacity_kw[[weakest]].to_numpy())
 
         for bus in set(tried) - set(refused):
             self.rows[bus]["confirmed"] = True
@@ -109,10 +155,7 @@ class BusMap:
             for bus, row in zip(buses, self._mapped(opendss, buses, bar), strict=True):
                 self.rows[bus] = row
         if refused:
-            self.notes.append(
-                f"OpenDSS disagreed with the batch solver at {some(table.bus[refused])}, and "
-                "mapped those itself."
-            )
+            self._note_refused(refused)
 
     def _refused(self, table: pd.DataFrame) -> list[int]:
         """The rows whose capacity breaks a limit in OpenDSS, or holds with 1 % more."""

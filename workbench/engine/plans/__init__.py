@@ -14,11 +14,12 @@ from workbench.engine.plans._encoding import (
     named_buses,
 )
 from workbench.engine.plans._evaluator import ProblemEvaluator
-from workbench.engine.plans._figures import FIGURES, own_figures
+from workbench.engine.plans._figures import FIGURES, TIMED_FIGURES, own_figures
 from workbench.engine.plans._formulation import Formulation
-from workbench.engine.plans._injections import Columns, Formula, Injections
+from workbench.engine.plans._injections import Columns, Formula, Injections, Unit, as_power
 from workbench.engine.plans._levels import Horizon, LoadLevel, checked_levels
 from workbench.engine.plans._openings import Openings
+from workbench.engine.plans._schedules import scheduled
 from workbench.engine.plans._series import fed_by_lines, on_lines, series_at
 from workbench.engine.plans._sites import (
     KVAR_COLUMNS,
@@ -35,12 +36,14 @@ from workbench.engine.plans._sites import (
 )
 from workbench.engine.plans._siting import Siting
 from workbench.engine.plans._state import State
-from workbench.engine.plans._verified import VerifiedPlan
+from workbench.engine.plans._steps import Steps, searched_steps, whole_steps
+from workbench.engine.plans._verified import VerifiedPlan, verified_at_step
 
 __all__ = [
     "FIGURES",
     "KVAR_COLUMNS",
     "SIZES_KVAR",
+    "TIMED_FIGURES",
     "Amounts",
     "BankCosts",
     "BankList",
@@ -63,9 +66,12 @@ __all__ = [
     "Sites",
     "Siting",
     "State",
+    "Steps",
+    "Unit",
     "VerifiedPlan",
     "advice_for",
     "as_list",
+    "as_power",
     "bank_cost",
     "checked_levels",
     "checked_sizes",
@@ -77,5 +83,9 @@ __all__ = [
     "named_buses",
     "on_lines",
     "own_figures",
+    "scheduled",
+    "searched_steps",
     "series_at",
+    "verified_at_step",
+    "whole_steps",
 ]

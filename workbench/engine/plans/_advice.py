@@ -21,7 +21,7 @@ def advice_for(evaluator: ProblemEvaluator, minimised: str) -> Advice:
     """minimised: the objective, if it is one figure, and is to be least."""
     formulation = evaluator.formulation
     first = formulation.encodings[0]
-    if not minimised or formulation.editing:
+    if not minimised or formulation.editing or formulation.context.steps:
         return Advice()
     if isinstance(first, Openings):
         caps = formulation.context.at_most.keys() - {"operations"}

@@ -1,7 +1,8 @@
 """The genes of capacitor banks, and the moves that suit them."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ from workbench.engine.plans._encoding import Amounts, Context, Encoding, Row
 from workbench.engine.plans._levels import LoadLevel
 from workbench.engine.plans._sites import BANK_FIGURES, Layout, Placed, Sites, listed_banks
 from workbench.engine.plans._siting import Siting
-from workbench.feeder import Plan
+from workbench.engine.plans._steps import Steps
+from workbench.feeder import Plan, ShapedBank
 from workbench.search import Random
 
 Stock = Sequence[tuple[float, bool]]  # each bank's kvar a phase, and whether it has three
@@ -24,9 +26,11 @@ class _OfLayouts(Encoding):
     """What follows from a Layout, however the genes give it."""
 
     name = "capacitor"
-    figures = BANK_FIGURES
+    figures: tuple[str, ...] = BANK_FIGURES
     sites: Sites
-    level_names: Sequence[str] = ()  # if banks may be switched
+    count: int
+    level_names: Sequence[str] = ()  # if banks may be switched by load level
+    steps: Steps | None = None  # if they may be switched by the hour
 
     def values(self, decoded: Layout, level: int) -> np.ndarray:
         kvar = decoded.kvar if decoded.on is None else decoded.kvar * decoded.on[..., level]
@@ -40,6 +44,36 @@ class _OfLayouts(Encoding):
 
     def rows(self, decoded: Layout, level: int) -> list[Row]:
         return self.sites.rows(decoded.in_order(), self.level_names)
+
+    def values_over_time(self, decoded: Layout) -> np.ndarray:
+        if self.steps is None or decoded.on is None:
+            return super().values_over_time(decoded)
+        kvar = (decoded.kvar[..., None] * decoded.on).swapaxes(1, 2).reshape(-1, self.count)
+        by_hour = self.sites.kvar_by_unit(decoded.site.repeat(24, axis=0), kvar)
+        return by_hour.reshape(len(decoded.site), 24, -1)[:, self.steps.hour_of_day]
+
+    def _each_with_states(self, decoded: Layout) -> Iterator[tuple[Any, float, np.ndarray]]:
+        """The first plan's banks, with their kvar, and whether each is on at each step or level."""
+        layout = decoded.in_order()
+        for at, (bank, kvar) in enumerate(self.sites.plan(layout._replace(on=None))):
+            is_on = np.ones(1, dtype=bool) if layout.on is None else layout.on[0, at]
+            yield bank, kvar, is_on[self.steps.hour_of_day] if self.steps else is_on
+
+    def plan_over_time(self, decoded: Layout) -> Plan:
+        plan = Plan()
+        for bank, kvar, is_on in self._each_with_states(decoded):
+            if self.steps and not is_on.all():
+                shape = self.steps.timeline.shape(np.zeros(len(is_on)), -kvar * is_on)
+                bank = ShapedBank(**vars(bank), shape=shape)
+            plan.append((bank, kvar))
+        return plan
+
+    def schedule(self, decoded: Layout) -> list[tuple[str, np.ndarray]]:
+        return [
+            (f"capacitor_{bank.bus}_kvar", kvar * len(bank.units()) * is_on)
+            for bank, kvar, is_on in self._each_with_states(decoded)
+            if not is_on.all()
+        ]
 
 
 class GivenLayout(_OfLayouts):
@@ -71,8 +105,14 @@ class Banks(_OfLayouts, Siting):
         stock: Stock,
         level_names: Sequence[str],
         one_a_site: bool,
+        breaks: int = 0,
     ) -> None:
-        """per_phase: `sizes` are of each phase, and not of a whole bank."""
+        """per_phase: `sizes` are of each phase, and not of a whole bank.
+
+        breaks: how many times in a day a bank may be off for some hours.
+        """
+        if breaks:
+            self.steps, self.figures = context.steps, (*BANK_FIGURES, "operations")
         self.sites, self.level_names = sites, level_names
         self.per_phase, self.one_a_site = per_phase, one_a_site
         self.equipment = sites.units
@@ -101,6 +141,7 @@ class Banks(_OfLayouts, Siting):
         self.schedules = _schedules(context.levels if level_names else context.levels[:1])
         self.by_level = len(self.schedules) > 1
         schedule = Amounts(0, 0, np.arange(len(self.schedules)))
+        hours = Amounts(0, 0, np.arange(24))  # each break's length, and then its start
         super().__init__(
             context.network,
             places=[(bank.bus, bank.phases) for bank in sites.banks[1:]],
@@ -108,7 +149,7 @@ class Banks(_OfLayouts, Siting):
             sizes=sizes,
             optional=sizes.listed is not None or bool(stock) or not spans,
             sized=self.bought,
-            extras=[schedule] if self.by_level else [],
+            extras=[schedule] if self.by_level else [hours] * 2 * breaks,
         )
         loads = context.network.loads
         self.demand = loads.kvar @ loads.factor / (3 if per_phase and phases == "three" else 1)
@@ -121,7 +162,27 @@ class Banks(_OfLayouts, Siting):
             kvar = kvar / np.where(site > self.sites.singles, 3, 1)
         kvar = np.where(self.bought, kvar, self.stock_kvar) * (site > 0)
         on = self.schedules[schedule.astype(int)] if self.by_level else None
+        if self.steps:
+            on = self._on_by_hour(schedule)
+            kvar = kvar * on.any(axis=2)
         return Layout(site * (kvar > 0), kvar, self.bought, on)
+
+    def _on_by_hour(self, extra: np.ndarray) -> np.ndarray:
+        hours = np.stack(self.split_extras(extra))[..., None]  # [gene, plan, bank, 1]
+        lengths, starts = hours[::2], hours[1::2]
+        return ((np.arange(24) - starts) % 24 >= lengths).all(axis=0)
+
+    def neighbours(self, genes: np.ndarray) -> np.ndarray:
+        """A break may also begin earlier or later, and end when it did."""
+        found = [super().neighbours(genes)]
+        first = 2 * self.count
+        for length in range(first, len(genes), first) if self.steps else ():
+            for unit, hours in itertools.product(range(self.count), (-3, -2, -1, 1, 2, 3)):
+                moved, start = genes.copy(), length + self.count + unit
+                moved[length + unit] += hours
+                moved[start] = (moved[start] - hours) % 24
+                found.append(self.inside(moved[None]))
+        return np.vstack(found)
 
     def variables(self, decoded: Layout) -> dict[str, np.ndarray]:
         return self.by_unit(decoded.site, {"kvar_per_phase": decoded.kvar})

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from workbench._errors import ConvergenceError, InputError
 from workbench.engine.plans._encoding import Row, changes_in, rows_of
 from workbench.engine.plans._levels import ALL_DAY, Horizon, LoadLevel, setting
+from workbench.engine.plans._span import Span
 from workbench.engine.plans._verified import SolvedLevel, VerifiedPlan
 from workbench.feeder import (
     Base,
@@ -41,6 +43,7 @@ class LoadCase:
     before: Flow  # of the user's own feeder
     network: Network  # on which candidates are solved
     bounds: Bounds
+    span: Span | None = None  # if plans are judged at each of its steps
 
     @cached_property
     def aims(self) -> Bounds:
@@ -83,7 +86,7 @@ class LoadCases:
     @property
     def bounds(self) -> Bounds:
         """Those of the first case."""
-        return self.each[0].bounds
+        return self.instants[0].bounds
 
     @cached_property
     def hours(self) -> np.ndarray:
@@ -93,8 +96,12 @@ class LoadCases:
 
     @cached_property
     def each(self) -> list[LoadCase]:
+        return self.instants
+
+    @cached_property
+    def instants(self) -> list[LoadCase]:
         if self.unedited:
-            return [self._edited_case(case) for case in self.unedited.each]
+            return [self._edited_case(case) for case in self.unedited.instants]
         years = (self.horizon or ALL_DAY).growth
         return [self._case(index, year) for index in range(len(self.levels)) for year in years]
 
@@ -134,7 +141,7 @@ class LoadCases:
         )
         return LoadCase(level, index, year, fixed, before, widest.network, bounds)
 
-    def edited(self, commands: Sequence[str]) -> "LoadCases":
+    def edited(self, commands: Sequence[str]) -> Self:
         """These cases on the feeder as some commands, which have been checked, leave it."""
         if not commands:
             return self

@@ -13,8 +13,10 @@ import pandas as pd
 
 from workbench._errors import InputError, nearest, within
 from workbench.engine.plans._levels import LoadLevel
+from workbench.engine.plans._steps import Steps
 from workbench.engine.switching import SwitchingModel
 from workbench.feeder import Equipment, Feeder, Limits, Network, Plan, base_of
+from workbench.files import Events
 from workbench.search import Box
 
 Row = dict[str, Any]  # of a result's plan
@@ -29,10 +31,16 @@ class Context(NamedTuple):
     levels: Sequence[LoadLevel]
     at_most: Mapping[str, float]
     alone: bool  # it is the only decision, at the model's own load, with the usual figures
+    steps: Steps | None = None  # if plans are judged over time
 
     @property
     def network(self) -> Network:
         return base_of(self.feeder).network
+
+    def steps_for(self, what: str) -> Steps:
+        if self.steps is None:
+            raise InputError(f'{what} works over time. Give the problem a profile, such as "day".')
+        return self.steps
 
 
 class Encoding(Box):
@@ -47,6 +55,7 @@ class Encoding(Box):
     by_level = False  # its values depend on the load level
     switching: SwitchingModel | None = None  # the feeder made ready, if it switches
     demand = 0.0  # the feeder's, in the unit of its sizes, if they supply it: for first guesses
+    notes: tuple[str, ...] = ()  # on what it assumes
     edits: Sequence[tuple[str, ...]] = ()  # OpenDSS commands, for each value of its one gene
 
     def decode(self, genes: np.ndarray) -> Any:
@@ -71,6 +80,22 @@ class Encoding(Box):
     def rows(self, decoded: Any, level: int) -> list[Row]:
         """The first plan's rows in a result. `level` is the heaviest."""
         return rows_of(self.plan(decoded, level))
+
+    def values_over_time(self, decoded: Any) -> np.ndarray:
+        """[plan, step, piece of equipment]; with one step, if they never change."""
+        return self.values(decoded, 0)[:, None]
+
+    def plan_over_time(self, decoded: Any) -> Plan:
+        """The first plan's equipment, each piece with its shape. It is run on `solved_on`."""
+        return self.plan(decoded, 0)
+
+    def events(self, decoded: Any) -> Events:
+        """What the first plan does through the day that no shape can hold."""
+        return ()
+
+    def schedule(self, decoded: Any) -> list[tuple[str, np.ndarray]]:
+        """What the first plan does at each step, or at each load level, with a name for each."""
+        return []
 
     def from_plan(self, plan: pd.DataFrame) -> np.ndarray:
         """The genes that come nearest to a result's plan, if it can tell."""
@@ -138,6 +163,12 @@ class Amounts(NamedTuple):
 
     def at(self, genes: np.ndarray) -> np.ndarray:
         return genes if self.listed is None else self.listed[genes.astype(int, copy=False)]
+
+
+def daily_changes(by_hour: np.ndarray) -> np.ndarray:
+    """[plan], from [plan, hour, piece]: how far they move in a day, midnight included."""
+    by_hour = by_hour.astype(float)
+    return np.abs(by_hour - np.roll(by_hour, 1, axis=1)).sum(axis=(1, 2))
 
 
 def as_list(given: Any) -> list[Any]:

@@ -17,6 +17,7 @@ from workbench.feeder import Figures, commands_for
 
 _NO_SOLUTION = 1e6  # its excess
 _CELLS = 4_000_000  # of readings that are held at once
+_TIMED_CELLS = 12_000_000  # so that a point and its slopes are still one batch
 _EDITED_NODE_SOLVES = 30_000  # each edited feeder is compiled and read anew
 
 
@@ -63,6 +64,8 @@ class ProblemEvaluator:
         cases = formulation.cases.each
         width = len(formulation.equipment) + len(cases) * len(cases[0].network.services)
         most = max(_CELLS // width, 64)
+        if steps := formulation.context.steps:
+            most = max(_TIMED_CELLS // width // len(steps), 1)
         if len(genes) <= most and not formulation.editing:
             return self._evaluate_alike(genes, ())
 
@@ -97,12 +100,11 @@ class ProblemEvaluator:
             10 * (formulation.combined(name, states) - cap) / (abs(cap) or 1)
             for name, cap in formulation.context.at_most.items()
         ]
-        past_limits = [state.worst_excess for state in states]
+        past_limits = list(map(_past_limits, states))
         excess = np.maximum([*past_limits, *past_caps], 0).sum(axis=0)
 
         def margins() -> np.ndarray:
-            each = [state.case.aims.margins(state.readings) for state in states]
-            return np.column_stack([*each, *past_caps])
+            return np.column_stack([*map(_margins, states), *past_caps])
 
         figures = {name: formulation.combined(name, states) for name in self.names}
         return Evaluated(figures, np.fmin(excess, _NO_SOLUTION), margins)
@@ -112,8 +114,10 @@ class ProblemEvaluator:
             return True
         with suppress(ConvergenceError):
             cases = self.formulation.cases_after(edits)
-            if not self.formulation.equipment:
+            if not self._needs_solvers:
                 self._flows_after(edits)
+            elif not cases.bounds.unfed:
+                cases.each  # noqa: B018  # over time, that runs the edited feeder
             return not cases.bounds.unfed
         return False
 
@@ -121,7 +125,11 @@ class ProblemEvaluator:
         """One for each load case."""
         formulation = self.formulation
         by_level = any(encoding.by_level for encoding in formulation.encodings)
-        values = None if by_level else candidates.values(0)
+        values = None
+        if formulation.context.steps:
+            values = candidates.values_over_time()
+        elif not by_level:
+            values = candidates.values(0)
         states = []
         for number, case in enumerate(formulation.cases_after(edits).each):
             own = candidates.values(case.index) if values is None else values
@@ -132,12 +140,12 @@ class ProblemEvaluator:
 
     def solve(self, values: np.ndarray, case: int = 0, edits: Edits = ()) -> Figures:
         """The readings of [plan, piece of equipment] values, in one load case."""
-        if not self.formulation.equipment:
+        if not self._needs_solvers:
             self.counts[0] += len(values)
             return self._flows_after(edits)[case].rows(np.zeros(len(values), dtype=int))
         solver = self.solvers(edits)[case]
         counted = solver.counts.copy()
-        readings = solver(values)
+        readings = self._solved_by(solver, values, case, edits)
         self.counts += solver.counts - counted
         if edits:  # there may be too many to keep a circuit open for each
             solver.__exit__()
@@ -150,7 +158,15 @@ class ProblemEvaluator:
             self._readings |= {reading}
             self._solvers = {}
         with self.solvers(edits)[case] as solver:
-            return solver(values)
+            return self._solved_by(solver, values, case, edits)
+
+    def _solved_by(self, solver: Evaluator, values: np.ndarray, case: int, edits: Edits) -> Figures:
+        span = self.formulation.cases_after(edits).each[case].span
+        return span.solve(solver, values) if span else solver(values)
+
+    @property
+    def _needs_solvers(self) -> bool:
+        return bool(self.formulation.equipment or self.formulation.context.steps)
 
     def _flows_after(self, edits: Edits) -> list[Figures]:
         if edits not in self._flows:
@@ -164,7 +180,7 @@ class ProblemEvaluator:
 
     def solvers(self, edits: Edits = ()) -> list[Evaluator]:
         """One for each load case; none, if there is no equipment to set."""
-        if edits not in self._solvers and self.formulation.equipment:
+        if edits not in self._solvers and self._needs_solvers:
             if len(self._solvers) > self.formulation.most_edited:
                 del self._solvers[next(filter(None, self._solvers))]
             cases = self.formulation.cases_after(edits)
@@ -179,8 +195,8 @@ class ProblemEvaluator:
             make = partial(Switched, None) if cases.edits else switching.evaluator
         return make(
             cases.solved_on,
-            formulation.equipment,
-            case.bounds.want | self._readings,
+            [*formulation.equipment, *(case.span.equipment if case.span else ())],
+            case.bounds.want | self._readings | (case.span.readings if case.span else set()),
             case.bounds.watched,
             formulation.solver,
             case.fixed,
@@ -201,8 +217,15 @@ class ProblemEvaluator:
         rng = np.random.default_rng(0)
         probe = formulation.box.repair(formulation.box.populate(17, rng)[1:], rng)
         slowest = min(self.solvers(), key=lambda solver: solver.is_batch)
+        candidates, solves_each = formulation.candidates(probe), len(cases)
+        if span := cases[0].span:
+            steps = rng.integers(len(span.steps), size=len(probe))
+            values = span.with_settings(candidates.values_over_time())[range(len(probe)), steps]
+            solves_each = len(span.steps)
+        else:
+            values = candidates.values(0)
         with slowest.clone() as solver:
-            return solver.affordable(most, formulation.candidates(probe).values(0), len(cases))
+            return solver.affordable(most, values, solves_each)
 
     @property
     def is_batch(self) -> bool:
@@ -212,3 +235,20 @@ class ProblemEvaluator:
         """A result's fields on how its candidates were solved, in the runs of these `counts`."""
         total = sum(counts, np.zeros(3, dtype=int))
         return report(self.solvers(), total, *notes, *self.formulation.notes())
+
+
+def _past_limits(state: State) -> np.ndarray:
+    """[plan]. Over time the mean counts too, so that curing any step is a gain."""
+    if state.case.span is None:
+        return state.worst_excess
+    by_step = np.maximum(state.worst_excess, 0).reshape(state.candidates.count, -1)
+    return by_step.max(axis=1) + by_step.mean(axis=1)
+
+
+def _margins(state: State) -> np.ndarray:
+    """[plan, place]. Over time: each place at its worst step, and each step at its worst place."""
+    margins = state.case.aims.margins(state.readings)
+    if state.case.span is None:
+        return margins
+    by_step = margins.reshape(state.candidates.count, -1, margins.shape[1])
+    return np.hstack([by_step.max(axis=1), by_step.max(axis=2)])

@@ -1,7 +1,8 @@
 """The figures by which plans are judged, each written once, as a function of a State."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,19 +14,21 @@ from workbench.engine.plans._state import State
 
 class Figure(NamedTuple):
     of_state: Callable[[State], np.ndarray]
-    over_levels: str  # "mean" by their hours, "day" for that times 24, "min" or "max"
+    over_levels: str  # "mean" by their hours, "day" for that times 24, "sum", "min" or "max"
     reading: str = ""  # that a solver should give from the start; others cost a second solve
 
-    def combined(self, each: Sequence[np.ndarray], hours: np.ndarray) -> np.ndarray:
-        """[plan], from its values in each load case."""
-        if len(each) == 1 and self.over_levels != "day" and hours[0] == 24:
+    def combined(self, each: Any, hours: np.ndarray) -> np.ndarray:
+        """[plan], from its values in each load case, or at each step."""
+        if len(each) == 1 and self.over_levels not in ("day", "sum"):
             return each[0]
         if self.over_levels == "min":
             return np.min(each, axis=0)
         if self.over_levels == "max":
             return np.max(each, axis=0)
         total = hours @ np.asarray(each, dtype=float)
-        return total if self.over_levels == "day" else total / 24
+        return (
+            total * {"sum": 1, "mean": 1 / hours.sum(), "day": 24 / hours.sum()}[self.over_levels]
+        )
 
 
 def _loss_kw(state: State) -> np.ndarray:
@@ -78,6 +81,27 @@ def _max_loading_pct(state: State) -> np.ndarray:
     return (state.read("current_a") * state.case.bounds.percent_per_a).max(axis=1, initial=0)
 
 
+def _cost_per_h(state: State) -> np.ndarray:
+    return _source_kw(state) * state.by_step("price_per_kwh")
+
+
+def _moves_per_h(state: State, reading: str) -> np.ndarray:
+    """Of some controls, since the step before."""
+    assert state.case.span
+    steps, positions = state.case.span.steps, state.read(reading)
+    moves = np.abs(np.diff(positions, axis=0, prepend=positions[:1])).sum(axis=1)
+    by_plan = np.where(steps.is_after_gap, 0, moves.reshape(-1, len(steps)))
+    return (by_plan / steps.step_h).ravel()
+
+
+TIMED_FIGURES = {
+    "loss_kwh": Figure(_loss_kw, "sum", "loss_kva"),
+    "source_kwh": Figure(_source_kw, "sum", "source_kva"),
+    "peak_kw": Figure(_source_kw, "max", "source_kva"),
+    "energy_cost": Figure(_cost_per_h, "sum", "source_kva"),
+    "tap_operations": Figure(partial(_moves_per_h, reading="taps"), "sum", "taps"),
+    "bank_operations": Figure(partial(_moves_per_h, reading="banks"), "sum", "banks"),
+}
 FIGURES = {
     "loss_kw": Figure(_loss_kw, "mean", "loss_kva"),
     "daily_loss_kwh": Figure(_loss_kw, "day", "loss_kva"),
@@ -106,7 +130,7 @@ def own_figures(given: Any) -> dict[str, Figure]:
         function, over_levels = own if isinstance(own, tuple) and len(own) == 2 else (own, "mean")
         if not isinstance(name, str) or not name or not callable(function):
             raise InputError(f"figures[{name!r}] cannot be used. Name a function of a state.")
-        one_of(f"figures[{name!r}]", over_levels, ("mean", "min", "max"))
+        one_of(f"figures[{name!r}]", over_levels, ("mean", "sum", "min", "max"))
         figures[name] = Figure(_OwnFigure(name, function), over_levels)
     return figures
 

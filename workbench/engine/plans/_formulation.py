@@ -2,21 +2,25 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError
-from workbench.engine.plans._cases import LoadCases
+from workbench.engine.plans._cases import LoadCase, LoadCases
 from workbench.engine.plans._encoding import Context, Decision, Encoding
-from workbench.engine.plans._figures import FIGURES, Figure
+from workbench.engine.plans._figures import FIGURES, TIMED_FIGURES, Figure
 from workbench.engine.plans._levels import Horizon
 from workbench.engine.plans._state import Candidates, State, readings_of
+from workbench.engine.plans._steps import Steps
+from workbench.engine.plans._timed import TimedCases, TimedPlan, numbered
 from workbench.engine.plans._verified import VerifiedPlan
 from workbench.engine.switching import SwitchingModel
-from workbench.feeder import Tap, base_of
+from workbench.feeder import Baseline, Figures, Tap, base_of
 from workbench.search import Joined
 
 Edits = tuple[str, ...]
@@ -31,7 +35,9 @@ class Formulation:
         horizon: Horizon | None,
         own_figures: Mapping[str, Figure],
         solver: str,
+        before: Baseline | None = None,
     ) -> None:
+        """before: the feeder's run with no plan, if the context has steps."""
         self.context = context
         self.solver = solver
         self.encodings, self.switching = _posed(context, decisions)
@@ -40,12 +46,21 @@ class Formulation:
         _refuse_shared_elements(decisions, self.encodings)
 
         self.decided_figures = [name for one in self.encodings for name in one.figures]
-        for name in own_figures.keys() & {*FIGURES, *self.decided_figures, "feasible", "excess"}:
+        self._usual = FIGURES | _timed_figures(context.steps)
+        for name in own_figures.keys() & {
+            *self._usual,
+            *self.decided_figures,
+            "feasible",
+            "excess",
+        }:
             raise InputError(f"The problem has a figure {name!r} already. Call yours otherwise.")
-        self.figures = FIGURES | dict(own_figures)
+        self.figures = self._usual | dict(own_figures)
 
         switching = self.switching
-        self.cases = LoadCases(
+        make: Callable[..., LoadCases] = LoadCases
+        if context.steps and before:
+            make = partial(TimedCases, steps=context.steps, before=before)
+        self.cases = make(
             context.feeder,
             context.limits,
             context.must_clear,
@@ -57,17 +72,20 @@ class Formulation:
         self.editing = [(one, own.start) for one, own in self.box.parts if getattr(one, "edits", 0)]
         self.most_edited = int(np.clip(_HELD_NODES / len(context.network.nodes), 8, 1024))
         self._edited: dict[Edits, LoadCases] = {}
+        # A year's run takes a while, and a search asks for its best plan's twice.
+        self._last_run: tuple[np.ndarray, tuple[VerifiedPlan, dict[str, float]]] | None = None
 
     @cached_property
     def names(self) -> list[str]:
         """Of every figure that it has."""
         is_rated = "overload" in self.cases.bounds.names
-        usual = [name for name in FIGURES if name != "max_loading_pct" or is_rated]
-        own = [name for name in self.figures if name not in FIGURES]
+        usual = [name for name in self._usual if name != "max_loading_pct" or is_rated]
+        own = [name for name in self.figures if name not in self._usual]
         return list(dict.fromkeys([*usual, *self.decided_figures, *own]))
 
     def notes(self) -> tuple[str, ...]:
-        return self.cases.notes() + (self.switching.notes() if self.switching else ())
+        own = [note for encoding in self.encodings for note in encoding.notes]
+        return (*self.cases.notes(), *own, *(self.switching.notes() if self.switching else ()))
 
     def candidates(self, genes: np.ndarray) -> Candidates:
         return Candidates(self.encodings, self.box.split(genes))
@@ -103,15 +121,22 @@ class Formulation:
         """[plan]: a figure over all the load cases."""
         if name not in self.figures:
             return states[0].candidates.figure(name)
-        each = [state.figure(name) for state in states]
+        each: Any = [state.figure(name) for state in states]
+        if self.context.steps:
+            each = each[0].reshape(-1, len(self.context.steps)).T
         return self.figures[name].combined(each, self.cases.hours)
 
     def verify(self, genes: np.ndarray) -> tuple[VerifiedPlan, dict[str, float]]:
         """One plan in a freshly compiled OpenDSS, and its figures there."""
+        if self._last_run and np.array_equal(genes, self._last_run[0]):
+            return self._last_run[1]
         ((edits, _),) = self.by_edits(genes[None])
         cases, candidates = self.cases_after(edits), self.candidates(genes[None])
         # Switching goes first, since it may feed a bus that is used next.
         parts = sorted(candidates.parts, key=lambda part: not part[0].switching)
+        if isinstance(cases, TimedCases):
+            self._last_run = genes.copy(), self._verify_run(cases, candidates, parts)
+            return self._last_run[1]
         plans = [
             [pair for encoding, decoded in parts for pair in encoding.plan(decoded, level)]
             for level in range(len(cases.levels))
@@ -122,7 +147,44 @@ class Formulation:
             State(case, candidates, readings_of(flow, case), self.figures)
             for case, flow in zip(cases.each, verified.judged, strict=True)
         ]
+        if len(cases.levels) > 1:
+            columns = numbered(column for one, own in parts for column in one.schedule(own))
+            schedule = pd.DataFrame({"level": [level.name for level in cases.levels], **columns})
+            verified = replace(verified, over_time={"schedule": schedule} if columns else {})
         return verified, {name: float(self.combined(name, states)[0]) for name in self.names}
+
+    def _verify_run(
+        self, cases: TimedCases, candidates: Candidates, parts: Sequence[tuple[Encoding, Any]]
+    ) -> tuple[VerifiedPlan, dict[str, float]]:
+        timed = TimedPlan(
+            plan=[pair for one, decoded in parts for pair in one.plan_over_time(decoded)],
+            rows=[row for one, decoded in parts for row in one.rows(decoded, 0)],
+            events=tuple(own for one, decoded in parts for own in one.events(decoded)),
+            schedule=[column for one, decoded in parts for column in one.schedule(decoded)],
+        )
+        solved = [name for name in self.names if name in self.figures]
+
+        def measure(case: LoadCase, readings: Figures) -> dict[str, np.ndarray]:
+            state = State(case, candidates, readings, self.figures)
+            return {name: state.figure(name) for name in solved}
+
+        readings = ["current_a", "branch_kva"] if self.figures != self._usual else ["current_a"]
+        verified, by_step = cases.verify_run(timed, readings, measure)
+        figures = {}
+        for name in self.names:
+            if name in solved:
+                values = self.figures[name].combined(by_step[[name]].to_numpy(), cases.hours)
+            else:
+                values = candidates.figure(name)
+            figures[name] = float(values[0])
+        return verified, figures
+
+
+def _timed_figures(steps: Steps | None) -> dict[str, Figure]:
+    if steps is None:
+        return {}
+    is_priced = "price_per_kwh" in steps.columns
+    return {name: one for name, one in TIMED_FIGURES.items() if is_priced or name != "energy_cost"}
 
 
 def _posed(

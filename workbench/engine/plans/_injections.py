@@ -1,6 +1,6 @@
 """Sited units whose power is a function of their own variables, and of the step in time."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from workbench._errors import InputError, nearest
 from workbench.engine.plans._encoding import Amounts, Context, Row
 from workbench.engine.plans._siting import Siting
-from workbench.feeder import Bank, FixedPower, Machine, Plan, all_phases
+from workbench.engine.plans._steps import Steps
+from workbench.feeder import Bank, Equipment, FixedPower, Machine, Plan, ShapedPower, all_phases
 
 _NO_SIZE = Amounts(0, 0, np.zeros(1))
 
@@ -21,6 +22,9 @@ class Columns:
 
     def __len__(self) -> int:
         return self._length
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._arrays
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.__getattr__(name)
@@ -48,6 +52,25 @@ class Units(NamedTuple):
 Formula = Callable[[Columns], Any]  # of the variables; it gives a number for each unit
 
 
+class Unit(NamedTuple):
+    """One of a finished plan over time."""
+
+    place: tuple[str, str, str]  # its bus, phases and connection
+    variables: dict[str, float]
+    kw: np.ndarray  # [step], supplied
+    kvar: np.ndarray
+    steps: Steps
+
+
+def as_power(unit: Unit) -> tuple[Equipment, float]:
+    """A generator, if it ever supplies kW, and else a load."""
+    kw, kvar = unit.kw, unit.kvar
+    if not (np.ptp(kw) or np.ptp(kvar)):
+        return FixedPower(*unit.place, float(kw[0]), float(kvar[0])), 1.0
+    kind, sign = ("generator", 1) if kw.max() > 0 else ("load", -1)
+    return ShapedPower(*unit.place, unit.steps.timeline.shape(sign * kw, sign * kvar), kind), 1.0
+
+
 class Injections(Siting):
     """While the search runs, a generator and a bank at each bus stand for its kW and its kvar."""
 
@@ -61,17 +84,23 @@ class Injections(Siting):
         columns: Mapping[str, Formula],
         totals: Mapping[str, str],
         lists_idle_units: bool,
+        build: Callable[[Unit], tuple[Equipment, float]] = as_power,
+        hidden: Collection[str] = (),
     ) -> None:
         """buses: for each unit, where it may go. columns: of the plan, beside the variables.
 
         totals: each of its figures, and the column or the variable that it adds up.
+        build: gives a unit's equipment over time. hidden: variables that the plan does not list.
         """
+        self.build, self.hidden, self.times = build, hidden, context.steps
         self.name, self.power, self.amounts = name, power, variables
         self.columns, self.totalled, self.lists_idle_units = columns, totals, lists_idle_units
         self.figures = tuple(totals)
         levels = context.levels
         steps = {"scale": [one.scale for one in levels], "hours": [one.hours for one in levels]}
         self.steps = Columns("steps", len(levels), {n: np.array(v) for n, v in steps.items()})
+        if context.steps:
+            self.steps = Columns("steps", len(context.steps), context.steps.columns)
         self.by_level = len(levels) > 1
 
         network = context.network
@@ -158,11 +187,19 @@ class Injections(Siting):
         return np.broadcast_to(values, shape)
 
     def values(self, decoded: Units, level: int) -> np.ndarray:
-        parts = [np.empty((len(decoded.site), 0))]
+        return self._values(decoded.site, decoded.kw[..., level], decoded.kvar[..., level])
+
+    def values_over_time(self, decoded: Units) -> np.ndarray:
+        plans, steps = len(decoded.site), len(self.steps)
+        kw, kvar = (own.swapaxes(1, 2).reshape(-1, self.count) for own in decoded[2:])
+        return self._values(decoded.site.repeat(steps, axis=0), kw, kvar).reshape(plans, steps, -1)
+
+    def _values(self, site: np.ndarray, kw: np.ndarray, kvar: np.ndarray) -> np.ndarray:
+        parts = [np.empty((len(site), 0))]
         if self.gives_kw:
-            parts.append(self.totals(decoded.site, decoded.kw[..., level]))
+            parts.append(self.totals(site, kw))
         if self.gives_kvar:
-            parts.append(self.totals(decoded.site, decoded.kvar[..., level]) / self.units_in_bank)
+            parts.append(self.totals(site, kvar) / self.units_in_bank)
         return np.hstack(parts)
 
     def _column(self, name: str, decoded: Units) -> np.ndarray:
@@ -195,11 +232,37 @@ class Injections(Siting):
                 plan.append((FixedPower(bus, phases, connection, kw, kvar), 1.0))
         return plan
 
+    def plan_over_time(self, decoded: Units) -> Plan:
+        assert self.times
+        plan = Plan()
+        for unit in self._in_order(decoded):
+            kw, kvar = decoded.kw[0, unit], decoded.kvar[0, unit]
+            if kw.any() or kvar.any():
+                own = {name: float(of[0, unit, 0]) for name, of in decoded.variables.items()}
+                place = self.connections[decoded.site[0, unit] - 1]
+                plan.append(self.build(Unit(place, own, kw, kvar, self.times)))
+        return plan
+
+    def schedule(self, decoded: Units) -> list[tuple[str, np.ndarray]]:
+        return [
+            (f"{self.name}_{self.places[decoded.site[0, unit] - 1][0]}_{name}", values[0, unit])
+            for unit in self._in_order(decoded)
+            for name, values in (("kw", decoded.kw), ("kvar", decoded.kvar))
+            if np.ptp(values[0, unit])
+        ]
+
     def rows(self, decoded: Units, level: int) -> list[Row]:
-        """A variable or a column called "kw" or "total_kvar" takes the place of what is given."""
-        columns = {"kw": decoded.kw[..., level], "total_kvar": decoded.kvar[..., level]}
+        """A variable or a column called "kw" or "total_kvar" takes the place of what is given.
+
+        Over time, what is given is at its greatest.
+        """
+        columns = {}
+        for name, given in (("kw", decoded.kw), ("total_kvar", decoded.kvar)):
+            step = np.abs(given).argmax(axis=2) if self.times else np.full(given.shape[:2], level)
+            columns[name] = np.take_along_axis(given, step[..., None], axis=2)[..., 0]
         for name in (*self.amounts, *self.columns):
-            columns[name] = self._column(name, decoded)
+            if name not in self.hidden:
+                columns[name] = self._column(name, decoded)
         rows = []
         for unit in self._in_order(decoded):
             bus, phases = self.places[decoded.site[0, unit] - 1]

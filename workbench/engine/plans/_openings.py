@@ -75,6 +75,9 @@ class Openings(Encoding):
     def plan(self, decoded: np.ndarray, level: int) -> Plan:
         return self.switching.plan(decoded[0])
 
+    def plan_over_time(self, decoded: np.ndarray) -> Plan:
+        return Encoding.plan(self, decoded, 0)
+
     def populate(self, count: int, rng: Random) -> np.ndarray:
         """A few moves from today, since a state drawn at random seldom carries its load."""
         genes = super().populate(count, rng)

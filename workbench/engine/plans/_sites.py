@@ -10,7 +10,7 @@ import pandas as pd
 
 from workbench._errors import InputError, within
 from workbench._kinds import saved_as
-from workbench.engine.plans._encoding import Row, as_list, named_buses
+from workbench.engine.plans._encoding import Row, as_list, daily_changes, named_buses
 from workbench.feeder import Bank, Changes, Network, Plan, all_phases
 
 SIZES_KVAR = (25, 50, 100, 150, 200, 250, 300, 350, 500)
@@ -102,7 +102,7 @@ class Layout(NamedTuple):
     site: np.ndarray
     kvar: np.ndarray  # per phase
     bought: Any = True
-    on: np.ndarray | None = None  # [plan, bank, level]; None is always
+    on: np.ndarray | None = None  # [plan, bank, load level or hour of the day]; None is always
 
     @classmethod
     def of(cls, banks: Sequence[Placed]) -> "Layout":
@@ -202,7 +202,10 @@ class Sites:
         return cost + self.switch_cost * is_switched
 
     def figure(self, name: str, layout: Layout) -> np.ndarray:
-        """[plan]: one of BANK_FIGURES."""
+        """[plan]: one of BANK_FIGURES, or the operations in a day of banks that are on by hour."""
+        if name == "operations":
+            assert layout.on is not None
+            return daily_changes((layout.on & (layout.kvar > 0)[..., None]).swapaxes(1, 2))
         site, is_triple = layout.site, layout.site > self.singles
         if name == "cost":
             return np.round(self.each_cost(layout).sum(axis=1), 6)
@@ -230,8 +233,16 @@ class Sites:
             if level_names:
                 on = [True] * len(level_names) if layout.on is None else layout.on[0, at]
                 row["on_at"] = ", ".join(itertools.compress(level_names, on))
+            elif layout.on is not None:
+                row["on_at"] = _stretches(layout.on[0, at])
             rows.append(row)
         return rows
+
+
+def _stretches(is_on: np.ndarray) -> str:
+    """As in "0–9 h, 17–24 h", from a flag for each hour of the day."""
+    edges = np.flatnonzero(np.diff(is_on, prepend=False, append=False)).reshape(-1, 2)
+    return ", ".join(f"{start}–{end} h" for start, end in edges)
 
 
 def _chosen(network: Network, names: Any) -> dict[str, set[str]]:

@@ -13,7 +13,8 @@ from workbench.feeder import Network
 from workbench.search import Random, nudge
 
 NEAR, ANYWHERE, REMOVE, SWAP, RESIZE, SHIFT, EXTRA = range(7)
-_CHANCES = np.cumsum([0.42, 0.12, 0.01, 0.20, 0.12, 0.07, 0.06])  # of each of those moves
+_CHANCES = (0.42, 0.12, 0.01, 0.20, 0.12, 0.07)  # of each of those moves but the last
+_EXTRA, _MOST_EXTRA = 0.06, 1.0  # its chance for each of the extras, and for them all
 _NEAR = 36  # sites
 _INFORMED = 0.75  # of the guesses
 
@@ -39,6 +40,7 @@ class Siting(Encoding):
         self.first, self.last = np.array(spans).T
         self.count, self.optional = len(spans), int(optional)
         self.sized = np.broadcast_to(sized, self.count)
+        self._chances = np.cumsum([*_CHANCES, min(_EXTRA * len(extras), _MOST_EXTRA)])
         genes: list[Any] = [(0, last - first + optional, True) for first, last in spans]
         genes += [sizes.gene if own else (0, 1, True) for own in self.sized]
         genes += [extra.gene for extra in extras for _ in spans]
@@ -119,7 +121,7 @@ class Siting(Encoding):
         site, size, extra = self.unpack(genes)
         rows = np.arange(len(genes))
         for_move, for_step, for_other, for_instead, for_place, for_draw = rng.random((6, len(rows)))
-        move = np.searchsorted(_CHANCES, for_move * _CHANCES[EXTRA if self.extras else SHIFT])
+        move = np.searchsorted(self._chances, for_move * self._chances[-1])
         unit, second_in_use = (rng.random((2, *site.shape)) + (site > 0)).argmax(axis=2)
         other = (for_other * self.count).astype(int)
 

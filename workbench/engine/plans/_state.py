@@ -27,6 +27,13 @@ class Candidates:
         parts = [encoding.values(decoded, level) for encoding, decoded in self.parts]
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
+    def values_over_time(self) -> np.ndarray:
+        """[plan, step, piece of equipment]; with one step, if none of them changes."""
+        parts = [encoding.values_over_time(decoded) for encoding, decoded in self.parts]
+        steps = max(part.shape[1] for part in parts)
+        parts = [np.broadcast_to(part, (self.count, steps, part.shape[2])) for part in parts]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
+
     def has(self, figure: str) -> bool:
         return any(figure in encoding.figures for encoding, _ in self.parts)
 
@@ -57,6 +64,9 @@ class State:
     branches, tree: the network, the same for every plan.
     level, year, before: the `wb.LoadLevel`, its year from 1, and its flow with no plan.
 
+    With a profile, the rows hold each plan's steps in turn, and `steps` has each row's `hour`,
+    `load`, `irradiance` and `price_per_kwh`.
+
     Every figure of the problem is an array too, as in `state.loss_kw` and `state.cost`.
     A plan with no solution has NaN, and so has a bus that switching leaves without supply.
     """
@@ -74,15 +84,18 @@ class State:
         self.candidates = candidates
         self.readings = readings
         self.level, self.year, self.before = case.level, case.year, case.before
+        self._rows_each = len(case.span.steps) if case.span else 1  # of a plan
         self.used = set[str]()  # the readings that have been asked for
         self._definitions = figures
         self._figures: dict[str, np.ndarray] = {}
         self._solve_for = solve_for
 
     def __len__(self) -> int:
-        return self.candidates.count
+        return self.candidates.count * self._rows_each
 
     def __repr__(self) -> str:
+        if self.case.span:
+            return f"<State of {self.candidates.count} plans, at {self._rows_each} steps each>"
         return f"<State of {len(self)} plans, at {self.level.scale:g} times the load>"
 
     def __getattr__(self, name: str) -> np.ndarray:
@@ -93,7 +106,7 @@ class State:
 
     def figure(self, name: str) -> np.ndarray:
         if name not in self._definitions:
-            return self.candidates.figure(name)
+            return self.candidates.figure(name).repeat(self._rows_each)
         if name not in self._figures:
             self._figures[name] = self._definitions[name].of_state(self)
         return self._figures[name]
@@ -160,7 +173,19 @@ class State:
 
     @cached_property
     def values(self) -> pd.DataFrame:
-        return self.candidates.variables()
+        table = self.candidates.variables()
+        return table.loc[table.index.repeat(self._rows_each)].reset_index(drop=True)
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        if self.case.span is None:
+            raise InputError("A state has steps only if its problem has a profile. Give it one.")
+        return pd.DataFrame({name: self.by_step(name) for name in self.case.span.steps.columns})
+
+    def by_step(self, column: str) -> np.ndarray:
+        """One of `steps`, with no labels."""
+        assert self.case.span
+        return np.tile(self.case.span.steps.columns[column], self.candidates.count)
 
     @property
     def branches(self) -> pd.DataFrame:

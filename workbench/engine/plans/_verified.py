@@ -1,13 +1,14 @@
 """A plan as a freshly compiled OpenDSS solves it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from workbench.engine.plans._levels import LoadLevel
-from workbench.feeder import Flow
+from workbench.engine.plans._levels import ALL_DAY, LoadLevel
+from workbench.feeder import Flow, Timeline, flow_after, steps_to
+from workbench.files import Events
 
 
 class SolvedLevel(NamedTuple):
@@ -30,6 +31,7 @@ class VerifiedPlan:
     heaviest: SolvedLevel
     violations: pd.DataFrame
     judged: list[Flow]  # each load case's `after`, but without the dummy ends of open ties
+    over_time: Mapping[str, Any] = field(default_factory=dict)  # a Solution's fields on its steps
 
     @property
     def before(self) -> Flow:
@@ -80,3 +82,26 @@ class VerifiedPlan:
             "_bare_by_level": tuple(one.bare_script for one in self.levels),
             "_by_level": tuple(one.script for one in self.levels),
         }
+
+
+def verified_at_step(
+    timeline: Timeline,
+    steps: range,
+    commands: Sequence[str],
+    *,
+    rows: list[dict[str, Any]],
+    changes: Sequence[str],
+    script: Sequence[str],
+    violations: pd.DataFrame,
+    events: Events = (),
+    users: Timeline | None = None,
+) -> VerifiedPlan:
+    """A plan over time, with its flows at the last of these steps.
+
+    users: the same steps on the user's own feeder, if the plan is run on an edited one.
+    """
+    users = users or timeline
+    before = flow_after(users, steps_to(users, steps[-1]))
+    after = flow_after(timeline, steps, commands, events)
+    solved = SolvedLevel(ALL_DAY.levels[0], before, after, (), tuple(script))
+    return VerifiedPlan(rows, tuple(changes), [solved], solved, violations, [after])

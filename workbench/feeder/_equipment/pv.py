@@ -37,6 +37,7 @@ class Plant(Shunt):
     temperature_curve: Curve = ()
     efficiency_curve: Curve = ()
     control: str = ""
+    sun_shape: str = ""  # a LoadShape that multiplies its irradiance
 
     @property
     def remembers(self) -> bool:  # type: ignore[override]
@@ -58,6 +59,8 @@ class Plant(Shunt):
             if curve:
                 commands.append(_xy_curve(f"{name}_{key}", curve))
                 curves += f" {key}={name}_{key}"
+        if self.sun_shape:
+            curves += f" daily={self.sun_shape} yearly={self.sun_shape}"
         return [
             *commands,
             f"New PVSystem.{name} {self._terminal(network, self.units())} "
@@ -99,7 +102,7 @@ class Plant(Shunt):
 
     def _kva(self, network: Network) -> complex:
         bus, phase = next(iter(network.refs))  # any place will do, and one lets the answer be kept
-        alike = replace(self, bus=bus, phases=phase, connection="wye", control="")
+        alike = replace(self, bus=bus, phases=phase, connection="wye", control="", sun_shape="")
         return _output(tuple(alike.create(network, "pv", 1.0)))
 
     def inverter(self, network: Network) -> Inverter:
@@ -123,19 +126,11 @@ def _output(commands: tuple[str, ...]) -> complex:
 
 @dataclass(frozen=True)
 class Sun(Setting):
-    """The irradiance, in kW/m², on the plants that a study adds and on those in `others`."""
+    """The irradiance, in kW/m², on the plants that a study adds."""
 
     prefix: str
-    others: tuple[str, ...] = ()
     base_value = -1.0
     each_time = True  # a plant that is made later would miss it
 
-    def create(self, network: Network, name: str, kw_m2: float) -> list[str]:
-        flat = [f"New LoadShape.{name} npts=1 interval=1 mult=[1]"] * bool(self.others)
-        flat += [f'Edit "{one}" daily={name} yearly={name} duty={name}' for one in self.others]
-        return [*flat, *self.edit_commands(name, kw_m2)]
-
     def edit_commands(self, name: str, kw_m2: float) -> list[str]:
-        added = [f"BatchEdit PVSystem.^{self.prefix}"] * bool(self.prefix)
-        edits = [*added, *(f'Edit "{one}"' for one in self.others)]
-        return [f"{edit} irradiance={kw_m2!r}" for edit in edits]
+        return [f"BatchEdit PVSystem.^{self.prefix} irradiance={kw_m2!r}"] if self.prefix else []

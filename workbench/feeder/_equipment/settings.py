@@ -1,4 +1,4 @@
-"""Settings of what the model has already: its sources, loads, regulators and clock."""
+"""Settings of what the model has already: its sources, loads, regulators and banks."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -80,15 +80,16 @@ class Tap(Setting):
 
 
 @dataclass(frozen=True)
-class Clock(Setting):
-    """The hour at which the model's own shapes are read."""
+class BankState(Setting):
+    """How many steps of a controlled bank are closed, before its control acts."""
 
-    mode: str
+    element: str
+    steps: int
+    seen: tuple[float, ...] = ()  # the values that it takes with no plan
     base_value = -1.0
-    each_time = True  # setting the mode resets the controls, and every plan must start alike
+    each_time = True  # its control may have switched it since
 
-    def edit_commands(self, name: str, hour: float) -> list[str]:
-        return [
-            f"Set Mode={self.mode}",
-            f"Set Number=1 StepSize=0 Hour={int(hour)} Sec={3600 * (hour % 1)!r}",
-        ]
+    def edit_commands(self, name: str, closed: float) -> list[str]:
+        states = " ".join("1" if step < closed else "0" for step in range(self.steps))
+        element = f'"{self.element}"'
+        return [f"{'Close' if closed else 'Open'} {element} 1", f"Edit {element} states=[{states}]"]

@@ -20,7 +20,7 @@ from workbench.feeder._network import Network
 
 _IDLE_KW = 0.0025
 _AMPLE_ROOM = 400  # times a tolerance: 1 % of such room is well over the tolerance
-_COLUMNS = ["limit", "where", "value", "bound", "excess", "unit", "before", "status"]
+COLUMNS = ["limit", "where", "value", "bound", "excess", "unit", "before", "status"]
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,8 @@ class Bounds:
         self.rating_a = pd.Series(ratings.to_numpy(), network.branches.branch[ratings.index])
         self.percent_per_a = 100 / ratings.to_numpy()
         self.unfed: tuple[str, ...] = ()  # the loads that an edit has cut off
+        self._allowance = 1.0  # a factor on each limit's `unchanged`
+        self._by_step: dict[str, np.ndarray] = {}  # [step, place]: the excess that is tolerated
         # A source or a phase that delivers nothing reads a little either side of zero.
         sources = before.sources[["kw", "phase_a_kw", "phase_b_kw", "phase_c_kw"]].to_numpy()
         self._least_kw = np.where(np.abs(sources) < _IDLE_KW, -2 * _IDLE_KW, 0.0)
@@ -161,7 +163,33 @@ class Bounds:
 
     def unchanged(self, name: str) -> float:
         """In a limit's unit: a violation that grows by less is not worse."""
-        return _KINDS[name].unchanged
+        return _KINDS[name].unchanged * self._allowance
+
+    def allowing(self, rise_pu: float) -> "Bounds":
+        """Over time, an old violation may grow by this, and one of another limit in proportion."""
+        clone = copy.copy(self)
+        clone._allowance = rise_pu / _KINDS["overvoltage"].unchanged
+        return clone
+
+    def through(self, today: Mapping[str, np.ndarray]) -> "Bounds":
+        """For rows that hold each plan's steps in turn. today: by limit, [step, place] excesses."""
+        clone = self.strict()
+        clone._by_step = {
+            name: np.where(was > 0, was + self.unchanged(name), 0)
+            for name, was in today.items()
+            if name not in self.must_clear
+        }
+        return clone
+
+    def at(self, cause: Cause, by_place: np.ndarray) -> float:
+        return float(by_place[self.before[cause.limit].index.get_indexer_for([cause.where])[0]])
+
+    def unit(self, name: str) -> str:
+        return _KINDS[name].unit
+
+    def value_at(self, name: str, excess: np.ndarray) -> np.ndarray:
+        """[place]: the values that are so far past their ceilings."""
+        return _KINDS[name].sign * (self.ceilings[name] + excess)
 
     def measure(self, flow: Flow) -> dict[str, pd.DataFrame]:
         """For each limit that is on, the value and the bound at each place."""
@@ -204,6 +232,9 @@ class Bounds:
         if name == "overload":
             values = values * self.percent_per_a
         excess = values - ceilings if _KINDS[name].sign > 0 else -ceilings - values
+        if name in self._by_step:
+            tolerated = self._by_step[name]
+            excess = (excess.reshape(-1, *tolerated.shape) - tolerated).reshape(excess.shape)
         if len(figures.dead) and _KINDS[name].figure == "voltage_pu":
             excess[figures.dead] = -1
         return excess
@@ -242,10 +273,10 @@ class Bounds:
         parts = []
         if after.tripped:
             rows = [("protection", name, 1, 0, 1, "", 0, "caused") for name in after.tripped]
-            parts.append(pd.DataFrame(rows, columns=_COLUMNS))
+            parts.append(pd.DataFrame(rows, columns=COLUMNS))
         if self.unfed:
             rows = [("lost supply", name, 1, 0, 1, "", 0, "caused") for name in self.unfed]
-            parts.append(pd.DataFrame(rows, columns=_COLUMNS))
+            parts.append(pd.DataFrame(rows, columns=COLUMNS))
         for name, now in self.measure(after).items():
             kind, before = _KINDS[name], self.before[name]
             if not now.index.equals(before.index):  # a node that lost its supply reads zero
@@ -268,8 +299,8 @@ class Bounds:
             table = table.assign(limit=name, where=table.index, unit=kind.unit)
             parts.append(table.assign(excess=excess, status=status))
         if not parts:
-            return pd.DataFrame(columns=_COLUMNS)
-        return pd.concat(parts, ignore_index=True)[_COLUMNS]
+            return pd.DataFrame(columns=COLUMNS)
+        return pd.concat(parts, ignore_index=True)[COLUMNS]
 
 
 def _is_broken(name: str, places: pd.DataFrame) -> pd.Series:

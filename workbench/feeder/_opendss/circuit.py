@@ -33,6 +33,15 @@ class Setup:
     notes: tuple[str, ...]
     taps: dict[str, int]  # where the model leaves them
     tap_ranges: dict[str, int]  # the steps that each has, either way
+    hour: float | None = None  # at which it follows its shapes, if it does
+
+    @property
+    def instant_note(self) -> str:
+        return _instant_note(self.instant)
+
+
+def _instant_note(instant: str) -> str:
+    return f"The model follows its load shapes: every solve is of {instant}."
 
 
 @contextmanager
@@ -123,16 +132,16 @@ def try_solve(dss: Any) -> str:
     Where a delta floats, rounding can keep one plan from the tolerance that the base case met.
     """
     solution = dss.Solution
-    if (cause := _try_once(dss)).startswith("no solution") and (
+    if (cause := try_once(dss)).startswith("no solution") and (
         tolerance := solution.Convergence()
     ) < TOLERANCES[1]:
         run(dss, [f"Set Tolerance={TOLERANCES[1]} MaxIterations={MAX_ITERATIONS // 10}"])
-        cause = _try_once(dss)
+        cause = try_once(dss)
         run(dss, [f"Set Tolerance={tolerance} MaxIterations={MAX_ITERATIONS}"])
     return cause
 
 
-def _try_once(dss: Any) -> str:
+def try_once(dss: Any) -> str:
     try:
         dss.Text.Command("Solve")
     except DSSException as error:
@@ -155,7 +164,7 @@ def settle(model: Model) -> Setup:
             run(dss, leaks)
             setup = _setup(dss, tolerances[0])
             run(dss, setup.commands)
-            if not (cause := _try_once(dss)):
+            if not (cause := try_once(dss)):
                 return replace(setup, commands=(*leaks, *setup.commands, *_further(dss, setup)))
             if not leaks and (leaks := _leaks(dss)):
                 continue
@@ -169,7 +178,7 @@ def _further(dss: Any, setup: Setup) -> list[str]:
         return []
     run(dss, [PATIENCE])
     back = f"Set Tolerance={setup.tolerance} MaxIterations={MAX_ITERATIONS}"
-    return [] if _try_once(dss) else [PATIENCE, "Solve", back]
+    return [] if try_once(dss) else [PATIENCE, "Solve", back]
 
 
 def _leaks(dss: Any) -> list[str]:
@@ -191,7 +200,7 @@ def _setup(dss: Any, tolerance: float) -> Setup:
     instant = "snapshot"
     if mode in TIME_MODES:
         instant = f"{TIME_MODES[mode]} mode, hour {solution.DblHour():g}"
-        notes.append(f"The model follows its load shapes: every solve is of {instant}.")
+        notes.append(_instant_note(instant))
         commands.append(f"Set Number=1 StepSize=0 Hour={solution.Hour()} Sec={solution.Seconds()}")
     elif mode:
         notes.append(f"The model ends in {solution.ModeID()} mode; a snapshot is solved instead.")
@@ -217,7 +226,8 @@ def _setup(dss: Any, tolerance: float) -> Setup:
         commands += [f"Set VoltageBases=[{listed}]", "CalcVoltageBases"]
     taps = {control.Name(): control.TapNumber() for control in each(dss.RegControls)}
     ranges = {name: _steps(dss, name) // 2 for name in taps}
-    return Setup(tuple(commands), tolerance, instant, tuple(notes), taps, ranges)
+    hour = solution.DblHour() if mode in TIME_MODES else None
+    return Setup(tuple(commands), tolerance, instant, tuple(notes), taps, ranges, hour)
 
 
 def _without_idle_inverters(dss: Any) -> list[str]:

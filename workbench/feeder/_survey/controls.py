@@ -34,6 +34,7 @@ class Trip:
 class SwitchedBank:
     """Any of `trips` switches it. With no `ports`, OpenDSS has to solve a plan that does so."""
 
+    element: str
     closed: bool
     closed_at_reset: bool
     trips: list[Trip]
@@ -74,6 +75,15 @@ def controlled_banks(dss: Any, network: Network) -> dict[str, str]:
     return {name: bank for name, bank in banks.items() if f"capacitor.{bank}" in in_service}
 
 
+def bank_steps(dss: Any, network: Network) -> dict[str, int]:
+    """How many steps each controlled bank has."""
+    steps = {}
+    for name in controlled_banks(dss, network).values():
+        dss.Capacitors.Name(name)
+        steps[f"capacitor.{name}"] = int(dss.Capacitors.NumSteps())
+    return steps
+
+
 def read_banks(dss: Any, network: Network) -> list[SwitchedBank]:
     """It leaves the controls as a change of mode does."""
     controlled = controlled_banks(dss, network)
@@ -105,6 +115,7 @@ def _bank(dss: Any, name: str) -> SwitchedBank:
     pt_phase, ct_phase = value("ptphase").lower(), value("ctphase").lower()
     delays_s = control.Delay(), control.DelayOff(), control.DeadTime()
     watches_itself = place[0] == f"capacitor.{control.Capacitor().lower()}" and mode != "voltage"
+    element = f"capacitor.{control.Capacitor().lower()}"
     closed = _is_closed(dss, name)
     if mode not in ("kvar", "voltage", "current", "time") or dss.Capacitors.NumSteps() > 1:
         raise NotCovered(f"capcontrol.{name}, which has steps or another type")
@@ -117,7 +128,7 @@ def _bank(dss: Any, name: str) -> SwitchedBank:
         ratio, *what = (1.0, "kvar", "sum") if mode == "kvar" else (ct_ratio, "amperes", ct_phase)
         trips.append(Trip(*place, *what, ((-math.inf, on * ratio), (off * ratio, math.inf))))  # type: ignore[call-arg,arg-type]
     ports = [] if watches_itself else _capacitor_ports(dss)
-    return SwitchedBank(closed, closed, trips, ports, *delays_s, mode == "time")
+    return SwitchedBank(element, closed, closed, trips, ports, *delays_s, mode == "time")
 
 
 def _capacitor_ports(dss: Any) -> list[Port]:

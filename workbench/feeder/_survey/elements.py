@@ -191,6 +191,7 @@ class Load(NamedTuple):
     coils: tuple[Coil, ...]
     metered: bool  # it follows a shape in kW, which overrides its own size
     terminal: str  # its bus1
+    is_fixed: bool  # it follows no shape
 
 
 def read_loads(dss: Any) -> list[Load]:
@@ -206,7 +207,8 @@ def read_loads(dss: Any) -> list[Load]:
         shape = (dss.CktElement.NumPhases(), load.kV(), load.IsDelta())
         coils = tuple(_coils(f"load.{name}", nodes, *shape, holds_pu=holds_pu))
         terminal = dss.CktElement.BusNames()[0]
-        loads.append(Load(name, load.kW(), load.kvar(), scales, model, coils, metered, terminal))
+        size = load.kW(), load.kvar()
+        loads.append(Load(name, *size, scales, model, coils, metered, terminal, status == _FIXED))
     return loads
 
 

@@ -1,18 +1,15 @@
-"""The ports of a circuit's loads, generators, PV and storage, and their power at other times.
+"""The ports of a circuit's loads, generators, PV and storage.
 
 A power is read from OpenDSS's own solution, so its shapes, curves and growth are not modelled.
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from workbench.feeder._base import Base
-from workbench.feeder._equipment.base import Equipment
-from workbench.feeder._opendss.circuit import is_yes, node_volts, run, try_solve
+from workbench.feeder._opendss.circuit import is_yes
 from workbench.feeder._ports import CONSTANT_IMPEDANCE, Law, NotCovered, Port
 
 INJECTING = ("load", "generator", "pvsystem", "storage")
@@ -86,68 +83,3 @@ def nominal_kva(dss: Any, ports: Sequence[Port], volts: np.ndarray) -> complex |
     if min(abs(unit.real), abs(unit.imag)) < 1e-12:
         return None
     return complex(drawn.real / unit.real, drawn.imag / unit.imag)
-
-
-class Schedule:
-    """The power of each group of elements that move together, as the clock and the sun are set.
-
-    `ports` are by element, to be multiplied by the kW and kvar factors of its `group`.
-    """
-
-    def __init__(self, base: Base, pieces: Sequence[Equipment], clocked: bool) -> None:
-        self.base, self.pieces, self._known = base, pieces, dict[tuple[float, ...], np.ndarray]()
-        network, members = base.network, defaultdict(list)
-        names = network.of_kind(*INJECTING[1:]) + clocked * list("load." + network.loads.load)
-        self.ports, self.group, self._leaders = {}, {}, []
-        with base.solved() as dss:
-            volts = node_volts(dss)
-            for name in names:
-                dss.Circuit.SetActiveElement(name)
-                if nominal_kva(dss, ports := unit_ports(dss, name), volts) is not None:
-                    key, rating = (
-                        _kind_of_load(dss, name) if name[:5] == "load." else (name, 1 + 1j)
-                    )
-                    members[key].append((name, ports, rating))
-        for number, group in enumerate(members.values()):
-            self._leaders.append(group[0])
-            for name, ports, rating in group:
-                self.ports[name], self.group[name] = [port.times(rating) for port in ports], number
-
-    def __call__(self, values: np.ndarray) -> np.ndarray:
-        """[plan, group × 2], from the pieces' values. NaN where OpenDSS has no solution."""
-        distinct, rows = np.unique(values, axis=0, return_inverse=True)
-        keys = list(map(tuple, distinct.tolist()))
-        if new := [key for key in keys if key not in self._known]:
-            with self.base.solved() as dss:
-                for count, key in enumerate(new):
-                    self._known[key] = self._read(dss, key, first=not count)
-        table = np.array([self._known[key] for key in keys]).reshape(len(keys), -1)
-        return table[rows.ravel()]
-
-    def _read(self, dss: Any, values: tuple[float, ...], first: bool) -> np.ndarray:
-        network, found = self.base.network, np.full((len(self._leaders), 2), np.nan)
-        for number, (piece, value) in enumerate(zip(self.pieces, values, strict=True)):
-            name = f"{network.prefix}time{number}"
-            run(
-                dss,
-                piece.create(network, name, value) if first else piece.edit_commands(name, value),
-            )
-        run(dss, ["Set ControlMode=Off"])
-        if not try_solve(dss):
-            volts = node_volts(dss)
-            for row, (name, ports, rating) in zip(found, self._leaders, strict=True):
-                dss.Circuit.SetActiveElement(name)
-                kva = nominal_kva(dss, ports, volts) or 0j
-                row[:] = kva.real / (rating.real or 1), kva.imag / (rating.imag or 1)
-        return found
-
-
-def _kind_of_load(dss: Any, name: str) -> tuple[Any, complex]:
-    """What the active load shares with those that move with it, and its rating."""
-    value, rating = dss.Properties.Value, complex(dss.Loads.kW(), dss.Loads.kvar())
-    key = tuple(value(part) for part in ("daily", "yearly", "duty", "growth", "status"))
-    for shape in filter(None, key[:3]):
-        dss.LoadShape.Name(shape)
-        if dss.LoadShape.UseActual():
-            return name, 1 + 1j
-    return (*key, not rating.real, not rating.imag), rating

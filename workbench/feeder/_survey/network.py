@@ -75,7 +75,8 @@ def read_network(dss: Any, model: Model) -> Network:
             "frequency at which the model is solved."
         )
     buses["x"], buses["y"] = place(buses)
-    taken = re.findall(r"\.wb(\d+)_", " ".join(names))
+    shapes = [f"loadshape.{name}" for name in dss.LoadShape.AllNames()]
+    taken = re.findall(r"\.wb(\d+)_", " ".join([*names, *shapes]))
     return Network(
         buses,
         *_nodes_and_services(buses),
@@ -188,10 +189,12 @@ def _loads(loads: Sequence[Load], letters: Letters, model: Model, scale: float) 
         phases = "".join(dict.fromkeys(letter for pair in pairs for letter in pair))
         place = model.label(load.coils[0].a[0]), phases.replace("N", ""), "N" not in phases
         size = load.kw, load.kvar, scale if load.scales else 1.0, load.scales
-        rows.append((load.load, *place, *size, load.model, load.metered, load.terminal))
+        rows.append(
+            (load.load, *place, *size, load.model, load.metered, load.terminal, load.is_fixed)
+        )
     columns = ["load", "bus", "phases", "delta", "kw", "kvar", "factor", "scales", "model"]
-    table = pd.DataFrame(rows, columns=[*columns, "metered", "terminal"])
-    return table.astype({"scales": bool, "metered": bool})
+    table = pd.DataFrame(rows, columns=[*columns, "metered", "terminal", "is_fixed"])
+    return table.astype({"scales": bool, "metered": bool, "is_fixed": bool})
 
 
 def _coils(

@@ -1,50 +1,72 @@
-"""The times and the sun that a model's own shapes give."""
+"""The shapes that a model's elements follow through time."""
+
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from workbench.feeder._feeder import Feeder, base_of
-from workbench.files import clear_sky
+from workbench.feeder._network import Network
+from workbench.feeder._opendss.circuit import each
 
-MODES = {"day": "daily", "year": "yearly"}
+_FOLLOWERS = ("generator", "pvsystem", "storage", "vsource", "isource", "storagecontroller")
+_FIXED = 1  # a load's status
+_SHORTEST_H = 1 / 60
 
 
-def own_shapes(feeder: Feeder, span: str) -> tuple[bool, pd.DataFrame, list[str]]:
-    """Whether any load or PV has a shape; their times, with the sun; the PV that has one."""
-    length_h, used = 24 if span == "day" else 8760, dict[str, str]()
-    network = base_of(feeder).network
-    names = [*("load." + network.loads.load), *network.of_kind("pvsystem", "generator", "storage")]
-    with base_of(feeder).solved() as dss:
-        value, shapes, peak = dss.Properties.Value, {}, {}
-        for name in names:
-            dss.Circuit.SetActiveElement(name)
-            if shape := value(MODES[span]) or value("daily"):  # OpenDSS's year falls back so too
-                used[name] = shape
-                peak[name] = float(value("irradiance")) if name.startswith("pvsystem.") else 0
-        for shape in set(used.values()):
-            dss.LoadShape.Name(shape)
-            if dss.LoadShape.Npts() > 1:  # with no npts, OpenDSS keeps no point
-                points, step_h = np.array(dss.LoadShape.PMult()), dss.LoadShape.HrInterval()
-                steps = step_h * np.arange(1, len(points) + 1)  # OpenDSS counts from 1
-                shapes[shape] = (
-                    steps if step_h else np.array(dss.LoadShape.TimeArray()),
-                    points,
-                    step_h,
-                )
-    times = [np.arange(1.0, length_h + 1)]
-    for own, _, _ in shapes.values():
-        times.append((own + own[-1] * np.arange(np.ceil(length_h / own[-1]))[:, None]).ravel())
-    hours = np.unique(np.concatenate(times).round(7))
-    hours = hours[(hours > 0) & (hours <= length_h)]
-    sunlit = [name for name in used if name.startswith("pvsystem.") and used[name] in shapes]
-    sun = clear_sky(hours)
-    if sunlit:
-        own, points, step_h = shapes[used[sunlit[0]]]
-        if step_h:  # OpenDSS takes the nearest point of these, and draws a line between others
+@dataclass(frozen=True)
+class Shapes:
+    """By element, the name of its shape. One with a single point counts as none."""
+
+    daily: dict[str, str]
+    yearly: dict[str, str]  # where that is not the daily one
+    step_h: dict[str, float]  # by shape
+
+    def __bool__(self) -> bool:
+        return bool(self.daily or self.yearly)
+
+    def followed(self, mode: str) -> dict[str, str]:
+        return self.daily if mode == "daily" else self.daily | self.yearly
+
+
+def read_shapes(dss: Any, network: Network) -> Shapes:
+    named = {
+        f"load.{load.Name()}": (load.Daily(), load.Yearly())
+        for load in each(dss.Loads)
+        if int(load.Status()) != _FIXED
+    }
+    for element in network.of_kind(*_FOLLOWERS):
+        dss.Circuit.SetActiveElement(element)
+        named[element] = dss.Properties.Value("daily"), dss.Properties.Value("yearly")
+    step_h = {}
+    for shape in filter(None, {shape for pair in named.values() for shape in pair}):
+        dss.LoadShape.Name(shape)
+        if dss.LoadShape.Npts() > 1:  # with no npts, OpenDSS keeps no point
+            own_h = dss.LoadShape.HrInterval() or np.diff(dss.LoadShape.TimeArray()).min()
+            step_h[shape] = max(float(own_h), _SHORTEST_H)
+    return Shapes(
+        daily={element: day for element, (day, _) in named.items() if day in step_h},
+        yearly={
+            name: year for name, (day, year) in named.items() if year in step_h and year != day
+        },
+        step_h=step_h,
+    )
+
+
+def sunniest(dss: Any, shapes: dict[str, str], hours: np.ndarray) -> np.ndarray:
+    """At each hour, the greatest irradiance on any of these PV plants, in kW/m²."""
+    peaks: dict[str, float] = {}
+    for plant, shape in shapes.items():
+        dss.Circuit.SetActiveElement(plant)
+        peaks[shape] = max(peaks.get(shape, 0), float(dss.Properties.Value("irradiance")))
+    suns = []
+    for shape, peak in peaks.items():
+        dss.LoadShape.Name(shape)
+        points, step_h = np.array(dss.LoadShape.PMult()), dss.LoadShape.HrInterval()
+        if step_h:  # OpenDSS takes the nearest point, counting from 1
             sun = points[(np.rint(hours / step_h).astype(int) - 1) % len(points)]
         else:
-            sun = np.interp(hours, own, points, period=own[-1])
-        sun = np.maximum(sun * peak[sunlit[0]], 0)
-        sun = sun / sun.max() if sun.max() > 2 else sun  # in W/m², or in kW of output
-    shaped = any(name.startswith("load.") for name in used) or bool(sunlit)
-    return shaped, pd.DataFrame({"hour": hours, "irradiance": sun}), sunlit
+            own_hours = np.array(dss.LoadShape.TimeArray())
+            sun = np.interp(hours, own_hours, points, period=own_hours[-1])
+        is_in_other_units = peak * points.max() > 2  # W/m², or kW of output
+        suns.append(sun / points.max() if is_in_other_units else sun * peak)
+    return np.maximum(np.max(suns, axis=0), 0)

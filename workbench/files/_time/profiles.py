@@ -157,25 +157,16 @@ def measured(source: Profile, load_kw: float) -> tuple[pd.DataFrame, list[str]]:
     return table, notes
 
 
-def hourly(source: Profile, load_kw: float, sunlit: bool) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """As the studies take it: hour, load, irradiance, step_h, and time if there are dates."""
+def hourly(source: Profile, load_kw: float) -> tuple[pd.DataFrame, list[str]]:
+    """With hour and step_h; time, if there are dates; and the load and irradiance that it has."""
     table, notes = measured(source, load_kw)
     table = table.reset_index()
     if "time" in table:
         table["hour"] = (table.time - table.time.min().normalize()) / pd.Timedelta(hours=1)
-    if "load" not in table:
-        table["load"] = 1.0
-        notes.append(
-            "The profile has no load, so the model's own load is taken at every time. A lighter "
-            "load hosts less PV: give a load profile too, or use feeder.scaled()."
-        )
-    if "irradiance" not in table:
-        table["irradiance"] = clear_sky(table.hour.to_numpy())
-        notes.append("The profile has no irradiance: any PV sees a clear sky, from 6 to 18 h.")
-    if "temperature_c" in table and sunlit:
+    if "temperature_c" in table:
         notes.append("A plant's output follows the irradiance alone, and not the temperature.")
     table.attrs = {}
-    return table.filter(["time", "hour", "load", "irradiance", "step_h"]), tuple(notes)
+    return table.filter(["time", "hour", "load", "irradiance", "step_h"]), notes
 
 
 def clear_sky(hours: np.ndarray) -> np.ndarray:
@@ -187,4 +178,4 @@ def made_up_day() -> pd.DataFrame:
     """A small peak in the morning, a lull at midday and the full load in the evening."""
     hours = np.arange(24.0)
     load = np.interp(hours, [0, 4, 8, 13, 16, 19, 24], [0.45, 0.35, 0.65, 0.5, 0.6, 1.0, 0.45])
-    return pd.DataFrame({"hour": hours, "load": load, "irradiance": clear_sky(hours)})
+    return pd.DataFrame({"hour": hours, "load": load, "step_h": 1.0})
