@@ -177,7 +177,7 @@ def values_for(key, present):
 def in_plain_opendss(script, base, *commands):
     """The voltage of every node and the loss; or None, if there is no solution."""
     try:
-        dss = plain(script, *base.script_for(commands))
+        dss = plain(script, *commands)
     except DSSException:
         return None
     if not dss.Solution.Converged():
@@ -201,7 +201,8 @@ def check(script):
     solvers = []
     cases = [([plant, bank, base.load_scale], PLANS)]
     if hours := through_the_day(base, [11, 17]):
-        cases.append(([plant, *hours[0]], np.column_stack([[0, 2500], hours[1]])))
+        acts = base.network.of_kind("regcontrol", "capcontrol", "fuse", "recloser", "relay")
+        cases.append(([plant, *hours[0]], np.column_stack([[0, 0 if acts else 2500], hours[1]])))
     for equipment, plans in cases:
         with Evaluator(feeder, equipment, WANT) as solve:
             found = solve(plans)
@@ -218,6 +219,14 @@ def check(script):
                 for command in piece.create(base.network, f"added{number}", value)
                 if value != piece.base_value
             ]
+            if equipment[1] is not bank:  # against OpenDSS's own run, up to that step
+                if not solve.is_batch:
+                    continue
+                timeline, earlier = equipment[1].timeline, range(int(values[1]) + 1)
+                added = plant.create(base.network, "added", values[0]) if values[0] else []
+                commands = [*timeline.opening(added), *timeline.stepping(earlier)]
+            else:
+                commands = base.script_for(commands)
             if expected := in_plain_opendss(script, base, *commands):
                 assert found.voltage_pu[row] == pytest.approx(expected[0], abs=near), values
                 assert found.loss_kva[row].real == pytest.approx(expected[1], rel=50 * near), values

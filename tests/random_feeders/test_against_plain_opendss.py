@@ -79,8 +79,9 @@ def check_batch(truth, feeder, rng):
     for piece in series_at(feeder, sorted(fed_by_lines(network))[:1]):
         cases.append(([piece], [[0.8 * piece.line_ohm.imag]]))
     for equipment, plans in cases:
-        with Evaluator(feeder, equipment, ["voltage_pu", "loss_kva"], solver="batch") as solve:
+        with Evaluator(feeder, equipment, ["voltage_pu", "loss_kva"]) as solve:
             found = solve(np.array(plans))
+        assert solve.is_batch or "capacitor controls, through time" in solve.gap
         for row, values in enumerate(plans):
             commands = commands_for(network, list(zip(equipment, values, strict=True)))
             inverting = controls or "InvControl" in str(commands)

@@ -112,7 +112,10 @@ def test_old_violations_are_named_and_set_aside(tmp_path):
     for one in (result, timed, roofs):
         assert "Violations that are there already" in one.summary
         assert "The worst of them is overvoltage at lv." in one.summary
-    assert max(result.median_kw, timed.total_kw, roofs.median_kw) < 50
+    assert max(result.median_kw, roofs.median_kw) < 50
+    # Over time, the node that is over its limit may rise by the allowance.
+    assert timed.after.vmax_pu - timed.before.vmax_pu == pytest.approx(0.001, abs=2e-5)
+    assert any("0.001 pu further" in note for note in timed.notes)
 
 
 @pytest.mark.parametrize("power_factor", [1, 0.9])

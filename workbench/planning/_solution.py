@@ -26,7 +26,7 @@ class Solution(Result):
     """With load levels, `before` and `after` are of the heaviest.
 
     With a profile they are of the step `after_step`: that of the worst violation which is not
-    tolerated, or else that of the lowest voltage.
+    tolerated, or else that which is nearest to a limit, or furthest past one.
     """
 
     x: tuple[float, ...] = ()  # its point in the problem's box

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from workbench._errors import Disagreement
 from workbench.engine.batch import Evaluator, report
 from workbench.engine.capacity._edges import CAPACITY
 from workbench.engine.capacity._evaluator import HostingEvaluator, Setup
@@ -43,6 +44,9 @@ def capacity_over_time(
     runs = opendss_runs(setup, times, [plants], [proposal["row"]])
     (moved,) = settled(runs, [proposed_kw], [most_kw])
     if moved and abs(moved.kw - proposed_kw) > 0.01 * proposed_kw:
+        has_memory = times.timeline.has_memory or any(plant.remembers for plant in plants)
+        if evaluator.solve.is_batch and not has_memory:
+            raise Disagreement(f"the capacity is {moved.kw:,.1f} kW there, not {proposed_kw:,.1f}")
         notes += (
             f"Each step on its own would give {proposed_kw:,.1f} kW. The capacity is from "
             "OpenDSS's whole run, in which each step starts from the one before.",

@@ -146,7 +146,7 @@ class LoadCases:
         if not commands:
             return self
         feeders = {one for one in (self.feeder, self.ready, self.widest) if one}
-        edited = {one: Feeder(base_of(one).followed_by(commands)) for one in feeders}
+        edited = {one: self._after(one, commands) for one in feeders}
         return replace(
             self,
             feeder=edited[self.feeder],
@@ -155,6 +155,9 @@ class LoadCases:
             unedited=self,
             edits=tuple(commands),
         )
+
+    def _after(self, feeder: Feeder, commands: Sequence[str]) -> Feeder:
+        return Feeder(base_of(feeder).followed_by(commands))
 
     def _edited_case(self, case: LoadCase) -> LoadCase:
         widest = base_of(self.solved_on)

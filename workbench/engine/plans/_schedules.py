@@ -49,7 +49,7 @@ class Scheduled(Joined, Encoding):
 
     def _everywhere(self, genes: np.ndarray, period: np.ndarray) -> np.ndarray:
         """Each plan, with the setting of one of its periods in all of them."""
-        settings = genes[:, : -self.count].reshape(len(genes), self.count, -1)
+        settings = genes[:, : -self.count].reshape(-1, self.count, len(self.inner.low))
         chosen = settings[np.arange(len(genes)), period]
         return np.hstack([np.tile(chosen, self.count), genes[:, -self.count :]])
 

@@ -17,6 +17,7 @@ from workbench.engine.plans._verified import VerifiedPlan, verified_at_step
 from workbench.feeder import (
     Baseline,
     Battery,
+    Feeder,
     Figures,
     LimitWatch,
     Plan,
@@ -31,6 +32,7 @@ from workbench.feeder import (
 )
 from workbench.files import Events
 
+_AS_NEAR = 0.05  # on the scale of `Bounds.worst`, where 0.01 pu is 1
 _CONTROLS = {"regcontrol": "regulator_{}_tap", "capacitor": "bank_{}_closed_steps"}
 _CONTROLS["storage"] = "storage_{}_stored_kwh"
 
@@ -77,6 +79,10 @@ class TimedCases(LoadCases):
         span = Span(steps, baseline, self.decided_taps)
         return replace(self.instants[0], bounds=bounds, span=span)
 
+    def _after(self, feeder: Feeder, commands: Sequence[str]) -> Feeder:
+        """It is not solved first, so that its run starts from the same taps as today's."""
+        return Feeder(base_of(feeder).model.extended(commands, "The plan"))
+
     def notes(self) -> tuple[str, ...]:
         return self.steps.timeline.notes
 
@@ -100,7 +106,7 @@ class TimedCases(LoadCases):
         run = simulate(watch, commands, timed.events, also=measured.add, more_readings=readings)
 
         violations = watch.violations()
-        worst = _worst_step(run, violations)
+        worst = _worst_step(run, violations, watch.nearest)
         remembers = any(piece.remembers or isinstance(piece, Battery) for piece, _ in plan)
         verified = verified_at_step(
             self.timeline,
@@ -168,13 +174,13 @@ def numbered(columns: Iterable[tuple[str, np.ndarray]]) -> dict[str, np.ndarray]
     return found
 
 
-def _worst_step(run: Simulation, violations: pd.DataFrame) -> int:
-    """That of the greatest violation that is not tolerated; or else of the lowest voltage."""
+def _worst_step(run: Simulation, violations: pd.DataFrame, nearest: np.ndarray) -> int:
+    """That of the worst violation that is not tolerated; or else the nearest to a limit."""
     steps = run.steps
     blocking = violations[violations.status != "existing"]
     blocking = blocking[steps.converged.to_numpy()[blocking.step]]
     if not len(blocking):
-        return int(steps.vmin_pu.idxmin())
+        return int(steps.vmin_pu[nearest >= nearest.max() - _AS_NEAR].idxmin())
     first = blocking[blocking.limit == blocking.limit.iloc[0]]
     return int(first.step[first.excess.astype(float).idxmax()])
 

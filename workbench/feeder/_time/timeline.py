@@ -108,6 +108,8 @@ class Timeline:
         commands = [f"New LoadShape.{sun} {self.shape(self.steps.irradiance.to_numpy())}"]
         if "load" in self.steps:
             commands.append(f"New LoadShape.{load} {self.shape(self.steps.load.to_numpy())}")
+            # Generators and storage that are dispatched by the load level look at these.
+            commands.append(f"Set DefaultDaily={load} DefaultYearly={load}")
         loads = [name for name in self.followers if name.startswith("load.")]
         if loads and len(loads) == len(self.base.network.loads):
             commands.append(f"BatchEdit Load..* daily={load} yearly={load}")
