@@ -31,6 +31,7 @@ from workbench.feeder._limits.limits import (
 )
 from workbench.feeder._limits.standards import (
     CRITICAL_PU,
+    LOW_VOLTAGE_KV,
     MAX_UNBALANCE_PCT,
     VMAX_PU,
     VMIN_PU,
@@ -57,6 +58,7 @@ __all__ = [
     "CONSTANT_POWER",
     "CONTROLS",
     "CRITICAL_PU",
+    "LOW_VOLTAGE_KV",
     "MAX_UNBALANCE_PCT",
     "MOST_DRC_PCT",
     "MOST_DRP_PCT",

@@ -11,6 +11,7 @@ import pandas as pd
 from workbench._kinds import saved_as
 from workbench._record import Record, views
 from workbench.feeder._figures import Meter
+from workbench.feeder._limits.limits import Default
 from workbench.feeder._limits.standards import VMAX_PU, VMIN_PU, prodist_class
 from workbench.feeder._network import Network
 from workbench.feeder._notes import Finding, findings, some
@@ -77,12 +78,16 @@ class Flow(Record):
         return views().explore(self, color)
 
     def plot_profile(
-        self, *, before: "Flow | None" = None, vmin_pu: float = VMIN_PU, vmax_pu: float = VMAX_PU
+        self,
+        *,
+        before: "Flow | None" = None,
+        vmin_pu: float = Default(VMIN_PU),
+        vmax_pu: float = Default(VMAX_PU),
     ) -> "Figure":
         """Voltage against distance, by phase.
 
         before: another flow, drawn faintly.
-        vmin_pu, vmax_pu: the limits to shade; by default PRODIST's for medium voltage.
+        vmin_pu, vmax_pu: the limits to shade; by default PRODIST's for each level.
         """
         return views().profile(self, before, vmin_pu, vmax_pu)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from workbench.feeder import Flow
+from workbench.feeder import Flow, Simulation
 from workbench.planning import Result
 
 _CELL = "padding:1px 8px;line-height:1.45;text-align:right;white-space:nowrap"
@@ -111,3 +111,16 @@ def result_html(result: Result, most: int = 20) -> str:
         + table(figures({"Before": result.before, "After": result.after}))
         + blocks_html(result_blocks(result), most)
     )
+
+
+def record_html(record: Result | Simulation, most: int = 20) -> str:
+    if isinstance(record, Result):
+        return result_html(record, most)
+    customers = record.customers.sort_values(["drc_pct", "drp_pct"], ascending=False)
+    affected = customers[customers.drc_pct + customers.drp_pct > 0]
+    blocks: list[Block] = [
+        Table(record.losses, "Losses"),
+        Table(affected.iloc[:, :7], "Customers with a precarious or a critical voltage"),
+        *record.notes,
+    ]
+    return paragraph(record.summary, "font-weight:600") + blocks_html(blocks, most)

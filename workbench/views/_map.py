@@ -24,6 +24,7 @@ _COLOURINGS = {
 }
 _MARKS = {"capacitor": ("^", ORANGE), "series capacitor": ("D", ORANGE), "pv": ("*", ORANGE)}
 _MARKS |= {"generator": ("P", ORANGE), "load": ("v", ORANGE), "critical": ("s", RED)}
+_MARKS |= {"battery": ("s", ORANGE)}
 SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.92, 128))).with_extremes(bad=GREY)
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from workbench.feeder import Flow
+from workbench.feeder import Flow, Simulation
 from workbench.planning import Comparison, Result, Solution, label_of
 from workbench.studies import (
     Allocation,
@@ -22,9 +22,10 @@ from workbench.views import (
     _practice,
     _problem,
     _switching,
+    _time,
     _unbalance,
 )
-from workbench.views._html import blocks_html, flow_html, result_html, table
+from workbench.views._html import blocks_html, flow_html, record_html, table
 from workbench.views._live.explorer import explore
 from workbench.views._map import draw_map, one_line
 from workbench.views._profile import draw_outcome, draw_profile, profile
@@ -50,6 +51,7 @@ def _result(result: Result) -> Figure:
 
 _PLOTS: dict[type, Any] = {
     Flow: _flow,
+    Simulation: _time.simulation,
     Compensation: _compensation.plot,
     Hosting: _hosting.plot,
     Balance: _unbalance.plot,
@@ -74,4 +76,4 @@ def html(record: Any) -> str:
     if isinstance(record, Comparison):
         caption = f"{label_of(record.objective)}, over each method's runs"
         return table(record.table.reset_index(), caption) + blocks_html(record.notes)
-    return flow_html(record) if isinstance(record, Flow) else result_html(record)
+    return flow_html(record) if isinstance(record, Flow) else record_html(record)

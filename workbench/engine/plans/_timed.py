@@ -119,6 +119,8 @@ class TimedCases(LoadCases):
             events=timed.events,
             users=self.before.timeline,
         )
+        if len(verified.after.services) == len(run._flow.services):
+            run = replace(run, _flow=verified.after)  # so that its map has the plan's switching
         over_time: dict[str, Any] = {
             "schedule": self._schedule(timed.schedule, plan, run),
             "before_simulation": self.before.simulation,

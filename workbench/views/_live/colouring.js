@@ -9,13 +9,16 @@ function colourings(t) {
     current: [t("Current"), "A", "current"],
     loss: [t("Loss"), "kW", "loss"],
     capacity: [t("Hosting capacity"), "kW", "capacity"],
+    drp: ["DRP", "%", "drp"],
+    drc: ["DRC", "%", "drc"],
   };
 }
 
 function colouringOf(look, name) {
   const { state, phase, hidden, t } = look;
   const [title, unit, column] = colourings(t)[name];
-  const atBuses = unit === "pu" || name === "unbalance" || name === "capacity";
+  const dotted = ["capacity", "drp", "drc"].includes(name);
+  const atBuses = unit === "pu" || name === "unbalance" || dotted;
   const byPhase = unit === "pu" || name === "loading" || name === "current";
   const valuesIn = (own) => {
     if (!phase || !byPhase) return own[column];
@@ -43,7 +46,7 @@ function colouringOf(look, name) {
     low,
     high,
     byPhase,
-    dotted: name === "capacity",
+    dotted,
     stale: state.preview && !atBuses && (name !== "loading" || !!phase),
     ofBus: atBuses ? (bus) => values[bus] : null,
     ofBranch: atBuses ? (branch) => values[farEnd(branch)] : (branch) => values[branch],
@@ -70,6 +73,8 @@ function described({ scene, state, t }, { bus, branch }) {
     ...line(t("Unbalance"), state.unbalance[bus], "%"),
     ...line(t("Rated load"), scene.load_kw[bus] || NaN, "kW"),
     ...line(t("Hosting capacity"), state.capacity[bus], "kW"),
+    ...line("DRP", state.drp?.[bus], "%"),
+    ...line("DRC", state.drc?.[bus], "%"),
     ...(scene.causes[bus] ? [scene.causes[bus]] : []),
     ...marks,
   ];

@@ -22,6 +22,9 @@ class Explorer {
     this.colour = menu(t("Colour by"), () => this.tell("color", this.colour.value));
     this.phase = menu(t("Phase"));
     this.shown = menu(t("Show"));
+    this.time = make("input", { type: "range", min: 0, "aria-label": t("Time"), oninput: () => this.draw() });
+    this.clock = make("output");
+    this.timeRow = make("div", { className: "wb-row wb-time" }, this.time, this.clock);
     offer(this.phase, [["", "ABC"], ...[..."ABC"].map((phase) => [phase, phase])]);
     this.low = make("input", { type: "checkbox", checked: true, onchange: () => this.draw() });
     this.lowLabel = make("label", { title: t("Show the low-voltage side") }, this.low, t("LV"));
@@ -52,6 +55,7 @@ class Explorer {
       // JupyterLab would take the keys as its own commands.
       { className: "wb-explorer wb-own", "data-lm-suppress-shortcuts": "true" },
       make("div", { className: "wb-row" }, this.tool, this.colour, this.phase, this.shown, this.lowLabel, this.search, this.matches),
+      this.timeRow,
       make("div", { className: "wb-plots" }, this.map.surface.node, this.profile.surface.node, this.tip),
       make("div", { className: "wb-row wb-legend" }, ...Object.values(this.legend)),
       this.said,
@@ -89,7 +93,7 @@ class Explorer {
 
   load() {
     const { look } = this;
-    const { scene, states = [], tools = [] } = this.model.get("_picture");
+    const { scene, states = [], tools = [], day } = this.model.get("_picture");
     const name = look.picked && look.nameOf(look.picked);
     const same = scene?.name === look.scene?.name && scene !== undefined;
     const flipped = Object.keys(look.states).join() === states.map(([title]) => title).join();
@@ -97,12 +101,26 @@ class Explorer {
     look.states = Object.fromEntries(
       states.map(([title, own]) => [title, { marks: own.marks, ...columnsOf(own.bus_columns, own.buses), ...columnsOf(own.branch_columns, own.branches) }]),
     );
+    this.timeRow.hidden = !day;
+    if (day) this.loadDay(day);
     Object.assign(look, { hovered: null, hidden: null, picked: same && name ? this.named(name, "branch" in look.picked) : null });
     Object.assign(this, { preview: null, tools, last: states.at(-1)?.[0] });
     offer(this.tool, tools.map(({ text }, at) => [`${at}`, text]).concat(tools.length ? [["", look.t("Click: only look")]] : []), this.tool.offered ? this.tool.value : "0");
     offer(this.shown, states.map(([title]) => [title, title]), flipped && !tools.length ? this.shown.value : this.last);
     if (!same) Object.assign(this.map, { zoom: 1, centre: [0, 0] });
     this.draw();
+  }
+
+  // A simulation has a state for each step, with its voltages and loadings alone.
+  loadDay({ frames, start, columns, values }) {
+    const [base] = Object.values(this.look.states);
+    const unknown = base.loss.map(() => NaN);
+    const shared = { ...base, ...columnsOf(columns, values), current: unknown, loss: unknown, preview: true };
+    this.look.states = Object.fromEntries(
+      frames.map(([title, own]) => [title, { ...shared, ...columnsOf(own.bus_columns, own.buses), ...columnsOf(own.branch_columns, own.branches) }]),
+    );
+    this.titles = frames.map(([title]) => title);
+    Object.assign(this.time, { max: frames.length - 1, value: start });
   }
 
   // The figures of a slider that is still moving, in place of the last state's.
@@ -118,9 +136,14 @@ class Explorer {
     const { look } = this;
     const { scene, states, t } = look;
     look.state = scene && ((this.shown.value === this.last && this.preview) || states[this.shown.value]);
+    if (!this.timeRow.hidden && scene) {
+      this.clock.textContent = this.titles[this.time.value];
+      this.time.setAttribute("aria-valuetext", this.clock.textContent);
+      look.state = states[this.clock.textContent];
+    }
     if (look.state) {
       const first = Object.values(states)[0];
-      look.rival = look.state === first ? null : first;
+      look.rival = look.state === first || !this.timeRow.hidden ? null : first;
       look.phase = this.phase.value;
       look.switching = this.tools[this.tool.value]?.on === "switch";
       if (!look.hidden || look.withLow !== this.low.checked) {
@@ -129,7 +152,7 @@ class Explorer {
         look.hidden = scene.base_kv.map((kv) => medium && kv <= 1 && !look.withLow);
         look.busItems = scene.buses.map((_, bus) => ({ bus })).filter(({ bus }) => !look.hidden[bus]);
         this.lowLabel.hidden = !(medium && scene.base_kv.some((kv) => kv > 0 && kv <= 1));
-        this.known = Object.entries(colourings(t)).filter(([, [, , column]]) => look.state[column].some(Number.isFinite));
+        this.known = Object.entries(colourings(t)).filter(([, [, , column]]) => look.state[column]?.some(Number.isFinite));
       }
       offer(this.colour, this.known.map(([name, [title]]) => [name, title]), this.model.get("color"));
       look.colouring = colouringOf(look, this.colour.value || "voltage");

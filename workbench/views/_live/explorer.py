@@ -6,12 +6,13 @@ import traitlets
 from anywidget import AnyWidget
 
 from workbench._errors import InputError, one_of
-from workbench.feeder import Flow
+from workbench.feeder import Flow, Simulation
 from workbench.planning import Result
-from workbench.views._live.scene import Scene, of_result
+from workbench.views._live.scene import of_record
 from workbench.views._live.sources import EXPLORER, module, style, words
 
 COLOURINGS = ("voltage", "highest", "unbalance", "loading", "current", "loss", "capacity")
+THROUGH_TIME = ("voltage", "highest", "loading", "drp", "drc")
 
 
 class LiveMap(AnyWidget):
@@ -30,12 +31,10 @@ class LiveMap(AnyWidget):
         return "[A live map. Run this cell in Jupyter to use it.]"
 
 
-def explore(record: Flow | Result, color: str | None) -> LiveMap:
-    one_of("color", color, (None, *COLOURINGS))
-    if isinstance(record, Flow):
-        picture, usual = Scene([record]).picture({record.name: (record, None)}, {}), "voltage"
-    else:
-        picture, usual = of_result(record)
+def explore(record: Flow | Result | Simulation, color: str | None) -> LiveMap:
+    is_run = isinstance(record, Simulation)
+    one_of("color", color, (None, *(THROUGH_TIME if is_run else COLOURINGS)))
+    picture, usual = of_record(record)
     if color == "capacity" != usual:
         raise InputError("There are no capacities to show. Explore what wb.hosting_map gives.")
     made = LiveMap(_picture=picture, color=color or usual)

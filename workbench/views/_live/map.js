@@ -1,6 +1,6 @@
 // The one-line map. `look` is what the explorer shows: the scene, a state, a theme and a pick.
 
-const MARKS = { capacitor: "▲", pv: "★", "series capacitor": "◆", load: "▼", generator: "★" };
+const MARKS = { capacitor: "▲", pv: "★", "series capacitor": "◆", load: "▼", generator: "★", battery: "◆" };
 const REACH_PX = 14;
 
 class NetworkMap {

@@ -43,7 +43,10 @@ class VoltageProfile {
     const pen = this.surface.wiped(this.surface.drawing);
     if (!state || !width) return this.surface.wiped(this.surface.lights);
     let [low, high, far] = [...scene.limits_pu, 1e-6];
-    for (const each of rival ? [state, rival] : [state]) {
+    const lowLimits = this.look.withLow ? scene.low_limits_pu : [];
+    low = Math.min(low, ...lowLimits);
+    // Through a day the axis stays still.
+    for (const each of state.drp ? Object.values(this.look.states) : rival ? [state, rival] : [state]) {
       for (const { bus } of busItems) {
         if (each.lowest[bus] < low) low = each.lowest[bus];
         if (each.highest[bus] > high) high = each.highest[bus];
@@ -60,6 +63,8 @@ class VoltageProfile {
     pen.fillRect(left, bottom, right - left, this.y(scene.limits_pu[0]) - bottom);
     Object.assign(pen, { fillStyle: theme.ink, globalAlpha: 1 });
     stroke(pen, scene.limits_pu.flatMap((pu) => [left, this.y(pu), right, this.y(pu)]), theme.B, 1, [4, 3]);
+    stroke(pen, lowLimits.flatMap((pu) => [left, this.y(pu), right, this.y(pu)]), theme.ink, 1, [1, 3]);
+    if (lowLimits.length) pen.fillText(t("LV"), left + 4, this.y(lowLimits[0]) + 11);
     stroke(pen, [left, top, left, bottom, left, bottom, right, bottom], theme.ink, 1);
     pen.fillText(t("Voltage (pu)"), 0, 11);
     pen.textAlign = "right";

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from workbench.feeder import VMAX_PU, VMIN_PU, Figures, Flow, main_limit
+from workbench.feeder import Figures, Flow, Simulation
 from workbench.planning import Result, described
+from workbench.views._bands import bands_of
 from workbench.views._language import say
 from workbench.views._map import spans
 
@@ -50,6 +51,8 @@ class Scene:
         columns, values = _packed(
             {"x": x, "y": y, "base_kv": self.buses.base_kv, "load_kw": self.buses.load_kw}
         )
+        given = [limits.get(name, "prodist") for name in ("vmin_pu", "vmax_pu")]
+        main, low_voltage = bands_of(self.first, *given)
         scene = {
             "name": self.first.name,
             "buses": self.buses.index.tolist(),
@@ -67,10 +70,8 @@ class Scene:
                 if where
             },
             "in_km": self.in_km,
-            "limits_pu": [
-                main_limit(name, limits.get(name, usual))
-                for name, usual in (("vmin_pu", VMIN_PU), ("vmax_pu", VMAX_PU))
-            ],
+            "limits_pu": list(main[1:]),
+            "low_limits_pu": list(low_voltage[1:]) if low_voltage else [],
         }
         return {"scene": scene, "states": [[say(t), self._state(*s)] for t, s in states.items()]}
 
@@ -138,12 +139,18 @@ class Glance:
         self.percent_per_a = 100 / branches.rating_a.to_numpy()
 
     def __call__(self, figures: Figures) -> tuple[dict[str, Any], list[bytes]]:
-        pu, loading = figures.voltage_pu[0], np.full(len(self.scene.branches), np.nan)
+        loading_pct = figures.current_a[0] * self.percent_per_a
+        return self.packed(figures.voltage_pu[0], figures.unbalance_pct[0], loading_pct)
+
+    def packed(
+        self, pu: np.ndarray, unbalance_pct: Any, loading_pct: np.ndarray
+    ) -> tuple[dict[str, Any], list[bytes]]:
+        loading = np.full(len(self.scene.branches), np.nan)
         lowest, highest, unbalance = np.full((3, len(self.scene.buses)), np.nan)
         np.fmin.at(lowest, self.bus_of, pu)
         np.fmax.at(highest, self.bus_of, pu)
-        unbalance[self.trios] = figures.unbalance_pct[0]
-        loading[self.rated] = figures.current_a[0] * self.percent_per_a
+        unbalance[self.trios] = unbalance_pct
+        loading[self.rated] = loading_pct
         phases = dict(zip("ABC", np.append(pu, np.nan)[self.shown], strict=True))
         buses = _packed(phases | {"lowest": lowest, "highest": highest, "unbalance": unbalance})
         branches = _packed({"loading": loading})
@@ -163,3 +170,27 @@ def of_result(result: Result) -> tuple[dict[str, Any], str]:
     }
     scene = Scene([result.before, result.after], capacity := capacity_of(result))
     return scene.picture(states, result.settings), "voltage" if capacity is None else "capacity"
+
+
+def of_simulation(run: Simulation) -> dict[str, Any]:
+    """One state, with each bus's worst customer; and what changes in it at each step of a day."""
+    flow, scene = run._flow, Scene([run._flow])
+    picture = scene.picture({flow.name: (flow, None)}, {})
+    by_bus = run.customers.groupby("bus")[["drp_pct", "drc_pct"]].max().reindex(scene.buses.index)
+    columns, values = _packed({"drp": by_bus.drp_pct, "drc": by_bus.drc_pct})
+    glance, frames = Glance(scene, flow, np.arange(len(flow.branches))), []
+    for label, step in zip(run._labels, run._voltage_pu, strict=True):
+        pu, loading_pct = run._voltage_pu[step].to_numpy(), run._loading_pct[step].to_numpy()
+        names, (buses, branches) = glance.packed(pu, np.nan, loading_pct)
+        frames.append([say(label), names | {"buses": buses, "branches": branches}])
+    worst = int(np.nanargmin(run._voltage_pu.min()))
+    day = {"frames": frames, "start": worst, "columns": columns, "values": values}
+    return picture | {"day": day}
+
+
+def of_record(record: Flow | Result | Simulation) -> tuple[dict[str, Any], str]:
+    if isinstance(record, Flow):
+        return Scene([record]).picture({record.name: (record, None)}, {}), "voltage"
+    return (
+        (of_simulation(record), "voltage") if isinstance(record, Simulation) else of_result(record)
+    )
