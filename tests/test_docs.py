@@ -77,7 +77,7 @@ def test_every_public_argument_is_in_its_docstring():
         (name, argument)
         for name, arguments, call in public_calls()
         for argument in arguments
-        if call not in (wb.Flow, wb.Result)  # which users read, and do not make
+        if call not in (wb.Flow, wb.Result, wb.Simulation)  # which users read, and do not make
         and not re.search(rf"(^|\. |, ) *{argument}(, \w+)*:", inspect.getdoc(call) or "", re.M)
     ]
     assert not missing

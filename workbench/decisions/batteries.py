@@ -66,18 +66,22 @@ class Batteries(Decision):
 
 def _dispatch(steps: Steps, v: Columns, columns: Columns) -> tuple[np.ndarray, int]:
     """Whatever the variables are, it keeps within the battery's power and energy."""
-    kw = v.kw * np.clip(_wanted(steps, v), -1, 1)
+    # Cut to its power only once it fits, so that no hour is cut that need not be.
+    kw = _fitted(steps, v, _balanced(steps, v, v.kw * _wanted(steps, v)))
+    kw = np.clip(kw, -v.kw, v.kw)
+    return _fitted(steps, v, _balanced(steps, v, kw)), 0
 
-    # Of charging and discharging, the greater gives way, so that each day ends as it began.
+
+def _balanced(steps: Steps, v: Columns, kw: np.ndarray) -> np.ndarray:
+    """Of charging and discharging, the greater gives way, so that each day ends as it began."""
     given_kwh = steps.by_day(np.add, np.maximum(kw, 0) * steps.step_h)
     taken_kwh = steps.by_day(np.add, np.maximum(-kw, 0) * steps.step_h) * v.efficiency
-    kw *= np.where(
-        kw > 0,
-        _share(taken_kwh, given_kwh)[..., steps.day],
-        _share(given_kwh, taken_kwh)[..., steps.day],
-    )
+    of_given, of_taken = _share(taken_kwh, given_kwh), _share(given_kwh, taken_kwh)
+    return kw * np.where(kw > 0, of_given[..., steps.day], of_taken[..., steps.day])
 
-    # Then a day that needs more energy than there is shrinks to fit.
+
+def _fitted(steps: Steps, v: Columns, kw: np.ndarray) -> np.ndarray:
+    """A day that needs more energy than there is shrinks to fit."""
     gained_kwh = _gained_kwh(steps, kw, v.efficiency)
     above_kwh = steps.by_day(np.maximum, gained_kwh)
     below_kwh = -steps.by_day(np.minimum, gained_kwh)
@@ -87,7 +91,7 @@ def _dispatch(steps: Steps, v: Columns, columns: Columns) -> tuple[np.ndarray, i
         fits = np.minimum(_share(start_kwh, below_kwh), _share(usable_kwh - start_kwh, above_kwh))
     else:
         fits = _share(usable_kwh, above_kwh + below_kwh)
-    return kw * fits[..., steps.day], 0
+    return kw * fits[..., steps.day]
 
 
 def _wanted(steps: Steps, v: Columns) -> np.ndarray:

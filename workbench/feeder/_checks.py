@@ -12,7 +12,7 @@ from workbench.feeder._figures import Meter
 from workbench.feeder._flow import Flow
 from workbench.feeder._limits.bounds import Bounds
 from workbench.feeder._limits.limits import Limits
-from workbench.feeder._limits.standards import LOW_VOLTAGE_KV
+from workbench.feeder._limits.standards import LOW_VOLTAGE_KV, bands
 from workbench.feeder._network import Network
 from workbench.feeder._notes import Finding, some
 from workbench.feeder._time.profiles import timeline_of
@@ -123,7 +123,7 @@ def _export(network: Network, flow: Flow) -> Findings:
 def _violations(base: Base) -> Findings:
     """At the model's own instant, and through its day if it has shapes."""
     bounds = Bounds(Limits.prodist(), base.network, base.flow)
-    yield from _by_level(bounds, bounds.violations(base.flow), lambda worst: "")
+    yield from _by_level(base, bounds, bounds.violations(base.flow), lambda worst: "")
     if not base.shapes:
         return
     day = timeline_of(base, "day")
@@ -132,10 +132,15 @@ def _violations(base: Base) -> Findings:
         for rows, figures in opendss.readings(Meter(base.network, bounds.want, bounds.watched)):
             watch.add(rows, figures)
     yield "info", "Limits were checked through the day", "the whole model", "None needed."
-    yield from _by_level(bounds, watch.violations(), lambda worst: f" at {worst.when}")
+    yield from _by_level(base, bounds, watch.violations(), lambda worst: f" at {worst.when}")
 
 
-def _by_level(bounds: Bounds, broken: pd.DataFrame, when: Callable[[Any], str]) -> Findings:
+def _by_level(
+    base: Base, bounds: Bounds, broken: pd.DataFrame, when: Callable[[Any], str]
+) -> Findings:
+    services, places = base.network.services, bounds.before["undervoltage"].index
+    lowest_pu = bands("prodist", services.base_kv, services.base_v).critical_low_pu
+    critical_pu = dict(zip(places, lowest_pu, strict=True))
     for name, rows in broken.groupby("limit", sort=False):
         is_low = pd.Series(False, rows.index)
         if name in _AT_LOW_VOLTAGE:
@@ -147,7 +152,11 @@ def _by_level(bounds: Bounds, broken: pd.DataFrame, when: Callable[[Any], str]) 
             worst = own.iloc[0]
             value = f"{worst.value:.5g} {worst.unit}"
             what = f"Existing {name}: {value} against a limit of {worst.bound:.4g}"
+            what += when(worst)
+            if name == "undervoltage" and worst.value < critical_pu[worst["where"]]:
+                what += ", which is critical"
             if not worst.unit:
                 what = "No solution" if name == "convergence" else "Protection operates"
+                what += when(worst)
             remedy = (_AT_LOW_VOLTAGE if at_low_voltage else _REMEDIES)[name]
-            yield "warning", what + when(worst), some(own["where"]), remedy
+            yield "warning", what, some(own["where"]), remedy

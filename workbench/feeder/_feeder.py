@@ -90,7 +90,9 @@ class Feeder:
         """
         timeline, row, clock_h = moment_of(self._base, profile, hour, time)
         model = self._model.extended(holding(timeline, row, clock_h), "The time that is held")
-        return Feeder(replace(model, remarks=(*model.remarks, *timeline.notes)))
+        offset_h = float(timeline.steps.hour[row] - timeline.clock_h[row])
+        remarks = (*model.remarks, *timeline.notes)
+        return Feeder(replace(model, remarks=remarks, hour_offset_h=offset_h))
 
     def check(self) -> pd.DataFrame:
         """What to know before trusting a study: one finding a row, with where and a remedy.

@@ -71,18 +71,22 @@ class Figures:
         return Figures(**{name: all_[plans] for name, all_ in vars(self).items() if len(all_)})
 
     @classmethod
-    def stacked(cls, parts: Sequence["Figures"]) -> "Figures":
-        """Their rows, one part after another."""
+    def stacked(cls, parts: Sequence["Figures"], in_turn: bool = False) -> "Figures":
+        """Their rows, one part after another; or `in_turn`, the first of each and then the next."""
         columns = {}
         for name in vars(parts[0]):
             each = [getattr(part, name) for part in parts]
             if given := [own for own in each if len(own)]:
                 blank = np.full_like(given[0][:1], "" if name == "tripped" else 0)
-                filled = (
+                filled = [
                     own if len(own) else blank.repeat(len(part.converged), axis=0)
                     for own, part in zip(each, parts, strict=True)
-                )
-                columns[name] = np.concatenate(list(filled))
+                ]
+                if in_turn:
+                    count = len(parts) * len(filled[0])
+                    columns[name] = np.stack(filled, axis=1).reshape(count, *blank.shape[1:])
+                else:
+                    columns[name] = np.concatenate(filled)
         return cls(**columns)
 
 

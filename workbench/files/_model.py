@@ -40,6 +40,7 @@ class Model:
     trusted: bool = False  # its file came with the package
     judged_to_ground: bool = False  # even where there is no ground
     events: Events = ()
+    hour_offset_h: float = 0.0  # from OpenDSS's clock, to the hour by which the user held it
 
     def extended(self, commands: Iterable[str], origin: str) -> "Model":
         added = tuple(commands)
@@ -54,5 +55,5 @@ class Model:
     def digest(self) -> str:
         """Of all that shapes a result."""
         content = self.commands, sorted(self.files), self.labels, self.switches, self.capacity_mva
-        content += (self.judged_to_ground, self.events)  # type: ignore[assignment]
+        content += (self.judged_to_ground, self.events, self.hour_offset_h)  # type: ignore[assignment]
         return hashlib.sha256(repr(content).encode()).hexdigest()

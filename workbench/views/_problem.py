@@ -114,5 +114,6 @@ def _label_convergence(axes: Axes, history: pd.DataFrame, objective: str) -> Non
     if history.best.isna().all():
         nothing(axes, "No feasible plan")
     else:
-        axes.set_xscale("log")
+        first, last = history.evaluations[history.best.notna()].agg(["min", "max"])
+        axes.set_xscale("log" if last > 30 * first else "linear")
         axes.ticklabel_format(axis="y", useOffset=False, style="plain")

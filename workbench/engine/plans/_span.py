@@ -53,7 +53,7 @@ class Span:
     def solve(self, solver: Callable[[np.ndarray], Figures], values: np.ndarray) -> Figures:
         """The rows of the figures hold each plan's steps in turn."""
         table = self.with_settings(values)
-        plans, steps, width = table.shape
+        _, steps, width = table.shape
         if not self._carried:
             return solver(table.reshape(-1, width))
 
@@ -64,5 +64,4 @@ class Span:
                 states = np.hstack([last.taps, last.banks])[:, self._is_carried]
                 table[last.converged, step, -len(self._carried) :] = states[last.converged]
             found.append(solver(table[:, step]))
-        by_plan = np.arange(plans * steps).reshape(steps, plans).T.ravel()
-        return Figures.stacked(found).rows(by_plan)
+        return Figures.stacked(found, in_turn=True)

@@ -162,7 +162,7 @@ def settle(model: Model) -> Setup:
     while True:
         with compiled(model) as dss:
             run(dss, leaks)
-            setup = _setup(dss, tolerances[0])
+            setup = _setup(dss, tolerances[0], model.hour_offset_h)
             run(dss, setup.commands)
             if not (cause := try_once(dss)):
                 return replace(setup, commands=(*leaks, *setup.commands, *_further(dss, setup)))
@@ -194,12 +194,13 @@ def _leaks(dss: Any) -> list[str]:
     ] + ["Init"] * bool(len(nodes))
 
 
-def _setup(dss: Any, tolerance: float) -> Setup:
+def _setup(dss: Any, tolerance: float, hour_offset_h: float) -> Setup:
     solution, commands, notes = dss.Solution, [], []
     mode, off = int(solution.Mode()), controls_off(dss)
     instant = "snapshot"
+    hour = solution.DblHour() + hour_offset_h if mode in TIME_MODES else None
     if mode in TIME_MODES:
-        instant = f"{TIME_MODES[mode]} mode, hour {solution.DblHour():g}"
+        instant = f"{TIME_MODES[mode]} mode, hour {hour:g}"
         notes.append(_instant_note(instant))
         commands.append(f"Set Number=1 StepSize=0 Hour={solution.Hour()} Sec={solution.Seconds()}")
     elif mode:
@@ -226,7 +227,6 @@ def _setup(dss: Any, tolerance: float) -> Setup:
         commands += [f"Set VoltageBases=[{listed}]", "CalcVoltageBases"]
     taps = {control.Name(): control.TapNumber() for control in each(dss.RegControls)}
     ranges = {name: _steps(dss, name) // 2 for name in taps}
-    hour = solution.DblHour() if mode in TIME_MODES else None
     return Setup(tuple(commands), tolerance, instant, tuple(notes), taps, ranges, hour)
 
 
