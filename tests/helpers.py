@@ -1,7 +1,8 @@
 """What the tests share. `plain` solves a script with no code of the package in between."""
 
 import csv
-from contextlib import suppress
+import tempfile
+from contextlib import chdir, suppress
 from functools import cache
 from pathlib import Path
 
@@ -17,6 +18,7 @@ ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 
 bundled = cache(wb.load)
+_TRACES = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)  # for what OpenDSS writes
 
 # A source, two lines and an unbalanced load.
 SMALL = """\
@@ -46,7 +48,10 @@ def model(folder, text=SMALL, name="master.dss"):
 
 @cache
 def _context(slot):
-    return OpenDSSDirect(prefer_lists=False).NewContext()
+    dss = OpenDSSDirect(prefer_lists=False).NewContext()
+    with chdir("."):  # OpenDSS moves there too
+        dss.Basic.DataPath(_TRACES.name)
+    return dss
 
 
 def plain(*scripts, slot=0):

@@ -114,7 +114,10 @@ def test_old_violations_are_named_and_set_aside(tmp_path):
         assert "The worst of them is overvoltage at lv." in one.summary
     assert max(result.median_kw, roofs.median_kw) < 50
     # Over time, the node that is over its limit may rise by the allowance.
-    assert timed.after.vmax_pu - timed.before.vmax_pu == pytest.approx(0.001, abs=2e-5)
+    rise_pu = (timed.after.nodes.service_pu - timed.before.nodes.service_pu)[
+        timed.after.nodes.bus == "lv"
+    ]
+    assert rise_pu.max() == pytest.approx(0.001, abs=2e-5)
     assert any("0.001 pu further" in note for note in timed.notes)
 
 

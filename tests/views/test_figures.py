@@ -17,9 +17,13 @@ def test_every_result_draws_outside_pyplot_whatever_its_names(kind):
 
 def test_the_profile_shows_each_phase_at_its_voltage():
     flow = bundled("ieee13").solve()
-    lines = {line.get_label(): line.get_ydata() for line in flow.plot_profile().axes[0].lines}
+    lines = flow.plot_profile().axes[0].lines
+    colors = {line.get_label(): line.get_color() for line in lines}
     for phase, nodes in flow.nodes.groupby("phase"):
-        assert set(nodes.service_pu) <= set(lines[phase])
+        drawn = {
+            pu for line in lines if line.get_color() == colors[phase] for pu in line.get_ydata()
+        }
+        assert set(nodes.service_pu) <= drawn
 
 
 @pytest.mark.parametrize(("color", "column"), [("loss", "loss_kw"), ("current", "current_a")])

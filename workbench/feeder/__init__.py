@@ -50,7 +50,13 @@ from workbench.feeder._time.baseline import Baseline, Step
 from workbench.feeder._time.powers import Powers
 from workbench.feeder._time.profiles import SPANS_H, timeline_of, timeline_on
 from workbench.feeder._time.run import Run, flow_after, steps_to
-from workbench.feeder._time.simulation import MOST_DRC_PCT, MOST_DRP_PCT, Simulation, simulate
+from workbench.feeder._time.simulation import (
+    MOST_DRC_PCT,
+    MOST_DRP_PCT,
+    Simulation,
+    frames_of,
+    simulate,
+)
 from workbench.feeder._time.timeline import Timeline, clock_at
 from workbench.feeder._time.watch import Break, LimitWatch
 
@@ -125,6 +131,7 @@ __all__ = [
     "commands_for",
     "feeders",
     "flow_after",
+    "frames_of",
     "from_dss",
     "from_tables",
     "guarded",

@@ -75,6 +75,10 @@ class Solution(Result):
             )
         return "\n".join(self._by_level[int(level)]) + "\n"
 
+    @property
+    def _has_events(self) -> bool:
+        return bool(vars(self)["_events"])
+
     def _lost_when_applied(self) -> str:
         if self.schedule.empty:
             return ""
@@ -102,7 +106,7 @@ def summarised(
         )
     else:
         answer.append(loss_sentence(solution.before, solution.after, several_levels))
-    if solution._events:
+    if solution._has_events:
         answer += plan_sentences(rows) if rows else []
         answer.append("From that state at midnight, taps or switches follow the schedule.")
     else:

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, MultipleLocator
 
-from workbench.feeder import MOST_DRC_PCT, MOST_DRP_PCT, VMAX_PU, VMIN_PU, Simulation
+from workbench.feeder import MOST_DRC_PCT, MOST_DRP_PCT, VMAX_PU, VMIN_PU, Simulation, frames_of
 from workbench.planning import Solution
 from workbench.views._bands import bands_of
 from workbench.views._language import say
@@ -45,7 +45,7 @@ def simulation(run: Simulation) -> Figure:
             _draw(axes[0], steps, steps[column], color=color, label=name)
     _label(axes[0], steps, "Power", "Power (kW)")
     _draw_voltages(axes[1], run, BLUE)
-    draw_bands(axes[1], *bands_of(run._flow, "prodist", "prodist"))
+    draw_bands(axes[1], *bands_of(frames_of(run).flow, "prodist", "prodist"))
     _label(axes[1], steps, "The lowest and the highest voltage", "Voltage (pu)")
     _draw_losses(axes[2], run)
     _draw_customers(axes[3], run)
@@ -103,7 +103,7 @@ def _draw_losses(axes: Axes, run: Simulation) -> None:
 
 
 def _draw_customers(axes: Axes, run: Simulation) -> None:
-    customers, flow = run.customers, run._flow
+    customers, flow = run.customers, frames_of(run).flow
     draw_network(axes, flow)
     over_drc = customers.drc_pct > MOST_DRC_PCT
     over_drp = (customers.drp_pct > MOST_DRP_PCT) & ~over_drc

@@ -26,6 +26,7 @@ from workbench.feeder import (
     base_of,
     clock_at,
     commands_for,
+    frames_of,
     simulate,
     steps_to,
     timeline_on,
@@ -119,7 +120,7 @@ class TimedCases(LoadCases):
             events=timed.events,
             users=self.before.timeline,
         )
-        if len(verified.after.services) == len(run._flow.services):
+        if len(verified.after.services) == len(frames_of(run).flow.services):
             run = replace(run, _flow=verified.after)  # so that its map has the plan's switching
         over_time: dict[str, Any] = {
             "schedule": self._schedule(timed.schedule, plan, run),

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -100,6 +100,19 @@ class Simulation(Record):
 
     def __repr__(self) -> str:
         return f"<Simulation of {self.name}: {self.summary}>"
+
+
+class Frames(NamedTuple):
+    """What a simulation's maps show. Each table has a column for each step of one day."""
+
+    flow: Flow
+    voltage_pu: pd.DataFrame
+    loading_pct: pd.DataFrame
+    labels: tuple[str, ...]
+
+
+def frames_of(run: Simulation) -> Frames:
+    return Frames(run._flow, run._voltage_pu, run._loading_pct, run._labels)
 
 
 def simulate(

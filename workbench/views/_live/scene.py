@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from workbench.feeder import Figures, Flow, Simulation
+from workbench.feeder import Figures, Flow, Simulation, frames_of
 from workbench.planning import Result, described
 from workbench.views._bands import bands_of
 from workbench.views._language import say
@@ -174,16 +174,17 @@ def of_result(result: Result) -> tuple[dict[str, Any], str]:
 
 def of_simulation(run: Simulation) -> dict[str, Any]:
     """One state, with each bus's worst customer; and what changes in it at each step of a day."""
-    flow, scene = run._flow, Scene([run._flow])
+    frames = frames_of(run)
+    flow, scene = frames.flow, Scene([frames.flow])
     picture = scene.picture({flow.name: (flow, None)}, {})
     by_bus = run.customers.groupby("bus")[["drp_pct", "drc_pct"]].max().reindex(scene.buses.index)
     columns, values = _packed({"drp": by_bus.drp_pct, "drc": by_bus.drc_pct})
     glance, frames = Glance(scene, flow, np.arange(len(flow.branches))), []
-    for label, step in zip(run._labels, run._voltage_pu, strict=True):
-        pu, loading_pct = run._voltage_pu[step].to_numpy(), run._loading_pct[step].to_numpy()
+    for label, step in zip(frames.labels, frames.voltage_pu, strict=True):
+        pu, loading_pct = frames.voltage_pu[step].to_numpy(), frames.loading_pct[step].to_numpy()
         names, (buses, branches) = glance.packed(pu, np.nan, loading_pct)
         frames.append([say(label), names | {"buses": buses, "branches": branches}])
-    worst = int(np.nanargmin(run._voltage_pu.min()))
+    worst = int(np.nanargmin(frames.voltage_pu.min()))
     day = {"frames": frames, "start": worst, "columns": columns, "values": values}
     return picture | {"day": day}
 
