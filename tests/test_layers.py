@@ -95,7 +95,7 @@ def test_one_file_imports_opendss_and_only_views_know_widgets():
 
 def test_no_study_can_read_a_published_value():
     assert {path.as_posix() for path in importers("workbench._paths.DATA")} == {
-        "files/_sources.py",  # which reads data/feeders alone
+        "files/_sources.py",  # which reads data/feeders and data/catalogue alone
         "theses/_ledger.py",
     }
     assert "published" not in (ROOT / "workbench/files/_sources.py").read_text(encoding="utf-8")

@@ -1,12 +1,13 @@
 """Which single-phase loads move to another phase."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from workbench._errors import InputError, whole
+from workbench.decisions.prices import price_of
 from workbench.engine.plans import Context, Decision, Encoding, named
 from workbench.feeder import Equipment, Network, Port
 
@@ -19,10 +20,13 @@ class PhaseMoves(Decision):
 
     count: the most loads to move.
     loads: those that may move, by their names in the model; by default all that can.
+    cost: of each move, for the figure `cost`: a number, or a table of prices.
     """
 
     count: int
     loads: Sequence[str] | None = None
+    _: KW_ONLY
+    cost: Any = None
 
     def _pose(self, context: Context) -> Encoding:
         possible, reasons = _possible(context.network)
@@ -33,7 +37,10 @@ class PhaseMoves(Decision):
             )
         names = named("loads", self.loads, possible, "load", reasons)
         count = min(whole("count", self.count), len(names))
-        return _Chosen([move for name in names for move in possible[name]], count)
+        chosen = _Chosen([move for name in names for move in possible[name]], count)
+        if self.cost is not None:
+            chosen.charge("moves", *price_of(self.cost, "phase move"))
+        return chosen
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
+from workbench.decisions.prices import price_of
 from workbench.engine.plans import Context, Decision, Encoding, Openings, scheduled
 from workbench.engine.switching import SwitchingModel
 
@@ -16,11 +18,13 @@ class Switches(Decision):
         or has open, or else every line.
     max_changes: with a profile, how many times in a day the state may change. `operations` then
         counts those of a day too.
+    cost: of each operation, for the figure `cost`: a number, or a table of prices.
     """
 
     switches: Sequence[str] | None = None
     _: KW_ONLY
     max_changes: int = 0
+    cost: Any = None
     _first = True
 
     def _pose(self, context: Context) -> Encoding:
@@ -33,4 +37,7 @@ class Switches(Decision):
             alone=context.alone,
         )
         labels = [f"switch_{name}_closed" for name in model.branches.branch[model.operable]]
-        return scheduled(Openings(model), context, self.max_changes, labels)
+        encoding = scheduled(Openings(model), context, self.max_changes, labels)
+        if self.cost is not None:
+            encoding.charge("operations", *price_of(self.cost, "switching"))
+        return encoding

@@ -2,8 +2,9 @@
 
 from workbench.feeder._base import Base
 from workbench.feeder._checks import joined_sources, loop_closers
-from workbench.feeder._equipment.base import Equipment, Plan, commands_for
+from workbench.feeder._equipment.base import Equipment, Plan, commands_for, works_first
 from workbench.feeder._equipment.branches import (
+    LineMatrices,
     SeriesCapacitor,
     Switch,
     Switching,
@@ -14,6 +15,22 @@ from workbench.feeder._equipment.pv import CONTROLS, Plant, Sun
 from workbench.feeder._equipment.settings import BankState, LoadScale, LoadSize, Setpoint, Tap
 from workbench.feeder._equipment.shunts import Bank, FixedPower, Machine, Shunt, all_phases
 from workbench.feeder._equipment.timed import Battery, ShapedBank, ShapedPower
+from workbench.feeder._equipment.works import (
+    BAND_V,
+    RELAY_V,
+    STEP_PU,
+    STEPS,
+    FixedTap,
+    LargerTransformer,
+    Nameplate,
+    NewConductor,
+    NewRegulator,
+    Ratings,
+    Work,
+    new_conductors,
+    new_regulator,
+    regulated_transformers,
+)
 from workbench.feeder._feeder import Changes, Feeder, base_of, guarded
 from workbench.feeder._figures import Figures, Meter
 from workbench.feeder._flow import Flow
@@ -44,8 +61,9 @@ from workbench.feeder._notes import some, unscaled
 from workbench.feeder._ports import CONSTANT_POWER, Curve, Inverter, NotCovered, Port
 from workbench.feeder._session import Session
 from workbench.feeder._survey.controls import Trip
-from workbench.feeder._survey.electrical import Electrical, read_electrical, read_switched
+from workbench.feeder._survey.electrical import Electrical, Linear, read_electrical, read_variants
 from workbench.feeder._survey.elements import WOUND, Delivery
+from workbench.feeder._survey.regulators import Aim, Regulator
 from workbench.feeder._time.baseline import Baseline, Step
 from workbench.feeder._time.powers import Powers
 from workbench.feeder._time.profiles import SPANS_H, timeline_of, timeline_on
@@ -61,6 +79,7 @@ from workbench.feeder._time.timeline import Timeline, clock_at
 from workbench.feeder._time.watch import Break, LimitWatch
 
 __all__ = [
+    "BAND_V",
     "CONSTANT_POWER",
     "CONTROLS",
     "CRITICAL_PU",
@@ -69,10 +88,14 @@ __all__ = [
     "MOST_DRC_PCT",
     "MOST_DRP_PCT",
     "NO_SOLUTION",
+    "RELAY_V",
     "SPANS_H",
+    "STEPS",
+    "STEP_PU",
     "VMAX_PU",
     "VMIN_PU",
     "WOUND",
+    "Aim",
     "Ampacity",
     "Bank",
     "BankState",
@@ -91,22 +114,31 @@ __all__ = [
     "Feeder",
     "Figures",
     "FixedPower",
+    "FixedTap",
     "Flow",
     "Inverter",
+    "LargerTransformer",
     "Library",
     "LimitWatch",
     "Limits",
+    "LineMatrices",
+    "Linear",
     "LoadScale",
     "LoadSize",
     "Machine",
     "Meter",
+    "Nameplate",
     "Network",
+    "NewConductor",
+    "NewRegulator",
     "NotCovered",
     "PerLevel",
     "Plan",
     "Plant",
     "Port",
     "Powers",
+    "Ratings",
+    "Regulator",
     "Run",
     "SeriesCapacitor",
     "Session",
@@ -122,6 +154,7 @@ __all__ = [
     "Tap",
     "Timeline",
     "Trip",
+    "Work",
     "all_phases",
     "bands",
     "base_of",
@@ -142,10 +175,13 @@ __all__ = [
     "loop_closers",
     "main_limit",
     "model_of",
+    "new_conductors",
+    "new_regulator",
     "outputs_at",
     "prodist_class",
     "read_electrical",
-    "read_switched",
+    "read_variants",
+    "regulated_transformers",
     "series_capacitor",
     "simulate",
     "some",
@@ -154,4 +190,5 @@ __all__ = [
     "timeline_of",
     "timeline_on",
     "unscaled",
+    "works_first",
 ]

@@ -31,6 +31,8 @@ class Figures:
     negative_pct: np.ndarray = field(default_factory=_unasked)  # the same, as the complex V2/V1
     # [plan, watched branch]: of its most loaded conductor, referred to the first terminal's rating
     current_a: np.ndarray = field(default_factory=_unasked)
+    # [plan, watched branch]: the rating that a work gives it, or NaN. Empty if no work can
+    rating_a: np.ndarray = field(default_factory=_unasked)
     # [plan, watched branch]: the sum of its phases' squared currents
     squared_a2: np.ndarray = field(default_factory=_unasked)
     branch_a: np.ndarray = field(default_factory=_unasked)  # [plan, every branch], as `current_a`
@@ -112,6 +114,7 @@ class Meter:
 
         self.moved_to: np.ndarray | None = None  # each ref's, if an edit has renumbered the nodes
         self.units: dict[str, list[str]] = {}  # by class, once `find_units` has been called
+        self.new_regulators: list[str] = []  # that plans may build. Their taps follow the model's
         self._amperes: np.ndarray | None = None
 
     def find_units(self, dss: Any) -> None:
@@ -280,7 +283,9 @@ class Meter:
         return np.array(closed, dtype=float)
 
     def taps(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
-        return np.array([control.TapNumber() for control in each(dss.RegControls)], dtype=float)
+        taps = {control.Name(): control.TapNumber() for control in each(dss.RegControls)}
+        new = [taps.pop(name, 0) for name in self.new_regulators]
+        return np.array([*taps.values(), *new], dtype=float)
 
 
 def _delivered(dss: Any, name: str) -> tuple[np.ndarray, np.ndarray]:

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from workbench.feeder._equipment.base import Equipment
-from workbench.feeder._equipment.branches import Switch
+from workbench.feeder._equipment.base import Equipment, works_first
+from workbench.feeder._equipment.branches import SeriesCapacitor, Switch
+from workbench.feeder._equipment.works import NewConductor
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._figures import Figures, Meter
 from workbench.feeder._opendss.circuit import each, is_yes, node_volts, run, start_from, try_solve
@@ -33,6 +34,7 @@ class Session:
         self.feeder, self.equipment, self.meter = feeder, equipment, copy.copy(meter)
         self.base_value = np.array([piece.base_value for piece in equipment], dtype=float)
         self.each_time = np.array([piece.each_time for piece in equipment], dtype=bool)
+        self.rebuilds = np.array([piece.rebuilds for piece in equipment], dtype=bool)
         self.renumbers = any(piece.renumbers for piece in equipment)
         self.switches = any(isinstance(piece, Switch) for piece in equipment)
         self.caveats: Sequence[str] = ()
@@ -40,8 +42,12 @@ class Session:
         self.tripped: tuple[str, ...] = ()  # by the last plan
         self._stack = ExitStack()
         self._open()
-        self.remembers = any(piece.remembers for piece in equipment) or any(
-            self._remembers(name) for name in meter.network.elements
+        series = {one.element for one in equipment if isinstance(one, SeriesCapacitor)}
+        self.remembers = (
+            any(piece.remembers for piece in equipment)
+            or any(self._remembers(name) for name in meter.network.elements)
+            # Each writes the whole of its line, so neither could be undone alone.
+            or any(isinstance(one, NewConductor) and one.element in series for one in equipment)
         )
         self.blank = {
             name: np.asarray(base) * np.nan for name, base in meter.read(self.dss).items()
@@ -164,10 +170,12 @@ class Session:
         network = self.meter.network
         changed = np.flatnonzero((values != self.values) | self.each_time)
         # What returns to its base value goes first, since two pieces may act on one element.
-        for index in changed[
-            np.argsort((values != self.base_value)[changed], kind="stable")
-        ].tolist():
+        order = np.lexsort([~self.rebuilds[changed], (values != self.base_value)[changed]])
+        works = [(self.equipment[at], values[at]) for at in changed[self.rebuilds[changed]]]
+        for index in changed[order].tolist():
             piece, value = self.equipment[index], float(values[index])
+            if not piece.rebuilds:
+                piece, _ = works_first([*works, (piece, value)])[-1]
             name = f"{network.prefix}{index}"
             if self.created[index]:
                 run(self.dss, piece.edit_commands(name, value))

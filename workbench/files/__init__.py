@@ -1,10 +1,11 @@
 """Users' files as data: OpenDSS scripts, tables, cases and profiles. Runs no engine."""
 
 from workbench.files._masters import SeveralMasters
-from workbench.files._model import UNRATED_A, Events, Model, commands_at
+from workbench.files._model import UNRATED_A, Events, Model, commands_at, rated
 from workbench.files._script import read_commands, read_script
-from workbench.files._sources import Source, bundled, located, read_source
+from workbench.files._sources import Source, bundled, default_catalogue, located, read_source
 from workbench.files._syntax import Token, quoted, split
+from workbench.files._tabular.catalogue import Catalogue, Conductor, TransformerSize, read_catalogue
 from workbench.files._tabular.feeder import read_frames
 from workbench.files._tabular.headings import choices
 from workbench.files._tabular.reading import Column, Columns, Reading
@@ -24,8 +25,10 @@ __all__ = [
     "HEADERS",
     "MAX_BYTES",
     "UNRATED_A",
+    "Catalogue",
     "Column",
     "Columns",
+    "Conductor",
     "Events",
     "Model",
     "PathLike",
@@ -34,16 +37,20 @@ __all__ = [
     "SeveralMasters",
     "Source",
     "Token",
+    "TransformerSize",
     "bundled",
     "choices",
     "clear_sky",
     "commands_at",
     "csv_bytes",
+    "default_catalogue",
     "hourly",
     "located",
     "made_up_day",
     "measured",
     "quoted",
+    "rated",
+    "read_catalogue",
     "read_commands",
     "read_frames",
     "read_profile",

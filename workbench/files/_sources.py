@@ -4,6 +4,7 @@ import os
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -13,6 +14,7 @@ from workbench.files._masters import SeveralMasters, files_in, master_in, unzip
 from workbench.files._matpower.case import case_sheets, is_case
 from workbench.files._model import Model
 from workbench.files._script import NEW_CIRCUIT, read_master
+from workbench.files._tabular.catalogue import Catalogue, read_catalogue
 from workbench.files._tabular.feeder import read_tables
 from workbench.files._tabular.layout import own_title
 from workbench.files._tabular.reading import Reading
@@ -27,6 +29,11 @@ _OTHER_BOOKS = (".xls", ".ods", ".xlsb", ".numbers")
 def bundled() -> dict[str, Path]:
     paths = sorted((DATA / "feeders").iterdir(), key=lambda path: path.stem)
     return {path.stem: path for path in paths if path.is_dir() or path.suffix == ".dss"}
+
+
+@cache
+def default_catalogue() -> Catalogue:
+    return replace(read_catalogue(DATA / "catalogue"), is_indicative=True)
 
 
 def located(source: Any) -> Path:

@@ -210,8 +210,20 @@ _ACTIONS = {
     "setpoint": "The plan sets the source: {}.",
     "tap": "The plan holds regulators: {}.",
     "move": "The plan moves loads: {}.",
+    "conductor": "The plan reconductors: {}.",
+    "transformer": "The plan replaces transformers: {}.",
+    "transformer tap": "The plan changes transformers' taps: {}.",
+    "regulator": "The plan adds regulators: {}.",
     "close": "The plan closes: {}.",
     "open": "The plan opens: {}.",
+}
+
+
+_WORKS = {
+    "conductor": "{lines} with {conductor}",
+    "transformer": "{branch} with {kva:g} kVA",
+    "transformer tap": "{branch} to {tap_pu:g} pu",
+    "regulator": "{rating_a:g} A in line {branch}, set to {setting_pu:g} pu",
 }
 
 
@@ -239,6 +251,8 @@ def described(row: Mapping[str, Any]) -> str:
 
 
 def _item(row: Mapping[str, Any]) -> str:
+    if row["action"] in _WORKS:
+        return _WORKS[row["action"]].format_map(row)
     if "to_phase" in row:
         return f"{row['load']} to phase {row['to_phase']}"
     if "regulator" in row:

@@ -76,13 +76,9 @@ def _any_out(
 
 @stage
 def _regulator(
-    controls: Controls,
-    windings: np.ndarray,
-    memory: Memory,
-    state: np.ndarray,
-    index: int,
-    lane: int,
-) -> None:
+    controls: Controls, windings: np.ndarray, memory: Memory, state: np.ndarray, aimed: float,
+    index: int, lane: int,
+) -> None:  # fmt: skip
     control, tap_pu, back = (
         controls.regulators[index],
         memory.taps[index, lane],
@@ -90,7 +86,7 @@ def _regulator(
     )
     aim, wish = controls.aims[2 * index + int(back)], memory.wishes[index]
     wish[0], wish[1], wish[2] = 0, math.inf, math.inf
-    if control.max_steps == 0:
+    if control.max_steps == 0 or aimed == 0:
         return
     sent_kw, amperes = 0.0, 0j
     for at in range(control.first, control.last):
@@ -106,8 +102,11 @@ def _regulator(
     sensed_v = abs(sensed + complex(aim.r_ohm, aim.x_ohm) * amperes) / (
         tap_pu if aim.side < 0 else 1
     )
+    sensed_v *= tap_pu if control.is_new else 1
     local_v = abs(in_lane(state, control.local_a, control.local_b, lane)) / control.pt_ratio
-    boost_v = control.vlimit_v - local_v if local_v > control.vlimit_v else aim.vreg_v - sensed_v
+    boost_v = aimed * aim.vreg_v - sensed_v
+    if local_v > control.vlimit_v:
+        boost_v = control.vlimit_v - local_v
     if aim.side and local_v <= control.vlimit_v and abs(boost_v) <= aim.band_v / 2:
         return
     needed_pu = aim.side * boost_v * control.pt_ratio / control.base_v if aim.side else 1 - tap_pu
@@ -130,7 +129,8 @@ def act(
         return TRIPPED
     soonest = math.inf
     for index in range(count):
-        _regulator(controls, windings, memory, state, index, lane)
+        aimed = settings[controls.regulators[index].aimed, lane]
+        _regulator(controls, windings, memory, state, aimed, index, lane)
         soonest = min(soonest, wishes[index, 1], wishes[index, 2])
     for index in range(len(controls.banks)):
         bank, delay_s = controls.banks[index], math.inf

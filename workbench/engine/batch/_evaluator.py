@@ -7,7 +7,17 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from workbench._errors import InputError, one_of
-from workbench.feeder import Equipment, Feeder, Figures, Meter, NotCovered, Session, base_of
+from workbench.feeder import (
+    Equipment,
+    Feeder,
+    Figures,
+    Meter,
+    NewRegulator,
+    NotCovered,
+    Ratings,
+    Session,
+    base_of,
+)
 
 _BATCH_NODE_SOLVES, _OPENDSS_NODE_SOLVES = 2e8, 5e6  # each is some tens of seconds
 # Services. With more, half the plans hold some load at its jump, and would need OpenDSS.
@@ -49,6 +59,9 @@ class Evaluator:
         self.equipment = [*equipment, *(piece for piece, _ in fixed)]
         self.fixed = np.array([value for _, value in fixed], dtype=float)
         self.meter = Meter(base_of(feeder).network, sorted(want), np.asarray(watched, dtype=int))
+        regulators = [piece for piece in equipment if isinstance(piece, NewRegulator)]
+        self.meter.new_regulators = [name for one in regulators for name in one.unit_names]
+        self.ratings = Ratings(equipment, np.asarray(watched, dtype=int))
         self.counts = np.zeros(3, dtype=int)  # plans solved, diverged, and referred to OpenDSS
         self._session: Session | None = None
         self._batch: Solver | None = None
@@ -96,7 +109,7 @@ class Evaluator:
             if len(referred):
                 figures = figures.with_rows(referred, self._in_opendss(values[referred]))
         self.counts += len(values), len(values) - np.count_nonzero(figures.converged), len(referred)
-        return figures
+        return self.ratings.given_to(figures, values)
 
     def _in_opendss(self, values: np.ndarray) -> Figures:
         if self._session is None:

@@ -4,12 +4,13 @@ numba's cache watches this file alone: touch it after a change to one that it im
 """
 
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from workbench.engine.batch._compiled import borrowing, inlined, stage
 from workbench.engine.batch._controls import Memory, act, invert, measure_inputs
+from workbench.engine.batch._factors import OwnMatrices, drive, factor, set_currents, substitute
 from workbench.engine.batch._lanes import LANES, any_above, if_above, load, spread, sqrt, store
 from workbench.engine.batch._layout import (
     DIVERGED,
@@ -22,6 +23,7 @@ from workbench.engine.batch._layout import (
     Grid,
     Probes,
     Readings,
+    Variants,
 )
 from workbench.engine.batch._measures import measure
 from workbench.engine.batch._phasors import Lanes, across, dot, get, less, put
@@ -47,25 +49,31 @@ class Scratch(NamedTuple):
     active: np.ndarray  # the ports, the windings and the inverters that these plans use
     active_windings: np.ndarray
     active_inverters: np.ndarray
+    active_elements: np.ndarray  # those that vary, and have such a winding
     memory: Memory
+    own: OwnMatrices
 
 
 def scratch(grid: Grid, devices: Devices, controls: Controls, width: int) -> Scratch:
     entries, ports, windings = 2 * len(grid.start), len(devices.ports), len(devices.windings)
     regulators, banks = len(controls.regulators), len(controls.banks)
+    variants = devices.variants
     rows = entries, entries, width + len(devices.constants), 4 * ports, _ROWS
-    ends = [
-        0,
-        *accumulate((*rows, regulators, regulators, banks, len(controls.trips), 2 * windings)),
-    ]
+    kept = regulators, regulators, banks, len(controls.trips), 2 * windings
+    own = 2 * len(variants.slots), 2 * len(variants.fixed), len(variants.elements)
+    ends = [0, *accumulate((*rows, *kept, *own))]
     memory = np.zeros((ends[-1] + 1) * LANES)
     skip = -memory.ctypes.data % 64 // 8  # to start on a cache line
     whole = memory[skip : skip + ends[-1] * LANES].reshape(-1, LANES)
     tables = [whole[start:end] for start, end in pairwise(ends)]
-    tables, kept = tables[: len(rows)], tables[len(rows) :]
-    counts = LANES, LANES, ports, windings, len(controls.inverters)
-    tables += [np.empty(count, int) for count in counts]
-    return Scratch(*tables, Memory(*kept, np.empty((regulators + banks, 3))))  # type: ignore[call-arg,arg-type]
+    counts = LANES, LANES, ports, windings, len(controls.inverters), len(variants.elements)
+    parts: list[Any] = [
+        *tables[: len(rows)],
+        *(np.empty(count, int) for count in counts),
+        Memory._make([*tables[len(rows) : -len(own)], np.empty((regulators + banks, 3))]),
+        OwnMatrices._make(tables[-len(own) :]),
+    ]
+    return Scratch._make(parts)
 
 
 @inlined
@@ -156,6 +164,7 @@ def _transform(
             der, dei, dgr, dgi = ohm * ii - er, 0 - ohm * ir - ei, spread(0), spread(0)
         else:
             ratio = load(work.memory.taps, winding.regulator) / regulators[winding.regulator].tap_pu
+            ratio = 1 / ratio if regulators[winding.regulator].is_new else ratio
             ur, ui = across(state, winding.a, winding.b)
             der, dei = (ratio - 1) * (ur - er) - er, (ratio - 1) * (ui - ei) - ei
             dgr, dgi = (1 - 1 / ratio) * ir - gr, (1 - 1 / ratio) * ii - gi
@@ -168,13 +177,16 @@ def _transform(
 
 
 @stage
-def _substitute(grid: Grid, injected: np.ndarray, state: np.ndarray, going: Lanes) -> None:
+def _substitute(grid: Grid, variants: Variants, work: Scratch, going: Lanes) -> None:
     """state = Y⁻¹ · injected in the lanes still going; `injected` is left at zero."""
-    count = len(grid.inverse_diagonal)
+    count, injected, state = len(grid.inverse_diagonal), work.injected, work.state
     for row in range(len(grid.driven)):
         re, im = get(injected, grid.driven[row])
         re, im = less(re, im, grid.drive, row, state)
         put(injected, grid.driven[row], re, im)
+    if len(variants.elements):
+        substitute(variants, work.own.factors, injected, state, going)
+        return
     for row in range(count):
         re, im = get(injected, row)
         re, im = less(re, im, grid.lower, row, injected)
@@ -189,11 +201,9 @@ def _substitute(grid: Grid, injected: np.ndarray, state: np.ndarray, going: Lane
 
 
 @stage
-def _switch_currents(grid: Grid, state: np.ndarray) -> None:
-    count = len(grid.switched.start) - 1
-    for row in range(count):
-        re, im = dot(grid.switched, row, state)
-        put(state, len(grid.start) - count + row, re, im)
+def _varied_currents(variants: Variants, work: Scratch) -> None:
+    for index in range(len(variants.elements)):
+        set_currents(variants, work.own.blocks, index, work.state)
 
 
 @inlined
@@ -234,14 +244,15 @@ def _start(
         _renew(memory.reversed, index, new, spread(control.reversed))
     for index in range(len(controls.banks)):
         _renew(memory.operations, index, new, spread(0))
+    factor(devices.variants, settings, work.own)
     return taken
 
 
 @stage
-def _in_use(devices: Devices, controls: Controls, work: Scratch) -> tuple[int, int, int]:
-    """Lists the ports, windings and inverters that some lane uses, and counts them."""
+def _in_use(devices: Devices, controls: Controls, work: Scratch) -> tuple[int, int, int, int]:
+    """Lists the ports, windings, inverters and elements that some lane uses, and counts them."""
     settings = work.settings
-    ports = windings = inverters = 0
+    ports = windings = inverters = elements = 0
     for index in range(len(devices.ports)):
         size = load(settings, devices.ports[index].always)
         if any_above(size * size, 0):
@@ -250,10 +261,13 @@ def _in_use(devices: Devices, controls: Controls, work: Scratch) -> tuple[int, i
         size = load(settings, devices.windings[index].setting)
         if any_above(size * size, 0):
             work.active_windings[windings], windings = index, windings + 1
+            varied = devices.windings[index].varied  # an element's windings follow one another
+            if varied >= 0 and not (elements and work.active_elements[elements - 1] == varied):
+                work.active_elements[elements], elements = varied, elements + 1
     for index in range(len(controls.inverters)):
         if any_above(load(settings, controls.inverters[index].rating), 0):
             work.active_inverters[inverters], inverters = index, inverters + 1
-    return ports, windings, inverters
+    return ports, windings, inverters, elements
 
 
 @stage
@@ -279,9 +293,8 @@ def _pace(lanes: np.ndarray, lane: int, change: float, effort: Effort) -> None:
 
 @stage
 def _judge(
-    grid: Grid, windings: np.ndarray, controls: Controls, effort: Effort, work: Scratch,
-    statuses: np.ndarray,
-) -> int:  # fmt: skip
+    devices: Devices, controls: Controls, effort: Effort, work: Scratch, statuses: np.ndarray
+) -> int:
     """After a sweep: which lanes are solved or lost, and where a control moves. Counts the idle."""
     lanes, felt, idle = work.lanes, False, LANES
     for lane in range(LANES):
@@ -295,11 +308,11 @@ def _judge(
             lanes[_TOLERANCE, lane] = max(lanes[_TOLERANCE, lane], effort.tolerance_pu, rough)
         settled = change <= lanes[_TOLERANCE, lane]
         if sweeps and (settled or (change <= effort.decides_pu and not lanes[_ASKED, lane])):
-            if not felt:
-                _switch_currents(grid, work.state)
+            if not felt and len(controls.trips):
+                _varied_currents(devices.variants, work)
                 measure_inputs(controls, work.state, work.memory.felt)
             status, felt = (
-                act(controls, windings, work.memory, work.state, work.settings, lane),
+                act(controls, devices.windings, work.memory, work.state, work.settings, lane),
                 True,
             )
             lanes[_ASKED, lane] = status != UNFINISHED
@@ -348,7 +361,7 @@ def solve(
     while started < len(plans) or idle < LANES:
         if started < len(plans):
             started += _start(grid, devices, controls, values, plans[started:], work)
-        (ports, windings, inverters), wasted = _in_use(devices, controls, work), 0
+        (ports, windings, inverters, elements), wasted = _in_use(devices, controls, work), 0
         while wasted < _IDLE_SWEEPS or started == len(plans):
             for lane in range(LANES if inverters else 0):
                 if lanes[_GOING, lane]:
@@ -357,18 +370,22 @@ def solve(
                         controls, devices.ports, active_inverters, work.state, work.settings, lane
                     )
             _draw(devices, work, ports)
+            for index in work.active_elements[:elements]:
+                set_currents(devices.variants, work.own.blocks, index, work.state)
             if inverters:
                 store(lanes, _CHANGE, load(lanes, _CHANGE) + load(lanes, 3) * load(lanes, 3))
             _transform(devices, controls.regulators, work, windings, spread(0))
-            idle = _judge(grid, devices.windings, controls, effort, work, out.status)
+            idle = _judge(devices, controls, effort, work, out.status)
             if idle == LANES:
                 break
             going, wasted = load(lanes, _GOING), wasted + idle
             _transform(devices, controls.regulators, work, windings, going)
-            _substitute(grid, work.injected, work.state, going)
+            for index in work.active_elements[:elements]:
+                drive(devices.variants, work.own.blocks, index, work.state, work.injected)
+            _substitute(grid, devices.variants, work, going)
         for lane in range(LANES):
             work.ended[lane] = -1 if lanes[_GOING, lane] else work.plans[lane]
-        _switch_currents(grid, work.state)
+        _varied_currents(devices.variants, work)
         measure(probes, work.state, lanes, work.ended, out)
         _report_controls(controls, values.shape[1], work, out.controls)
         for lane in range(LANES):

@@ -1,7 +1,8 @@
 """The arrays that the kernel works on.
 
 A candidate's state is a complex vector: the nodes in elimination order, then ground, the constant
-1, each source's set-point, and what stands for taps, series capacitors and switches' currents.
+1, each source's set-point, and what stands for taps, series capacitors and the currents of
+elements that vary.
 Every current in the network is linear in it, so matrix rows describe all that is measured.
 """
 
@@ -40,7 +41,6 @@ class Grid(NamedTuple):
     driven: np.ndarray  # the nodes into which sources and regulators inject
     drive: Rows  # what each of them receives
     start: np.ndarray  # the state in the base case
-    switched: Rows  # the currents in switches, which are the last entries of the state
 
 
 def _record(integers: str, reals: str) -> np.dtype[Any]:
@@ -57,10 +57,12 @@ PORT = _record(
     "a b p_size q_size scale senses always",
     "g s g0 s0 per_v2 p_exponent q_exponent vlow vmin vmax floor slope above cutoff",
 )
-# With no regulator it is a series capacitor, whose ohms are a setting.
-WINDING = _record("regulator setting a b series shunt row", "per_v2")
+# With no regulator it is a series capacitor, whose ohms are a setting. `varied` is the element
+# that it is in, if that varies.
+WINDING = _record("regulator setting a b series shunt row varied", "per_v2")
+# Its aim is multiplied by the setting `aimed`. A new one is an ideal transformer before a line.
 REGULATOR = _record(
-    "first last winding setting max_steps local_a local_b sensed_a sensed_b reversed",
+    "first last winding setting aimed is_new max_steps local_a local_b sensed_a sensed_b reversed",
     "sensed_ratio tap_number tap_pu min_pu max_pu step_pu reverses_kw vlimit_v pt_ratio base_v "
     "delay_s neutral_delay_s reverse_delay_s",
 )
@@ -72,6 +74,25 @@ INVERTER = _record(
     "first last rating sun p_size q_size var_first var_last watt_last",
     "kva offered_kw kvar_per_kw most_kvar full_kw pu_per_kva base_kw base_kvar",
 )
+VARIED = _record(
+    "first_choice last_choice first_value first_entry first_column first_current rows width "
+    "conductors",
+    "",
+)
+
+
+class Variants(NamedTuple):
+    """Empty unless plans have their own Y. A slot is a place in its diagonal, or then in its L."""
+
+    elements: np.ndarray
+    choices: np.ndarray  # [choice, (setting, stride)]: their products add up to a variant
+    columns: np.ndarray  # states
+    values: np.ndarray  # each element's block, in each of its variants
+    slots: np.ndarray  # of each entry of those blocks, or -1
+    fixed: np.ndarray  # [slot]: what the other elements give
+    start: np.ndarray  # node k has the entries of L from start[k] to the next
+    below: np.ndarray  # their rows
+    updated: np.ndarray  # the slots that elimination changes, in its order
 
 
 class Devices(NamedTuple):
@@ -82,6 +103,7 @@ class Devices(NamedTuple):
     rows: Rows  # the windings' currents before their taps, and the voltages that ports sense
     setpoints: np.ndarray  # [source, (state, setting)]
     constants: np.ndarray
+    variants: Variants
 
 
 class Controls(NamedTuple):

@@ -2,19 +2,28 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, depth_first_order
 from scipy.sparse.linalg import splu
 
+from workbench.engine.batch._in_lines import InLine, with_insertions
 from workbench.engine.batch._layout import Grid, Probes, Rows
-from workbench.feeder import WOUND, Delivery, Electrical, NotCovered, Port
+from workbench.engine.batch._variants import Varied, variants_of
+from workbench.feeder import WOUND, Delivery, Electrical, NewRegulator, NotCovered, Port
 
 Conductor = tuple[str, int]  # an element, and a place in its list of conductors
-Winding = tuple[int | str, list[int], tuple[np.ndarray, np.ndarray]]
 _SAME_AT_BOTH_ENDS = 1e-5  # of a rating: with less charging current, one end stands for both
+
+
+class Winding(NamedTuple):
+    """One phase of a tap or of a series capacitor."""
+
+    owner: int | InLine  # one of the model's regulators, by its number; or what a plan adds
+    entries: list[int]  # its two ends, its series voltage and its shunt current
+    current: tuple[np.ndarray, np.ndarray]
 
 
 class Matrix:
@@ -25,42 +34,39 @@ class Matrix:
         circuit: Electrical,
         sources: dict[str, float],
         whole: Collection[int],
-        series: Sequence[str] = (),
-        switches: Mapping[str, np.ndarray] | None = None,
+        in_lines: Sequence[InLine] = (),
+        varied: Mapping[str, np.ndarray] | None = None,
     ) -> None:
         """whole: Y holds all of a port whose kW has one of these signs, since it may be a ground.
 
-        series: lines that may get a capacitor. switches: their admittances, open and closed.
+        in_lines: what plans may put in lines. varied: the admittances among which they choose.
         """
         self.circuit, self.sources, self.whole = circuit, sources, whole
-        self.switches, self.probes = switches or {}, dict[Any, Probes]()
-        if self.switches.keys() - circuit.linear.keys() or self.switches.keys() & {*series}:
-            raise NotCovered("a switch that is out of service, or has a series capacitor")
+        self.varied, self.probes = varied or {}, dict[Any, Probes]()
+        self.regulated = {one.element: one for one in in_lines if isinstance(one, NewRegulator)}
+        for name in {*self.varied, *(one.element for one in in_lines)} - circuit.linear.keys():
+            raise NotCovered(f"a change to {name}, which is out of service")
+        for name in self.varied.keys() & {one.transformer for one in circuit.regulators}:
+            raise NotCovered(f"a change to {name}, which is a regulator")
         nodes = len(circuit.volts)  # with ground, which is ref 0
         self._one = nodes
         self._sources = {name: nodes + 1 + index for index, name in enumerate(sources)}
         self._size = nodes + 1 + len(sources)
         self._blocks = {name: self._block(name) for name in circuit.linear}
-        # For each: its regulator's number or its line, four entries of the state, and its current.
-        self.windings: list[Winding] = [
+        self.windings = [
             self._tap(index, phase)
             for index, regulator in enumerate(circuit.regulators)
             for phase in range(regulator.phases)
         ]
-        self.windings += [one for line in series for one in self._series(line)]
-        if any(len(self._blocks[n][0]) > len(circuit.linear[n].refs) for n in self.switches):
-            raise NotCovered("a switch that is a regulator")
-        today = [(refs := circuit.linear[n].refs, refs, circuit.linear[n].y) for n in self.switches]
-        meshed = [(*own[:2], y[1]) for own, y in zip(today, self.switches.values(), strict=True)]
-        rest = self._whole()
-        for name in self.switches:  # its currents are entries of their own
-            count = len(circuit.linear[name].refs)
-            self._blocks[name] = self._size + np.arange(count), np.eye(count)
-            self._size += count
+        elements = self._changed(in_lines)
+
+        rest, linear = self._whole(), circuit.linear
+        today = [(linear[name].refs, linear[name].refs, linear[name].y) for name in self.varied]
+        closed = [(*own[:2], y[-1]) for own, y in zip(today, self.varied.values(), strict=True)]
         every = rest + _added_up(today, rest.shape)
-        order = self._order((every + _added_up(meshed, rest.shape))[:nodes, :nodes], every)
+        order = self._order((every + _added_up(closed, rest.shape))[:nodes, :nodes], every)
         count, self.y = len(order), every[order][:, order].tocsc()
-        self.ground, self.unswitched = count, rest[order][:, order].tocsc()
+        self.ground = count
         self.state = np.full(self._size, count)  # a node with no supply stands for ground
         self.state[order] = np.arange(count)
         self.state[nodes:] = count + 1 + np.arange(self._size - nodes)
@@ -72,15 +78,39 @@ class Matrix:
         start[count + 1 : count + 2 + len(sources)] = [1, *sources.values()]
         drive = sparse.csr_array(every[order][:, nodes:] @ self._renumber[nodes : rest.shape[0]])
         driven = np.flatnonzero(np.diff(drive.indptr))
-        fed = self.state[np.concatenate([circuit.linear[name].refs for name in sources])]
-        self.fed, none = fed[fed < count], Rows.of(self.rows([]))
         self.grid = Grid(
-            **factored(self.y),
-            driven=driven,
-            drive=Rows.of(drive[driven]),
-            start=start,
-            switched=none,
+            **factored(self.y), driven=driven, drive=Rows.of(drive[driven]), start=start
         )
+        self.variants = variants_of(
+            rest[order][:, order],
+            [
+                one._replace(
+                    columns=self.state[one.columns], first_current=self.state[one.first_current]
+                )
+                for one in elements
+            ],
+        )
+
+    def _changed(self, in_lines: Sequence[InLine]) -> list[Varied]:
+        """Gives the elements that plans change their blocks. Returns those that vary."""
+        elements = []
+        inserted: dict[str, list[InLine]] = {name: [] for name in self.varied}
+        for piece in in_lines:
+            inserted.setdefault(piece.element, []).append(piece)
+        for name, pieces in inserted.items():
+            element = self.circuit.linear[name]
+            y, count = self.varied.get(name, element.y[None]), len(element.refs)
+            columns, blocks, windings = with_insertions(element, y, pieces, self._size)
+            self._size += len(columns) - count
+            currents = blocks[0]
+            if name in self.varied:  # its currents are entries of their own
+                elements.append(Varied(blocks, columns, count, self._size))
+                columns, currents = self._size + np.arange(len(currents)), np.eye(len(currents))
+                self._size += len(currents)
+            self._blocks[name] = columns, currents[:count]
+            for (owner, entries), row in zip(windings, currents[count:], strict=True):
+                self.windings.append(Winding(owner, entries, (columns, row)))
+        return elements
 
     def held_siemens(self, port: Port) -> complex:
         """The part of a port that goes in Y: its slope in V, which converges fastest."""
@@ -116,9 +146,11 @@ class Matrix:
             block = block.copy()
             block[size : size + size // 2] += block[size // 2 : size]
         wanted = np.array(element.weights) > 0
-        if element.kind not in WOUND:
+        if regulator := self.regulated.get(element.dss):  # the near end's is the regulator's
+            wanted[regulator.terminal * size :][:size] = False
+        elif element.kind not in WOUND:
             own = self.circuit.linear[element.dss]
-            y = self.switches[element.dss][1] if element.dss in self.switches else own.y
+            y = self.varied[element.dss][-1] if element.dss in self.varied else own.y
             leak_a = np.abs(y[:size] + y[size:]) @ np.abs(self.circuit.volts[own.refs])
             wanted[size:] = leak_a > _SAME_AT_BOTH_ENDS * max(element.rating_a, 100)
         elif element.phase_count == 1:
@@ -193,25 +225,12 @@ class Matrix:
         # A delta's current feels the series voltages of the other phases too.
         each = np.arange(regulator.phases)
         columns = np.append(unit.refs, series + 2 * (each - phase))
-        return index, entries, (columns, np.append(row, -row[first + each]))
-
-    def _series(self, line: str) -> list[Winding]:
-        """Gives each phase of a line the voltage across its capacitor."""
-        if (element := self.circuit.linear.get(line)) is None:
-            raise NotCovered(f"a series capacitor in {line}, which is out of service")
-        size, phases = element.conductors, range(min(element.phases, 3))
-        through = -element.y[:size, size:]
-        entries = self._size + np.arange(len(phases))
-        columns, drop = np.append(element.refs, entries), through[:, : len(phases)]
-        self._blocks[line] = columns, np.hstack([element.y, np.vstack([-drop, drop])])
-        self._size += len(phases)
-        currents = np.hstack([through, -through, -drop])
-        return [(line, [element.refs[p], 0, entries[p], 0], (columns, currents[p])) for p in phases]
+        return Winding(index, entries, (columns, np.append(row, -row[first + each])))
 
     def _whole(self) -> sparse.csr_array:
-        """Of all but the switches."""
+        """Of all but the elements that vary."""
         blocks, pattern = self._blocks.items(), np.array([[1, -1], [-1, 1]])
-        parts = [(self.circuit.linear[n].refs, *own) for n, own in blocks if n not in self.switches]
+        parts = [(self.circuit.linear[n].refs, *own) for n, own in blocks if n not in self.varied]
         for port in self.circuit.ports:
             if siemens := self.held_siemens(port):
                 parts.append((np.array(port.refs), np.array(port.refs), siemens * pattern))

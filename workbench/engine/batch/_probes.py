@@ -54,6 +54,10 @@ def _sums(matrix: Matrix, meter: Meter) -> list[tuple[sparse.csr_array, np.ndarr
     if "branch_kva" in want:
         for one in meter.every_branch.watched:
             groups.append([(one.dss, at) for at in range(one.entering) if one.dss in linear])
+    if "branch_loss_kw" in want:
+        for one in meter.every_branch.watched:
+            counted = (*range(one.entering), *range(len(one.terminals[0]), len(one.weights)))
+            groups.append([(one.dss, at) for at in counted if one.dss in linear])
     if "phase_kw" in want:
         groups += (phases := [list[Conductor]() for _ in range(3 * count)])
         for (name, end), owner in dict(zip(network.head, meter.owners, strict=True)).items():

@@ -27,7 +27,7 @@ class RadialSolver:
     sweeps = np.ones(1)  # it has no lanes that wait for a slow plan
 
     def __init__(self, graph: Graph, equipment: Sequence[Equipment], meter: Meter) -> None:
-        if {"branch_a", "branch_kva"} & set(meter.want):
+        if {"branch_a", "branch_kva", "branch_loss_kw"} & set(meter.want):
             raise NotCovered("the flows of every branch")
         network, net, self.holds_pu = meter.network, graph.net, graph.holds_pu
         self.net = net._replace(floor=0 * net.floor, most_current=np.inf + net.most_current)

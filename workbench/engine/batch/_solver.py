@@ -3,17 +3,16 @@
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 
 import numpy as np
 
 from workbench.engine.batch import _kernel, _layout
+from workbench.engine.batch._in_lines import InLine
 from workbench.engine.batch._jumps import Jumps
 from workbench.engine.batch._lanes import LANES
 from workbench.engine.batch._matrix import Matrix
 from workbench.engine.batch._probes import probes
-from workbench.engine.batch._topologies import Topologies
-from workbench.engine.batch._wiring import Wiring
+from workbench.engine.batch._wiring import Wiring, by_element
 from workbench.feeder import (
     Equipment,
     Feeder,
@@ -23,10 +22,9 @@ from workbench.feeder import (
     Powers,
     SeriesCapacitor,
     Step,
-    Switch,
     base_of,
     read_electrical,
-    read_switched,
+    read_variants,
 )
 
 _AGREEMENT_PU = 5e-6
@@ -80,8 +78,6 @@ class MatrixSolver:
         if key not in matrix.probes:
             matrix.probes[key] = probes(matrix, meter, self.jumps)
         self.probes = matrix.probes[key]
-        self.switches = [at for at, piece in enumerate(equipment) if isinstance(piece, Switch)]
-        self.topologies = Topologies(matrix) if self.switches else None
         # Where our iteration fails, OpenDSS's may not; and with series capacitors it often does.
         series = any(isinstance(piece, SeriesCapacitor) for piece in equipment)
         self.unsure = series or precision == "final"
@@ -118,15 +114,7 @@ class MatrixSolver:
         out = _layout.Readings(
             np.zeros(count), statuses, *(np.empty((count, width)) for width in widths)
         )
-        if self.topologies is None:
-            self._solve(self.grid, values, np.arange(count), out)
-        else:
-            states, rows = np.unique(values[:, self.switches] > 0, axis=0, return_inverse=True)
-            for number, closed in enumerate(states):
-                with suppress(NotCovered):
-                    self._solve(
-                        self.topologies(closed), values, np.flatnonzero(rows == number), out
-                    )
+        self._solve(values, out)
         if not (solved := out.status == _layout.SOLVED).all():
             for table in out[2:]:
                 table[~solved] = np.nan
@@ -135,9 +123,11 @@ class MatrixSolver:
         sources = -kva[:, first : first + self.sources]
         branches_a = self.watched * ("current_a" in want)
         branches_kva = first + self.sources * bool({"source_kva", "each_source_kw"} & set(want))
+        losses = branches_kva + self.branches * ("branch_kva" in want)
         readers = {
             "branch_a": lambda: out.current_a[:, branches_a : branches_a + self.branches],
             "branch_kva": lambda: kva[:, branches_kva : branches_kva + self.branches],
+            "branch_loss_kw": lambda: kva[:, losses : losses + self.branches].real,
             "voltage_pu": lambda: out.voltage_pu[:, : self.services],
             "unbalance_pct": lambda: out.unbalance_pct,
             "negative_pct": lambda: out.negative_pct.view(complex),
@@ -172,9 +162,9 @@ class MatrixSolver:
                 )
         return sizes
 
-    def _solve(
-        self, grid: _layout.Grid, values: np.ndarray, plans: np.ndarray, out: _layout.Readings
-    ) -> None:
+    def _solve(self, values: np.ndarray, out: _layout.Readings) -> None:
+        grid, plans = self.grid, np.arange(len(values))
+
         def solve(own: np.ndarray) -> None:
             work = _kernel.scratch(grid, self.devices, self.controls, values.shape[1])
             model = grid, self.devices, self.controls, self.probes
@@ -216,15 +206,15 @@ def _matrix(feeder: Feeder, equipment: Sequence[Equipment]) -> tuple[Matrix, Jum
             memo["matrix"] = str(cause)
     if isinstance(memo["matrix"], str):
         raise NotCovered(memo["matrix"])
-    series = tuple(piece.element for piece in equipment if isinstance(piece, SeriesCapacitor))
-    switches = [piece for piece in equipment if isinstance(piece, Switch)]
-    if not (series or switches):
+    in_lines = [piece for piece in equipment if isinstance(piece, InLine)]
+    varied = by_element(equipment)
+    if not (in_lines or varied):
         return memo["matrix"]  # type: ignore[no-any-return]
-    if memo.get("changed", [None])[0] != (series, switches):
+    if memo.get("changed", [None])[0] != (key := (in_lines, list(varied.items()))):
         plain = memo["matrix"][0]
-        states = read_switched(feeder, switches) if switches else {}
-        matrix = Matrix(plain.circuit, plain.sources, plain.whole, series, states)
-        memo["changed"] = (series, switches), matrix, Jumps(matrix)
+        admittances = read_variants(feeder, varied) if varied else {}
+        matrix = Matrix(plain.circuit, plain.sources, plain.whole, in_lines, admittances)
+        memo["changed"] = key, matrix, Jumps(matrix)
     return memo["changed"][1:]  # type: ignore[no-any-return]
 
 

@@ -11,17 +11,23 @@ from workbench.engine.batch import _controls, _layout
 from workbench.engine.batch._layout import Controls, Devices, Rows, integers
 from workbench.engine.batch._matrix import Matrix
 from workbench.feeder import (
+    BAND_V,
+    RELAY_V,
+    STEP_PU,
+    STEPS,
+    Aim,
     BankState,
     Equipment,
     Inverter,
     LoadScale,
     LoadSize,
     Network,
+    NewRegulator,
     NotCovered,
     Plant,
     Port,
     Powers,
-    SeriesCapacitor,
+    Regulator,
     Setpoint,
     Step,
     Sun,
@@ -54,13 +60,18 @@ class Wiring:
         self.set_by = {
             piece.element: at
             for at, piece in enumerate(equipment)
-            if isinstance(piece, Setpoint | Tap | LoadSize | SeriesCapacitor | BankState)
+            if isinstance(piece, Setpoint | Tap | LoadSize | BankState)
         }
         self.ports, self.rows, self.inverters, self.curves = (list[Any]() for _ in range(4))
         self.trips, self.tripping, self.tripping_at = (list[Any]() for _ in range(3))
         self._own_ports(powers)
         self._added_ports(powers)
-        windings, regulators = self._windings(), self._regulators()
+        self.column = {id(piece): at for at, piece in enumerate(equipment)}
+        self.units = list(matrix.circuit.regulators)  # to which `_windings` adds the new ones
+        self.aimed = [self.one] * len(self.units)
+        self.first = np.cumsum([0, *(unit.phases for unit in self.units)])[:-1].tolist()
+        windings = self._windings()
+        regulators = self._regulators()
         banks, protection = self._banks()
         sources = [
             (matrix.source_state(s.dss), self._setting(s.pu, s.dss))
@@ -72,10 +83,11 @@ class Wiring:
             Rows.of(matrix.rows(self.rows)),
             integers(sources, 2),
             np.array(self.constants, dtype=float),
+            self._variants(),
         )
         self.controls = Controls(
             np.array(regulators, dtype=_layout.REGULATOR),
-            np.array([tuple(a) for r in matrix.circuit.regulators for a in r.aims], _layout.AIM),
+            np.array([tuple(a) for r in self.units for a in r.aims], _layout.AIM),
             np.array(banks, dtype=_layout.BANK),
             np.array(self.inverters, dtype=_layout.INVERTER),
             np.array(self.curves, dtype=float).reshape(-1, 2),
@@ -181,30 +193,53 @@ class Wiring:
             off = [given.real - kw, given.imag - kvar]
         self.inverters.append((*row, *off))
 
+    def _variants(self) -> _layout.Variants:
+        """The matrix's own, with the settings that choose among them."""
+        variants, choices = self.matrix.variants, list[tuple[int, int]]()
+        elements = variants.elements.copy()
+        for element, pieces in zip(elements, by_element(self.equipment).values(), strict=True):
+            element["first_choice"], stride = len(choices), 1
+            for piece in reversed(pieces):
+                choices.append((self.column[id(piece)], stride))
+                stride *= piece.forms
+            element["last_choice"] = len(choices)
+        return variants._replace(elements=elements, choices=integers(choices, 2))
+
     def _windings(self) -> list[tuple[Any, ...]]:
-        found, regulators = [], self.matrix.circuit.regulators
-        for owner, entries, current in self.matrix.windings:
+        found, matrix = list[tuple[Any, ...]](), self.matrix
+        varied_at = {name: at for at, name in enumerate(matrix.varied)}
+        unit_names = {name: iter(one.unit_names) for name, one in matrix.regulated.items()}
+        for owner, entries, current in matrix.windings:
             if isinstance(owner, int):
-                head, base_v = (owner, self.one), regulators[owner].base_v
+                head, base_v, varied = (owner, self.one), self.units[owner].base_v, -1
             else:
-                head, base_v = (-1, self.set_by[owner]), abs(self.matrix.circuit.volts[entries[0]])
-            found.append((*head, *self.matrix.state[entries], len(self.rows), (base_v or 1) ** -2))
+                head, base_v = (-1, self.column[id(owner)]), abs(matrix.circuit.volts[entries[0]])
+                varied = varied_at.get(owner.element, -1)
+            if isinstance(owner, NewRegulator):
+                head = len(self.units), head[1]
+                self.units.append(_unit_of(owner, next(unit_names[owner.element]), entries))
+                self.aimed.append(head[1])
+                self.first.append(len(found))
+            found.append(
+                (*head, *matrix.state[entries], len(self.rows), varied, (base_v or 1) ** -2)
+            )
             self.rows.append(current)
         return found
 
     def _regulators(self) -> list[tuple[Any, ...]]:
         held = {piece.element for piece in self.equipment if isinstance(piece, Tap) and piece.held}
-        found, first, names = [], 0, _layout.REGULATOR.names or ()
-        for unit in self.matrix.circuit.regulators:
+        found, names = [], _layout.REGULATOR.names or ()
+        for unit, first, aimed in zip(self.units, self.first, self.aimed, strict=True):
             element = f"regcontrol.{unit.name}"
             if element in self.set_by and not unit.phases:
                 raise NotCovered(f"a change of tap on {element}")
             place = first, first + unit.phases, first + unit.sensed_phase
-            setting = self._setting(unit.tap_number, element)
+            settings = self._setting(unit.tap_number, element), aimed, aimed != self.one
             steps = unit.max_steps * (self.acting and element not in held)
             states = self.matrix.state[[*unit.local, *unit.sensed]]
-            found.append((*place, setting, steps, *states, *(getattr(unit, n) for n in names[9:])))
-            first += unit.phases
+            found.append(
+                (*place, *settings, steps, *states, *(getattr(unit, n) for n in names[11:]))
+            )
         return found
 
     def _banks(self) -> tuple[list[tuple[Any, ...]], int]:
@@ -253,3 +288,47 @@ class Wiring:
             self.tripping_at.append(matrix.state[[element.refs[start + phase], other]])
         how = _QUANTITIES.get(trip.quantity, _layout.VOLTS), _JOINED.get(trip.phases, _layout.SUM)
         self.trips.append((*how, first, len(self.tripping_at), *trip.spans[0], *trip.spans[1]))
+
+
+def by_element(equipment: Sequence[Equipment]) -> dict[str, list[Equipment]]:
+    """The pieces that choose each element's admittance."""
+    found = defaultdict(list)
+    for piece in equipment:
+        if piece.forms:
+            found[piece.element].append(piece)  # type: ignore[attr-defined]
+    return dict(found)
+
+
+def _unit_of(regulator: NewRegulator, name: str, entries: list[int]) -> Regulator:
+    """As its commands define it, with OpenDSS's defaults."""
+    aim, ratio, ends = (
+        Aim(RELAY_V, BAND_V, 0, 0),
+        regulator.base_v / RELAY_V,
+        (entries[0], entries[1]),
+    )
+    return Regulator(
+        name=name,
+        transformer="",
+        winding=1,
+        phases=1,
+        delta=False,
+        sensed_phase=0,
+        local=ends,
+        sensed=ends,
+        sensed_ratio=ratio,
+        tap_number=0,
+        tap_pu=1.0,
+        min_pu=1 - STEPS * STEP_PU,
+        max_pu=1 + STEPS * STEP_PU,
+        step_pu=STEP_PU,
+        max_steps=STEPS,
+        aims=(aim, aim),
+        reverses_kw=np.inf,
+        reversed=False,
+        vlimit_v=np.inf,
+        pt_ratio=ratio,
+        base_v=regulator.base_v,
+        delay_s=15,
+        neutral_delay_s=2,
+        reverse_delay_s=60,
+    )

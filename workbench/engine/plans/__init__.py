@@ -37,7 +37,9 @@ from workbench.engine.plans._sites import (
 from workbench.engine.plans._siting import Siting
 from workbench.engine.plans._state import State
 from workbench.engine.plans._steps import Steps, searched_steps, whole_steps
+from workbench.engine.plans._stretches import runs_of
 from workbench.engine.plans._verified import VerifiedPlan, verified_at_step
+from workbench.engine.plans._works import Offer, Offers
 
 __all__ = [
     "FIGURES",
@@ -60,6 +62,8 @@ __all__ = [
     "Layout",
     "LoadCases",
     "LoadLevel",
+    "Offer",
+    "Offers",
     "Openings",
     "ProblemEvaluator",
     "Row",
@@ -83,6 +87,7 @@ __all__ = [
     "named_buses",
     "on_lines",
     "own_figures",
+    "runs_of",
     "scheduled",
     "searched_steps",
     "series_at",

@@ -21,10 +21,12 @@ from workbench.feeder import (
     Flow,
     Limits,
     Network,
+    NewConductor,
     Plan,
     Plant,
     Shunt,
     Tap,
+    Work,
     base_of,
     commands_for,
     some,
@@ -64,6 +66,7 @@ class LoadCases:
     ready: Feeder | None = None  # on which plans are judged, if switching has made it ready
     widest: Feeder | None = None  # on which candidates are solved, if that is yet another
     decided_taps: frozenset[str] = frozenset()  # regulators that the levels leave to the plan
+    works: Sequence[Work] = ()  # that plans may build
     unedited: "LoadCases | None" = None  # these same cases, before `edits`
     edits: tuple[str, ...] = ()
 
@@ -138,6 +141,7 @@ class LoadCases:
             self.must_clear,
             widest=None if widest is ready else widest.flow,
             today=ready.flow if beyond_today else None,
+            rateable=[work.row for work in self.works if isinstance(work, NewConductor)],
         )
         return LoadCase(level, index, year, fixed, before, widest.network, bounds)
 

@@ -32,6 +32,11 @@ class Context(NamedTuple):
     at_most: Mapping[str, float]
     alone: bool  # it is the only decision, at the model's own load, with the usual figures
     steps: Steps | None = None  # if plans are judged over time
+    # Runs of branches, by their rows: if given, works are offered only where they can help.
+    helpful: Sequence[Sequence[int]] | None = None
+
+    def can_help(self, row: int) -> bool:
+        return self.helpful is None or any(row in run for run in self.helpful)
 
     @property
     def network(self) -> Network:
@@ -57,6 +62,22 @@ class Encoding(Box):
     demand = 0.0  # the feeder's, in the unit of its sizes, if they supply it: for first guesses
     notes: tuple[str, ...] = ()  # on what it assumes
     edits: Sequence[tuple[str, ...]] = ()  # OpenDSS commands, for each value of its one gene
+    charged: tuple[str, float] | None = None  # a figure that counts its actions, and their price
+
+    def charge(self, count: str, price: float, notes: tuple[str, ...]) -> None:
+        """Gives it the figure `cost`, and each of its rows that price."""
+        self.charged = count, price
+        self.figures, self.notes = (*self.figures, "cost"), (*self.notes, *notes)
+
+    def priced_figure(self, name: str, decoded: Any) -> np.ndarray:
+        if name == "cost" and self.charged:
+            count, price = self.charged
+            return price * self.figure(count, decoded)
+        return self.figure(name, decoded)
+
+    def priced_rows(self, decoded: Any, level: int) -> list[Row]:
+        price = {"cost": self.charged[1]} if self.charged else {}
+        return [row | price for row in self.rows(decoded, level)]
 
     def decode(self, genes: np.ndarray) -> Any:
         return genes
@@ -96,6 +117,20 @@ class Encoding(Box):
     def schedule(self, decoded: Any) -> list[tuple[str, np.ndarray]]:
         """What the first plan does at each step, or at each load level, with a name for each."""
         return []
+
+    def rated(self, decoded: Any, current_a: pd.Series) -> Any:
+        """The first plan, with what it builds rated for these greatest currents, by branch."""
+        return decoded
+
+    def worth_trying(self, gene: int) -> np.ndarray:
+        """A gene's values, for a search that changes one gene at a time."""
+        if self.whole[gene]:
+            return np.arange(self.high[gene])
+        return np.linspace(self.low[gene], self.high[gene], 9)
+
+    def branch_of(self, gene: int) -> int:
+        """The row of the one branch that a gene changes, or -1."""
+        return -1
 
     def from_plan(self, plan: pd.DataFrame) -> np.ndarray:
         """The genes that come nearest to a result's plan, if it can tell."""

@@ -78,7 +78,8 @@ def _unbalance_pct(state: State) -> np.ndarray:
 
 
 def _max_loading_pct(state: State) -> np.ndarray:
-    return (state.read("current_a") * state.case.bounds.percent_per_a).max(axis=1, initial=0)
+    state.read("current_a")
+    return state.case.bounds.loading_pct(state.readings).max(axis=1, initial=0)
 
 
 def _cost_per_h(state: State) -> np.ndarray:

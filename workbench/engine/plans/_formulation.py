@@ -20,7 +20,7 @@ from workbench.engine.plans._steps import Steps
 from workbench.engine.plans._timed import TimedCases, TimedPlan, numbered
 from workbench.engine.plans._verified import VerifiedPlan
 from workbench.engine.switching import SwitchingModel
-from workbench.feeder import Baseline, Figures, Tap, base_of
+from workbench.feeder import Baseline, Figures, Tap, Work, base_of
 from workbench.search import Joined
 
 Edits = tuple[str, ...]
@@ -68,6 +68,7 @@ class Formulation:
             ready=switching.ready if switching else None,
             widest=switching.solved_on(solver) if switching else None,
             decided_taps=frozenset(one.element for one in self.equipment if isinstance(one, Tap)),
+            works=[one for one in self.equipment if isinstance(one, Work)],
         )
         self.editing = [(one, own.start) for one, own in self.box.parts if getattr(one, "edits", 0)]
         self.most_edited = int(np.clip(_HELD_NODES / len(context.network.nodes), 8, 1024))
@@ -132,16 +133,25 @@ class Formulation:
             return self._last_run[1]
         ((edits, _),) = self.by_edits(genes[None])
         cases, candidates = self.cases_after(edits), self.candidates(genes[None])
-        # Switching goes first, since it may feed a bus that is used next.
-        parts = sorted(candidates.parts, key=lambda part: not part[0].switching)
+        verify = self._verify_run if isinstance(cases, TimedCases) else self._verify_levels
+        parts = candidates.in_building_order()
+        found = verify(cases, candidates, parts)
+        current_a = found[0].greatest_currents()
+        rated = [(one, one.rated(decoded, current_a)) for one, decoded in parts]
+        if any(was is not now for (_, was), (_, now) in zip(parts, rated, strict=True)):
+            found = verify(cases, candidates, rated)
         if isinstance(cases, TimedCases):
-            self._last_run = genes.copy(), self._verify_run(cases, candidates, parts)
-            return self._last_run[1]
+            self._last_run = genes.copy(), found
+        return found
+
+    def _verify_levels(
+        self, cases: Any, candidates: Candidates, parts: Sequence[tuple[Encoding, Any]]
+    ) -> tuple[VerifiedPlan, dict[str, float]]:
         plans = [
             [pair for encoding, decoded in parts for pair in encoding.plan(decoded, level)]
             for level in range(len(cases.levels))
         ]
-        rows = [row for one, decoded in parts for row in one.rows(decoded, cases.heaviest)]
+        rows = [row for one, decoded in parts for row in one.priced_rows(decoded, cases.heaviest)]
         verified = cases.verify_by_level(plans, rows)
         states = [
             State(case, candidates, readings_of(flow, case), self.figures)
@@ -154,11 +164,11 @@ class Formulation:
         return verified, {name: float(self.combined(name, states)[0]) for name in self.names}
 
     def _verify_run(
-        self, cases: TimedCases, candidates: Candidates, parts: Sequence[tuple[Encoding, Any]]
+        self, cases: Any, candidates: Candidates, parts: Sequence[tuple[Encoding, Any]]
     ) -> tuple[VerifiedPlan, dict[str, float]]:
         timed = TimedPlan(
             plan=[pair for one, decoded in parts for pair in one.plan_over_time(decoded)],
-            rows=[row for one, decoded in parts for row in one.rows(decoded, 0)],
+            rows=[row for one, decoded in parts for row in one.priced_rows(decoded, 0)],
             events=tuple(own for one, decoded in parts for own in one.events(decoded)),
             schedule=[column for one, decoded in parts for column in one.schedule(decoded)],
         )

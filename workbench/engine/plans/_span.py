@@ -1,6 +1,6 @@
 """Solves plans through some steps in time, with each plan's taps and banks carried along."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +17,7 @@ class Span:
     steps: Steps
     baseline: Baseline
     decided_taps: frozenset[str]
+    new_taps: Sequence[Equipment] = ()  # of the regulators that plans may build
 
     @cached_property
     def _is_carried(self) -> np.ndarray:
@@ -29,18 +30,23 @@ class Span:
     @property
     def equipment(self) -> list[Equipment]:
         """What a solver needs, after the plans' own."""
-        return [self.baseline.step, *(self.baseline.controls[name] for name in self._carried)]
+        own = [self.baseline.controls[name] for name in self._carried]
+        return [self.baseline.step, *own, *self.new_taps]
+
+    @property
+    def _carries(self) -> bool:
+        return bool(self._carried or self.new_taps)
 
     @property
     def readings(self) -> set[str]:
-        return {"taps", "banks"} if self._carried else set()
+        return {"taps", "banks"} if self._carries else set()
 
     @cached_property
     def _settings(self) -> np.ndarray:
         """[step, piece of `equipment`]: each step, and the controls as it finds them today."""
         baseline, rows = self.baseline, self.steps.rows
         earlier = np.vstack([baseline.start(self._carried), baseline.after(self._carried)])
-        return np.column_stack([rows, earlier[rows]])
+        return np.column_stack([rows, earlier[rows], np.zeros((len(rows), len(self.new_taps)))])
 
     def with_settings(self, values: np.ndarray) -> np.ndarray:
         """[plan, step or 1, piece] values, with those of `equipment` after them."""
@@ -54,14 +60,20 @@ class Span:
         """The rows of the figures hold each plan's steps in turn."""
         table = self.with_settings(values)
         _, steps, width = table.shape
-        if not self._carried:
+        if not self._carries:
             return solver(table.reshape(-1, width))
 
         found: list[Figures] = []
         for step in range(steps):
             if not self.steps.is_after_gap[step]:
                 last = found[-1]
-                states = np.hstack([last.taps, last.banks])[:, self._is_carried]
-                table[last.converged, step, -len(self._carried) :] = states[last.converged]
+                states = self._states_after(last)[last.converged]
+                table[last.converged, step, width - states.shape[1] :] = states
             found.append(solver(table[:, step]))
         return Figures.stacked(found, in_turn=True)
+
+    def _states_after(self, step: Figures) -> np.ndarray:
+        """[plan, control], as `equipment` lists them."""
+        taps, new_taps = np.split(step.taps, [step.taps.shape[1] - len(self.new_taps)], axis=1)
+        own = np.hstack([taps, step.banks])[:, : len(self._is_carried)]
+        return np.hstack([own[:, self._is_carried], new_taps])

@@ -34,13 +34,18 @@ class Candidates:
         parts = [np.broadcast_to(part, (self.count, steps, part.shape[2])) for part in parts]
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
 
+    def in_building_order(self) -> list[tuple[Encoding, Any]]:
+        """Switching goes first, since it may feed a bus that is used next."""
+        return sorted(self.parts, key=lambda part: not part[0].switching)
+
     def has(self, figure: str) -> bool:
         return any(figure in encoding.figures for encoding, _ in self.parts)
 
     def figure(self, name: str) -> np.ndarray:
         """[plan]. What several decisions have, such as a cost, is added up."""
         if name not in self._figures:
-            each = [one.figure(name, own) for one, own in self.parts if name in one.figures]
+            parts = [(one, own) for one, own in self.parts if name in one.figures]
+            each = [one.priced_figure(name, own) for one, own in parts]
             self._figures[name] = sum(each[1:], each[0])
         return self._figures[name]
 
@@ -227,6 +232,7 @@ def readings_of(flow: Flow, case: LoadCase) -> Figures:
         "voltage_pu": voltage_pu.fillna(voltage_pu.max()),  # so that it is never an extreme
         "unbalance_pct": buses.unbalance_pct.fillna(0),
         "current_a": branch_a.fillna(0).iloc[case.bounds.watched],
+        "rating_a": case.bounds.new_ratings(flow),
         "branch_a": branch_a.fillna(0),
         "branch_kva": (branches.kw + 1j * branches.kvar).fillna(0),
         "loss_kva": complex(flow.loss_kw, flow.loss_kvar),

@@ -20,6 +20,7 @@ from workbench.feeder import (
     Feeder,
     Figures,
     LimitWatch,
+    NewRegulator,
     Plan,
     Simulation,
     Timeline,
@@ -30,6 +31,7 @@ from workbench.feeder import (
     simulate,
     steps_to,
     timeline_on,
+    works_first,
 )
 from workbench.files import Events
 
@@ -77,7 +79,9 @@ class TimedCases(LoadCases):
 
     def _at(self, steps: Steps, baseline: Baseline) -> LoadCase:
         bounds = self.bounds.through(self.today.excess_at(steps.rows, self.bounds))
-        span = Span(steps, baseline, self.decided_taps)
+        regulators = [work for work in self.works if isinstance(work, NewRegulator)]
+        new_taps = [tap for regulator in regulators for tap in regulator.taps()]
+        span = Span(steps, baseline, self.decided_taps, new_taps)
         return replace(self.instants[0], bounds=bounds, span=span)
 
     def _after(self, feeder: Feeder, commands: Sequence[str]) -> Feeder:
@@ -94,10 +98,10 @@ class TimedCases(LoadCases):
         measure: Callable[[LoadCase, Figures], Mapping[str, np.ndarray]],
     ) -> tuple[VerifiedPlan, pd.DataFrame]:
         """The plan's run through every step, and what `measure` gives at each."""
-        plan = changes_in(timed.plan)
-        if rewiring := [(piece, value) for piece, value in plan if piece.renumbers]:
+        plan = works_first(changes_in(timed.plan))
+        if rewiring := [pair for pair in plan if pair[0].renumbers or pair[0].rebuilds]:
             edited = self.edited(commands_for(self.timeline.base.network, rewiring))
-            rest = [pair for pair in plan if not pair[0].renumbers]
+            rest = [pair for pair in plan if not (pair[0].renumbers or pair[0].rebuilds)]
             return edited.verify_run(timed._replace(plan=rest), readings, measure)
 
         self.check_places([piece for piece, _ in plan])

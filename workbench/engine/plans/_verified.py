@@ -45,6 +45,13 @@ class VerifiedPlan:
     def keeps_limits(self) -> bool:
         return bool((self.violations.status == "existing").all())
 
+    def greatest_currents(self) -> pd.Series:
+        """By branch, over every level or step."""
+        if run := self.over_time.get("after_simulation"):
+            return run.branches.set_index("branch").max_current_a
+        each = [flow.branches.set_index("branch").current_a for flow in self.judged]
+        return pd.concat(each, axis=1).max(axis=1)
+
     def fields(self, columns: Sequence[str] | None = None) -> dict[str, Any]:
         """Those of a Result that come from OpenDSS. `columns` are the plan's; by default all."""
         if columns is None:

@@ -17,6 +17,8 @@ class Equipment:
     each_time = False  # its commands are run for every plan, whether or not its value has changed
     remembers = False  # OpenDSS keeps something of it from one solve to the next
     renumbers = False  # its commands may make OpenDSS number the nodes anew
+    rebuilds = False  # it is a work, which may change the ratings and add buses
+    forms = 0  # if its value chooses its `element`'s admittance, among so many
 
     @property
     def sets(self) -> str:
@@ -31,6 +33,10 @@ class Equipment:
         """Commands for a later value, in the same circuit."""
         raise NotImplementedError
 
+    def under(self, other: Any, value: float) -> Any:
+        """Another piece of the same plan, as it has to be once this work is built."""
+        return other
+
     def actions(self, value: float) -> list[dict[str, Any]]:
         """Its rows in a result's plan."""
         return []
@@ -43,9 +49,18 @@ class Equipment:
 Plan = list[tuple[Equipment, float]]
 
 
+def works_first(plan: Sequence[tuple[Equipment, float]]) -> Plan:
+    """The rest of the plan is built on what they leave."""
+    works = [(piece, value) for piece, value in plan if piece.rebuilds]
+    rest = [(piece, value) for piece, value in plan if not piece.rebuilds]
+    for work, form in works:
+        rest = [(work.under(piece, form), value) for piece, value in rest]
+    return [*works, *rest]
+
+
 def commands_for(network: Network, plan: Sequence[tuple[Equipment, float]]) -> list[str]:
     return [
         command
-        for number, (one, value) in enumerate(plan, 1)
+        for number, (one, value) in enumerate(works_first(plan), 1)
         for command in one.create(network, f"{network.prefix}{number}", float(value))
     ]

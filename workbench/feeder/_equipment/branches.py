@@ -1,7 +1,7 @@
 """Changes to a branch: a series capacitor in it, and its switch."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,40 @@ from workbench.feeder._network import Network
 
 
 @dataclass(frozen=True, eq=False)
+class LineMatrices:
+    """Of a whole line, by conductor."""
+
+    z_ohm: np.ndarray
+    c_nf: np.ndarray
+    length_km: float
+    frequency_hz: float
+
+    @classmethod
+    def read(cls, dss: Any, network: Network, row: int) -> "LineMatrices":
+        """From its admittance, however the model defined it. The line has to be closed."""
+        line, hertz = network.branches.element[row], network.frequency_hz
+        dss.Circuit.SetActiveElement(line.dss)
+        size = len(line.terminals[0])
+        y = dss.CktElement.YPrim().view(complex).reshape(2 * size, 2 * size)
+        c_nf = 2e9 * (y[:size, :size] + y[:size, size:]).imag / (2 * math.pi * hertz)
+        return cls(np.linalg.inv(-y[:size, size:]), c_nf, float(line.length_km), hertz)
+
+    def properties(self) -> str:
+        length, units = (self.length_km, "km") if self.length_km > 0 else (1.0, "none")
+        matrices = self.z_ohm.real, self.z_ohm.imag, self.c_nf
+        r, x, c = (_triangle(matrix / length) for matrix in matrices)
+        return (
+            f"rmatrix={r} xmatrix={x} cmatrix={c} length={length!r} units={units} "
+            f"basefreq={self.frequency_hz!r}"
+        )
+
+
+def _triangle(matrix: np.ndarray) -> str:
+    rows = (" ".join(map(repr, row[: i + 1])) for i, row in enumerate(matrix.tolist()))
+    return f"[{' | '.join(rows)}]"
+
+
+@dataclass(frozen=True, eq=False)
 class SeriesCapacitor(Setting):
     """Reactance taken off each phase of the line that feeds `bus`; its value is in ohms."""
 
@@ -19,10 +53,7 @@ class SeriesCapacitor(Setting):
     branch: str
     element: str
     phases: str
-    length_km: float
-    z_ohm: np.ndarray
-    c_nf: np.ndarray
-    frequency_hz: float
+    line: LineMatrices
     base_value = 0.0
 
     @property
@@ -33,18 +64,13 @@ class SeriesCapacitor(Setting):
     def line_ohm(self) -> complex:
         """The line's own positive-sequence impedance."""
         live = [index for index, phase in enumerate(self.phases) if phase != "N"]
-        z_ohm, count = self.z_ohm[np.ix_(live, live)], len(live)
+        z_ohm, count = self.line.z_ohm[np.ix_(live, live)], len(live)
         mutual = (z_ohm.sum() - z_ohm.trace()) / max(count * (count - 1), 1)
         return complex(z_ohm.trace() / count - mutual)
 
     def edit_commands(self, name: str, ohm: float) -> list[str]:
-        z_ohm = self.z_ohm - 1j * ohm * np.diag([phase != "N" for phase in self.phases])
-        length, units = (self.length_km, "km") if self.length_km > 0 else (1.0, "none")
-        r, x, c = (_triangle(matrix / length) for matrix in (z_ohm.real, z_ohm.imag, self.c_nf))
-        return [
-            f'Edit "{self.element}" rmatrix={r} xmatrix={x} '
-            f"cmatrix={c} length={length!r} units={units} basefreq={self.frequency_hz!r}"
-        ]
+        z_ohm = self.line.z_ohm - 1j * ohm * np.diag([phase != "N" for phase in self.phases])
+        return [f'Edit "{self.element}" {replace(self.line, z_ohm=z_ohm).properties()}']
 
     def actions(self, ohm: float) -> list[dict[str, Any]]:
         place = {"bus": self.bus, "branch": self.branch, "phases": self.phases}
@@ -52,23 +78,10 @@ class SeriesCapacitor(Setting):
 
 
 def series_capacitor(dss: Any, network: Network, bus: str) -> SeriesCapacitor:
-    """Takes the line's impedance from its admittance matrix, however the model defined it."""
-    branch = network.branches.loc[network.records[bus].feeding]
-    dss.Circuit.SetActiveElement(branch.dss)
-    size = len(branch.element.terminals[0])
-    y = dss.CktElement.YPrim().view(complex).reshape(2 * size, 2 * size)
-    hertz = network.frequency_hz
-    c_nf = 2e9 * (y[:size, :size] + y[:size, size:]).imag / (2 * math.pi * hertz)
-    z_ohm = np.linalg.inv(-y[:size, size:])
-    phases = branch.phases.ljust(size, "N")
-    return SeriesCapacitor(
-        bus, branch.branch, branch.dss, phases, float(branch.length_km), z_ohm, c_nf, hertz
-    )
-
-
-def _triangle(matrix: np.ndarray) -> str:
-    rows = (" ".join(map(repr, row[: i + 1])) for i, row in enumerate(matrix.tolist()))
-    return f"[{' | '.join(rows)}]"
+    row = network.records[bus].feeding
+    branch, line = network.branches.loc[row], LineMatrices.read(dss, network, row)
+    phases = branch.phases.ljust(len(line.z_ohm), "N")
+    return SeriesCapacitor(bus, branch.branch, branch.dss, phases, line)
 
 
 @dataclass(frozen=True)
@@ -82,6 +95,7 @@ class Switch(Setting):
     base_value: float
     was_closed: bool = True
     opened: tuple[tuple[int, int], ...] = ()
+    forms = 2
 
     def edit_commands(self, name: str, closed: float) -> list[str]:
         own = self.opened * (bool(closed) == self.was_closed)

@@ -5,7 +5,7 @@ A limit that today's feeder breaks may be tolerated: there, a plan may not make 
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -71,15 +71,19 @@ class Bounds:
         must_clear: Sequence[str] = (),
         widest: Flow | None = None,
         today: Flow | None = None,
+        rateable: Sequence[int] = (),
     ) -> None:
         """The limits in `must_clear` hold even where `before` breaks them.
 
         `widest` is a flow of `network`, if that has places which `before` leaves unfed.
         `today` is the feeder's own flow, if `before` goes beyond it, as with more load.
+        `rateable` are branches that a plan may give a rating, whether or not they have one today.
         """
         _check_levels(limits, network)
-        self.limits, ratings = limits, _ratings(limits.ampacity_a, network).dropna()
-        ratings = ratings.iloc[: 0 if limits.max_loading_pct is None else None]
+        self.limits, ratings = limits, _ratings(limits.ampacity_a, network)
+        self._model_rating_a = network.branches.set_index("branch").rating_a.astype(float)
+        ratings = ratings.fillna(pd.Series(np.inf, sorted(set(rateable))))
+        ratings = ratings.dropna().iloc[: 0 if limits.max_loading_pct is None else None]
         self.watched = ratings.index.to_numpy(int)
         self.rating_a = pd.Series(ratings.to_numpy(), network.branches.branch[ratings.index])
         self.percent_per_a = 100 / ratings.to_numpy()
@@ -106,13 +110,37 @@ class Bounds:
 
     def after_edit(self, network: Network, flow: Flow, unfed: Sequence[str]) -> "Bounds":
         """On an edited feeder's own places and ratings. What is tolerated is still today's."""
-        edited = Bounds(self.limits, network, flow, self.must_clear)
+        limits = self.limits
+        if isinstance(limits.ampacity_a, Mapping):  # a line that is rebuilt has its new rating
+            rebuilt = set(self._rerated(flow).index)
+            names = network.branches.branch
+            given = limits.ampacity_a.items()
+            kept = {n: amperes for n, amperes in given if names[network.branch(n)] not in rebuilt}
+            limits = replace(limits, ampacity_a=kept)
+        rateable = np.flatnonzero(network.branches.branch.isin(self.rating_a.index)).tolist()
+        edited = Bounds(limits, network, flow, self.must_clear, rateable=rateable)
         edited.unfed = tuple(unfed)
         for name, places in edited.before.items():
             places["value"] = self.before[name].value if name in self.before else np.nan
             edited.broken_today[name] = self.broken_today.get(name, pd.Index([]))
             edited.ceilings[name] = edited._ceiling(name)
         return edited
+
+    def _rerated(self, flow: Flow) -> pd.Series:
+        """By branch: the ratings in a flow that are not the model's."""
+        ratings = flow.branches.set_index("branch").rating_a.dropna()
+        return ratings[~np.isclose(ratings, self._model_rating_a.reindex(ratings.index))]
+
+    def new_ratings(self, flow: Flow) -> np.ndarray:
+        """[watched branch], as `Figures.rating_a` has them."""
+        return self._rerated(flow).reindex(self.rating_a.index).to_numpy(float)
+
+    def loading_pct(self, figures: Figures) -> np.ndarray:
+        """[plan, watched branch], by each plan's own ratings."""
+        if not figures.rating_a.size:
+            return figures.current_a * self.percent_per_a
+        is_new = figures.rating_a > 0
+        return figures.current_a * np.where(is_new, 100 / figures.rating_a, self.percent_per_a)
 
     def broken_at_low_voltage_alone(self, name: str) -> bool:
         """Whether a limit is broken, but only behind the feeder's service transformers."""
@@ -205,16 +233,20 @@ class Bounds:
         )
         for name, option in (("undervoltage", "vmin_pu"), ("overvoltage", "vmax_pu")):
             bound = by_place(option, getattr(limits, option), kv, services.base_v.to_numpy())
+            bound[_is_inside_a_work(services.bus)] = 1 + _KINDS[name].sign
             add(name, places, services.service_pu, bound, base_kv=kv)
         if limits.max_unbalance_pct is not None:
             buses = flow.buses.dropna(subset="unbalance_pct")
             kv = buses.base_kv.to_numpy()
             bound = by_place("max_unbalance_pct", limits.max_unbalance_pct, kv, 1000 * kv)
+            bound[_is_inside_a_work(buses.bus)] = 100
             add("unbalance", buses.bus, buses.unbalance_pct, bound, base_kv=kv)
         if len(self.watched):
             branches = flow.branches.set_index("branch").loc[self.rating_a.index]
             worst_a = (branches.loading_pct * branches.rating_a / 100).fillna(branches.current_a)
-            add("overload", branches.index, worst_a * self.percent_per_a, limits.max_loading_pct)
+            new_a = self.new_ratings(flow)
+            loading_pct = worst_a * np.where(new_a > 0, 100 / new_a, self.percent_per_a)
+            add("overload", branches.index, loading_pct, limits.max_loading_pct)
         if not limits.allow_export:
             sources = flow.sources
             names = ["the source"] if len(sources) == 1 else [f"source {b}" for b in sources.bus]
@@ -230,7 +262,7 @@ class Bounds:
         """[plan, place]: how far past this limit, in its own unit; negative when inside it."""
         values, ceilings = getattr(figures, _KINDS[name].figure), self.ceilings[name]
         if name == "overload":
-            values = values * self.percent_per_a
+            values = self.loading_pct(figures)
         excess = values - ceilings if _KINDS[name].sign > 0 else -ceilings - values
         if name in self._by_step:
             tolerated = self._by_step[name]
@@ -301,6 +333,11 @@ class Bounds:
         if not parts:
             return pd.DataFrame(columns=COLUMNS)
         return pd.concat(parts, ignore_index=True)[COLUMNS]
+
+
+def _is_inside_a_work(buses: pd.Series) -> np.ndarray:
+    """The bus between a new regulator and its line has no customer, and is not judged."""
+    return np.array([bus[:2] == "wb" and "_regulator" in bus for bus in buses.tolist()], dtype=bool)
 
 
 def _is_broken(name: str, places: pd.DataFrame) -> pd.Series:

@@ -4,13 +4,14 @@ Whatever OpenDSS has worked out is read, not modelled again: admittances come fr
 matrix, and the power of each load from its solution, shapes and growth included.
 """
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from workbench.feeder._equipment.branches import Switch
+from workbench.feeder._equipment.base import Equipment
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._network import Network
 from workbench.feeder._opendss.circuit import PATIENCE, node_volts, run, try_solve
@@ -24,6 +25,7 @@ from workbench.feeder._survey.regulators import Regulator, read_regulators
 _CONTROLS = {"regcontrol", "capcontrol", "fuse", "recloser", "relay", "swtcontrol", "invcontrol"}
 _DELIVERING = {"line", "transformer", "autotrans", "capacitor", "reactor", "fault"}
 _CHECK_SCALE = 0.7
+_OPEN_SIEMENS = 1e-10  # OpenDSS leaves less than this across an open switch
 
 
 @dataclass(frozen=True)
@@ -87,20 +89,30 @@ def _acting(network: Network) -> list[str]:
     return [*others, *lines, *(f"load.{name}" for name in network.loads.load)]
 
 
-def read_switched(feeder: Feeder, switches: Sequence[Switch]) -> dict[str, np.ndarray]:
-    """Each switch's admittance when it is open, and when it is closed."""
-    found = {switch.element: list[np.ndarray]() for switch in switches}
+def read_variants(
+    feeder: Feeder, pieces: Mapping[str, Sequence[Equipment]]
+) -> dict[str, np.ndarray]:
+    """By element, [variant, conductor, conductor]: its admittance in each form of its pieces.
+
+    The first piece's form changes the slowest.
+    """
+    forms = {
+        name: list(itertools.product(*(range(piece.forms) for piece in own)))
+        for name, own in pieces.items()
+    }
+    found = {name: list[np.ndarray]() for name in pieces}
     with base_of(feeder).solved() as dss:
-        for closed in (0, 1):
-            run(
-                dss,
-                [command for switch in switches for command in switch.edit_commands("", closed)],
-            )
+        for variant in range(max(map(len, forms.values()))):
+            names = [name for name in pieces if variant < len(forms[name])]
+            for name in names:
+                for piece, form in zip(pieces[name], forms[name][variant], strict=True):
+                    run(dss, piece.edit_commands("", form))
             dss.Solution.BuildYMatrix(2, False)
-            for name, both in found.items():
+            for name in names:
                 dss.Circuit.SetActiveElement(name)
-                both.append(_admittance(dss))
-    return {name: np.array(both) for name, both in found.items()}
+                y = _admittance(dss)
+                found[name].append(y * (np.abs(y) > _OPEN_SIEMENS))
+    return {name: np.array(each) for name, each in found.items()}
 
 
 def _admittance(dss: Any) -> np.ndarray:

@@ -10,6 +10,8 @@ from workbench._errors import InputError
 from workbench.files._tabular.table import Table, quoted
 
 NAMES = ("bus", "id", "label", "from", "to", "network", "substation", "source_bus", "credit")
+BY_PHASE = ("a_kw", "b_kw", "c_kw", "a_kvar", "b_kvar", "c_kvar")
+_WORDS = ("bus_type", "conductor", "level", "item")
 _YES = "1|yes|y|true|x|sim|s|verdadeiro"
 _NO = "0|no|n|false|n[aã]o|falso"
 _OPEN = "open(ed)?|abert[oa]|n[ao]|off|out.*|desligad[oa]|tie|normally.?open"
@@ -43,7 +45,7 @@ def frame_of(table: Table) -> pd.DataFrame:
 
 
 def _read(table: Table, column: str) -> dict[str, pd.Series]:
-    if column in (*NAMES, "bus_type"):
+    if column in (*NAMES, *_WORDS):
         return {column: table.text(column)}
     if column not in _FLAGS:
         return {column: table.numbers(column)}

@@ -11,7 +11,7 @@ import pandas as pd
 
 from workbench._errors import InputError, within
 from workbench.files._model import Model
-from workbench.files._tabular.columns import column, refuse
+from workbench.files._tabular.columns import BY_PHASE, column, refuse
 from workbench.files._tabular.layout import LOAD, gather
 from workbench.files._tabular.reading import Reading
 from workbench.files._tabular.script import model_of
@@ -142,6 +142,7 @@ def _powers(
     for name in [name for name in buses if name.endswith("_pu") and name not in _IN_PU]:
         if (column(buses, name[:-3]).isna() & (buses[name].fillna(0) != 0)).any():
             _fill(buses, name[:-3], buses[name] * 1000 * _base_mva(buses, name, head))
+    _add_up_phases(buses, reading)
     kw, kvar, kva, pf = (column(buses, name) for name in ("kw", "kvar", "kva", "pf"))
     by_pf = (kw.isna() | kvar.isna()) & ((kw.fillna(0) != 0) | (kva.fillna(0) != 0))
     refuse(
@@ -181,6 +182,35 @@ def _powers(
         )
 
 
+def _add_up_phases(buses: pd.DataFrame, reading: Reading) -> None:
+    """Gives each bus that has loads by phase all six figures, and their totals."""
+    has_phases = buses.filter(BY_PHASE).notna().any(axis=1)
+    if not has_phases.any():
+        return
+    kw, kvar = (buses.reindex(columns=own) for own in (BY_PHASE[:3], BY_PHASE[3:]))
+    pf = column(buses, "pf")
+    pf = pf.where((pf.abs() > 0) & (pf.abs() <= 1))
+    by_pf = kw.mul(np.copysign(np.sqrt(1 - pf**2) / pf.abs(), pf), axis=0)
+    kvar = kvar.where(kvar.notna(), by_pf.to_numpy())
+    refuse(
+        buses[((kw.fillna(0) != 0) & kvar.isna().to_numpy()).any(axis=1)],
+        "the load of a phase is incomplete. Give its kvar (0 for none), or a pf up to 1.",
+    )
+    for name, by_phase in (("kw", kw), ("kvar", kvar)):
+        by_phase = by_phase.fillna(0).mul(np.where(has_phases, 1, np.nan), axis=0)
+        total = by_phase.sum(axis=1, min_count=1)
+        refuse(
+            buses[(column(buses, name) - total).abs() > 0.01 * total.abs() + 0.1],
+            f"its {name} is not the sum of its phases'. Correct one, or leave it empty.",
+        )
+        buses[list(by_phase)] = by_phase.to_numpy()
+        buses[name] = total.where(has_phases, column(buses, name))
+    if any((table.nunique(axis=1) > 1).any() for table in (kw.fillna(0), kvar.fillna(0))):
+        reading.notes.append(
+            "Loads by phase are in grounded wye. A line with no r0 and x0 has no coupling."
+        )
+
+
 def _impedances(
     buses: pd.DataFrame, branches: pd.DataFrame, head: dict[str, Any], reading: Reading
 ) -> None:
@@ -209,6 +239,11 @@ def _impedances(
     refuse(
         branches[(branches.whole_r_ohm < 0) | (km < 0)],
         "its resistance or length is negative. Correct the sign.",
+    )
+    has_zero = [column(branches, f"{part}0_ohm_per_km").notna() for part in "rx"]
+    refuse(
+        branches[(has_zero[0] | has_zero[1]) & ~(has_zero[0] & has_zero[1] & (km > 0))],
+        "its zero sequence is incomplete. Give r0, x0 and a length, or neither of the two.",
     )
     hertz = head.get("frequency_hz", 60)
     _fill(branches, "charging_us", column(branches, "charging_us_per_km") * km)

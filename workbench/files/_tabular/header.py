@@ -12,6 +12,12 @@ from workbench.files._tabular.sheets import HEAD_ROWS, ONE_COLUMN, Line, Sheet, 
 _NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,:/ ]*([eE][-+]?\d+)?%?")
 _MOST_COLUMNS = 2000
 _OF_TIME = {"time", "date", "hour", "clock", "year", "month", "day", "minute", "step_h"}
+# The columns that tell each table of a catalogue.
+_KEYS = {
+    "conductors": {"conductor", "r_ohm_per_km"},
+    "transformers": {"kva", "cost"},
+    "prices": {"item", "cost"},
+}
 
 
 class Header(NamedTuple):
@@ -49,6 +55,7 @@ def find_header(sheet: Sheet, kinds: Sequence[str], reading: Reading) -> Header 
             rows = sum(number > line for number, _ in head)
             for kind in kinds:
                 meanings = _with_ends([reading.meaning(sheet.name, h, kind) for h in headings])
+                meanings = _with_phase_c(meanings, kind)
                 own = kind * _is(kind, [one for one in meanings if one], len(headings), rows)
                 found.append(Header(own, delimiter, line, headings, meanings))
     if not found:
@@ -72,6 +79,8 @@ def _is(kind: str, known: list[Meaning], width: int, rows: int) -> bool:
         )
     if kind == "network":
         return bool(columns & {"base_kv_ll", "base_mva", "source_pu", "frequency_hz", "source_bus"})
+    if kind in _KEYS:
+        return _KEYS[kind] <= columns
     return bool(columns - _OF_TIME - {"temperature_c"})
 
 
@@ -80,6 +89,21 @@ def _with_ends(meanings: list[Meaning | None]) -> list[Meaning | None]:
     taken = {one.quantity.column for one in meanings if one}
     free = (meaning(end, "branches") for end in ("from", "to") if end not in taken)
     return [next(free, None) if one and one.quantity.column == "end" else one for one in meanings]
+
+
+def _with_phase_c(meanings: list[Meaning | None], kind: str) -> list[Meaning | None]:
+    """Qc is a capacitor, unless it stands beside Qa or Qb."""
+    taken = {one.quantity.column for one in meanings if one}
+    if "c_kvar" in taken or not taken & {"a_kvar", "b_kvar"}:
+        return meanings
+    phase_c = meaning("c_kvar", kind)
+    assert phase_c
+    return [
+        one._replace(quantity=phase_c.quantity)
+        if one and one.stem == "qc" and one.unit != "pu"
+        else one
+        for one in meanings
+    ]
 
 
 def _candidates(

@@ -100,6 +100,20 @@ def _end(spellings: str, letter: str) -> str:
     return f"({spellings})(end)?{_BUS}?{_TAG}?|{_BUS}({spellings})|{letter}{_BUS}"
 
 
+def _by_phase(name: str, column: str, part: str, unit: str) -> list[Quantity]:
+    """P1 could be a load level, so a number needs its word, as in ph1."""
+    found = []
+    for number, phase in enumerate("abc", 1):
+        tag = f"((ph|phase|fase)?{phase}|(ph|phase|fase){number})"
+        head = f"{name} on phase {phase.upper()}", f"{phase}_{column}"
+        stated = f"{_LOAD}?{part}(d|l|{_LOAD})?"
+        found += [
+            Quantity(*head, f"{stated}{tag}|{tag}{stated}", _prefixed(unit), f"k{unit}"),
+            Quantity(*head, f"{_LOAD}?{tag}{_LOAD}?", _prefixed(unit)),
+        ]
+    return found
+
+
 _LOADS = [
     *_power("active load", "kw", _load(_P), "W"),
     *_power("reactive load", "kvar", _load(_Q), "var"),
@@ -111,11 +125,25 @@ _LOADS = [
         "qc|qcap|q?(shunt)?(cap|capacitors?|capacitores)(bank|size|q)?|banco(capacitor(es)?)?",
         "var",
     ),
+    *_by_phase("active load", "kw", _P, "W"),
+    *_by_phase("reactive load", "kvar", _Q, "var"),
+]
+_WIRE = "(conductors?|condutor(es)?|cable|cabo|wire|linecode|bitola|gauge|calib(er|re))"
+_CONDUCTOR = Quantity("conductor", "conductor", f"(type|tipo)?{_WIRE}(type|tipo|size|{_TAG})?")
+_ZERO_SEQUENCE = [
+    Quantity("zero-sequence resistance", "r0_ohm_per_km", "r0", _per_length(_OHM)),
+    Quantity("zero-sequence reactance", "x0_ohm_per_km", "x0", _per_length(_OHM)),
 ]
 _RATING = (
     "i?(max|lim|limit|nom|rated|rating)i?|(max|rated)current|current(limit|rating|max)"
     f"|{_LINE}?(thermal)?(rating|limit|limite|capacity|capacidade)|corrente(max|maxima|nominal)"
 )
+_AMPACITY = [
+    Quantity(
+        "rating", "ampacity_a", "ampacity|ampacidade|normamps", {"A": 1, "kA": 1e3}, "A", sure=True
+    ),
+    Quantity("rating", "ampacity_a", _RATING, {"A": 1, "kA": 1e3}, "A"),
+]
 _BASE_V = f"(base|nominal|rated){_VOLTS}?|{_VOLTS}(base|b|n|nom|nominal|level)(ll)?"
 _BASES = [
     Quantity("base voltage", "base_kv_ll", _BASE_V, _KV, "kV"),
@@ -180,10 +208,7 @@ _BRANCHES = [
     ),
     Quantity("status", "status", _STATUS),
     Quantity("switch", "switch", "(has|is)?switch|switchable|chave"),
-    Quantity(
-        "rating", "ampacity_a", "ampacity|ampacidade|normamps", {"A": 1, "kA": 1e3}, "A", sure=True
-    ),
-    Quantity("rating", "ampacity_a", _RATING, {"A": 1, "kA": 1e3}, "A"),
+    *_AMPACITY,
     Quantity(
         "rating", "rating_kva", f"ratea?|s(max|nom|lim|rated)|{_RATING}", _prefixed("VA"), "MVA"
     ),
@@ -191,6 +216,9 @@ _BRANCHES = [
     Quantity("charging", "charging_us_per_km", "b1?|susceptance|susceptancia", _per_length(_US)),
     Quantity("charging", "b_pu", f"{_LINE}?b1?|susceptance|susceptancia", _PU, "pu"),
     Quantity("capacitance", "c_nf_per_km", "c1?", _per_length({"nF": 1, "uF": 1e3})),
+    *_ZERO_SEQUENCE,
+    _CONDUCTOR,
+    Quantity("conductor", "conductor", f"{_LINE}?(type|tipo|config|configuration)"),
     Quantity("tap ratio", "ratio", "ratio|tap"),
     Quantity("bus", "bus", f"(load)?(bus|node|barra){_TAG}?"),  # of loads that stand beside
     *_LOADS,
@@ -273,7 +301,49 @@ _PROFILE = [
         sure=True,
     ),
 ]
-QUANTITIES = {"branches": _BRANCHES, "buses": _BUSES, "network": _NETWORK, "profile": _PROFILE}
+_COST = "(pu)?(cost|price|custo|preco|valor)(pu|unitario)?(r|us|usd|brl|eur)?"
+_CONDUCTORS = [
+    _CONDUCTOR,
+    Quantity("conductor", "conductor", f"{_TAG}|type|tipo|size|config|configuration"),
+    Quantity(
+        "resistance",
+        "r_ohm_per_km",
+        "(r|res|resistance|resistencia)1?",
+        _per_length(_OHM),
+        "ohm/km",
+    ),
+    Quantity(
+        "reactance", "x_ohm_per_km", "(x|xl|reactance|reatancia)1?", _per_length(_OHM), "ohm/km"
+    ),
+    *_ZERO_SEQUENCE,
+    *_AMPACITY,
+    Quantity("cost", "cost_km", _COST, {length: 1 / km for length, km in _KM.items()}, "km"),
+    Quantity("level", "level", "(voltage)?level|nivel(tensao)?"),
+]
+_PRICE = Quantity("cost", "cost", _COST)
+_TRANSFORMERS = [
+    Quantity(
+        "size",
+        "kva",
+        "(size|rating|s|power|potencia(nominal)?|transformer|transformador)?",
+        _prefixed("VA"),
+        "kVA",
+    ),
+    Quantity("phases", "phases", "(n|no|number|numero)?(phases|fases)"),
+    _PRICE,
+]
+QUANTITIES = {
+    "branches": _BRANCHES,
+    "buses": _BUSES,
+    "network": _NETWORK,
+    "profile": _PROFILE,
+    "conductors": _CONDUCTORS,
+    "transformers": _TRANSFORMERS,
+    "prices": [
+        Quantity("item", "item", "work|obra|servico|name|nome|descricao|description"),
+        _PRICE,
+    ],
+}
 unit_key = lru_cache(maxsize=1024)(folded)
 
 

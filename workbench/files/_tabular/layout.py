@@ -7,14 +7,15 @@ from typing import Any
 import pandas as pd
 
 from workbench._errors import InputError, nearest
-from workbench.files._tabular.columns import column, frame_of, refuse
+from workbench.files._tabular.catalogue import conductor_frame
+from workbench.files._tabular.columns import BY_PHASE, column, frame_of, refuse
 from workbench.files._tabular.header import find_header, upright
 from workbench.files._tabular.headings import folded, words
 from workbench.files._tabular.reading import Reading
 from workbench.files._tabular.sheets import Sheet
 from workbench.files._tabular.table import Table
 
-LOAD = ("kw", "kvar", "kva", "kw_pu", "kvar_pu", "kva_pu")
+LOAD = ("kw", "kvar", "kva", "kw_pu", "kvar_pu", "kva_pu", *BY_PHASE)
 _AT_BUS = (*LOAD, "pf", "capacitor_kvar", "capacitor_kvar_pu")
 _OWN_TITLES = {
     "buses": "buses|barras",
@@ -56,7 +57,8 @@ def _tables(sheets: Sequence[Sheet], reading: Reading) -> tuple[list[Table], boo
     """And whether they are our own three, beside which nothing else is read."""
     tables = []
     for sheet in sheets:
-        kinds = ["branches", *([own] if (own := own_title(_stem(sheet))) else ["buses", "network"])]
+        own = own_title(_stem(sheet))
+        kinds = ["branches", own] if own else ["branches", "buses", "network", "conductors"]
         header = find_header(sheet, kinds, reading)
         if header and header.kind in ("", "network") and (turned := upright(sheet)) is not sheet:
             sheet, header = turned, find_header(turned, ["network"], reading)
@@ -68,7 +70,7 @@ def _tables(sheets: Sequence[Sheet], reading: Reading) -> tuple[list[Table], boo
     ours = sorted(table.kind for table in titled) == sorted(_OWN_TITLES)
     ours &= any(table.kind == "buses" and table.at.keys() & LOAD for table in titled)
     used = (
-        titled
+        [*titled, *(table for table in tables if table.kind == "conductors")]
         if ours
         else [t for t in tables if t.kind and (len(tables) == 1 or _role(t) != "results")]
     )
@@ -120,8 +122,11 @@ def gather(
             )
     _only_one("branches", [table for table in lines if _role(table) != "ties"])
     _only_one("the network's figures", heads)
+    wires = [table for table in tables if table.kind == "conductors"]
+    _only_one("conductors", wires)
     parts, frames = [], []
     for table in lines:
+        table.leave(*["conductor"] * (not wires and _has_impedances(table)))
         table.leave(*("bus", *_AT_BUS) * bool(loaded), *("label",) * (ours or "id" in table.at))
         table.skip_totals(["from", "to"])
         frames.append(frame := frame_of(table))
@@ -134,7 +139,7 @@ def gather(
             reading.notes.append(f"{table.origin} was taken as ties, which are open.")
         if own := [name for name in _AT_BUS if name in frame]:
             parts.append(_receiving(frame, own, reading))
-    branches = _branches(pd.concat(frames), lines[0])
+    branches = _with_conductors(_branches(pd.concat(frames), lines[0]), wires)
     ends = pd.Series(branches[["from", "to"]].to_numpy().ravel(), branches.index.repeat(2))
     for table in at_buses:
         table.skip_totals(["bus"], set(ends))
@@ -234,6 +239,39 @@ def _branches(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
         table.leave("label")
     named = [own if isinstance(own, str) and own else str(at) for at, own in enumerate(ids, 1)]
     return frame.drop(columns=["label", "bus", *_AT_BUS], errors="ignore").assign(id=named)
+
+
+def _has_impedances(table: Table) -> bool:
+    return any(name.startswith("r_") for name in table.at)
+
+
+def _with_conductors(branches: pd.DataFrame, wires: list[Table]) -> pd.DataFrame:
+    """Each line that has no impedance or rating of its own takes that of its conductor."""
+    if "conductor" not in branches:
+        for table in wires:
+            table.reading.doubts.append(
+                f"{table.origin} is not used, since no line names a conductor. Give the lines a "
+                "column 'conductor'."
+            )
+            table.leave(*list(table.at))
+        return branches
+    if not wires:
+        raise InputError(
+            f"{branches.index[0]}: it names a conductor, and no table lists them. Add one, with "
+            "the columns conductor, r_ohm_km and x_ohm_km."
+        )
+    wires[0].leave("cost_km", "level")
+    listed = conductor_frame(wires[0])
+    listed = listed.set_index(listed.conductor.map(_whole).str.casefold())
+    names = branches.conductor.fillna("").map(_whole).str.casefold()
+    for where, name in branches.conductor[(names != "") & ~names.isin(listed.index)].items():
+        hint = nearest(name, listed.conductor)
+        raise InputError(f"{where}: conductor {name!r} is not in {wires[0].origin}. {hint}")
+    has_own = branches.filter(regex="^[rx]_").notna().any(axis=1)
+    for name in listed.columns.drop(["conductor", "level"]):
+        is_given = column(branches, name).notna() if name == "ampacity_a" else has_own
+        branches[name] = column(branches, name).where(is_given, names.map(listed[name]).to_numpy())
+    return branches
 
 
 def _at_buses(table: Table, alone: bool) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import networkx as nx
 import pandas as pd
 
 from workbench.files._model import Model, rated
-from workbench.files._tabular.columns import NAMES, refuse
+from workbench.files._tabular.columns import BY_PHASE, NAMES, refuse
 
 HEADERS = {
     "buses": ("bus", "kw", "kvar", "kva", "pf", "capacitor_kvar", "is_source", "x", "y"),
@@ -26,6 +26,8 @@ _RARER = {
 }
 # Constant power at any voltage, as the benchmarks assume, unless the bus has no supply.
 _ANY_VOLTAGE = "vminpu=0.001 vmaxpu=2"
+_CONSTANT_POWER = "model=1 vminpu=0.001 vlowpu=0.001 vmaxpu=2"
+_ZERO = ("r0_ohm_per_km", "x0_ohm_per_km")
 _ANY_KVAR = 1e7
 Row = dict[str, Any]  # with no entry for an empty cell
 
@@ -67,6 +69,8 @@ def model_of(name: str, buses: pd.DataFrame, branches: pd.DataFrame, head: Row) 
     kept["buses"] += ("base_kv_ll",) * (len(bases) > 1)
     if any("held_pu" in row for row in bus_rows):
         kept["buses"] += ("held_pu", "least_kvar", "most_kvar")
+    for title, own, columns in (("buses", bus_rows, BY_PHASE), ("branches", rows, _ZERO)):
+        kept[title] += columns * any(columns[0] in row for row in own)
     return Model(
         head.get("network") or name,
         tuple(command for command, _ in script),
@@ -119,8 +123,9 @@ def _line(row: Row, kv: float, hertz: float) -> str:
         1e3 * row.get("charging_us", 0) / (2 * math.pi * hertz) / length or 0,
     )
     rating_a = rated(row["ampacity_a"]) if row.get("ampacity_a") else 0
+    r0, x0 = row.get("r0_ohm_per_km", r), row.get("x0_ohm_per_km", x)
     return (
-        f"r1={r} r0={r} x1={x} x0={x} c1={nf} c0={nf} length={length} units={units} "
+        f"r1={r} r0={r0} x1={x} x0={x0} c1={nf} c0={nf} length={length} units={units} "
         f"normamps={rating_a} emergamps={rating_a}"
     )
 
@@ -148,9 +153,12 @@ def _shunt(name: str, bus: str, kv: float, kvar: float) -> list[str]:
 
 def _at_bus(row: Row, bus: str) -> list[str]:
     place = f"bus1={bus} kv={row['base_kv_ll']}"
-    load = f"{place} model=1 vminpu=0.001 vlowpu=0.001 vmaxpu=2"
+    load = f"{place} {_CONSTANT_POWER}"
     parts = _shunt(bus, bus, row["base_kv_ll"], row.get("shunt_kvar", 0))
-    if row["load_kw"] or row["load_kvar"]:
+    by_phase = [(row.get(f"{phase}_kw"), row.get(f"{phase}_kvar")) for phase in "abc"]
+    if len(set(by_phase)) > 1:
+        parts += _by_phase(bus, row["base_kv_ll"], by_phase)
+    elif row["load_kw"] or row["load_kvar"]:
         parts.append(f"Load.{bus} {load} kw={row['load_kw']} kvar={row['load_kvar']}")
     if kvar := row.get("capacitor_kvar"):
         parts.append(f"Load.cap-{bus} {load} kw=0 kvar={-kvar} status=fixed")
@@ -162,6 +170,15 @@ def _at_bus(row: Row, bus: str) -> list[str]:
     elif kw or kvar:
         parts.append(f"Generator.{bus} {place} model=1 {_ANY_VOLTAGE} kw={kw} kvar={kvar}")
     return parts
+
+
+def _by_phase(bus: str, kv: float, powers: list[tuple[Any, Any]]) -> list[str]:
+    return [
+        f"Load.{bus}-{phase} phases=1 bus1={bus}.{number} kv={kv / math.sqrt(3)} "
+        f"{_CONSTANT_POWER} kw={kw} kvar={kvar}"
+        for number, (phase, (kw, kvar)) in enumerate(zip("abc", powers, strict=True), 1)
+        if kw or kvar
+    ]
 
 
 def _holding(row: Row) -> str:

@@ -21,6 +21,7 @@ _COULD_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _MARKED = re.compile(r"[-+]?(?:\d[\d.,]*)?([.,])\d+(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _TOTAL = re.compile(r"(grand |sub)?(totals?|totais|sum|soma|somatório)\b|[Σ∑]", re.I)
+_UNITLESS = ("pf", "x", "y", "ratio", "hour", "cost")
 _DASHES = {"", "-", "--", "---", "–", "—"}
 
 
@@ -168,7 +169,7 @@ class Table:
         """The decimal marks that the table is seen to use."""
         marks = set[str]()
         for column, at in self.at.items():
-            if self.meaning(column).quantity.units or column in ("pf", "x", "y", "ratio", "hour"):
+            if self.meaning(column).quantity.units or column in _UNITLESS:
                 for text in {cell.strip() for cell in self.cells[at] if isinstance(cell, str)}:
                     found = _MARKED.fullmatch(text)
                     if (
