@@ -17,7 +17,7 @@ LAYERS = [
     "theses",
     "views",
 ]
-ENGINE = ["batch", "switching", "plans", "capacity", "proofs"]
+ENGINE = ["batch", "switching", "plans", "capacity", "proofs", "works"]
 FILES = sorted(path.relative_to(ROOT / "workbench") for path in ROOT.glob("workbench/**/*.py"))
 
 

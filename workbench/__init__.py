@@ -16,7 +16,7 @@ from workbench._errors import ConvergenceError, InputError
 # pyswarms sets up logging whenever it makes an object, and writes report.log, unless this is set.
 os.environ.setdefault("LOG_CFG", str(Path(__file__).with_name("_quiet.yaml")))
 load_library()
-_FOLDERS = ("files", "feeder", "search", "planning", "decisions", "studies", "theses")
+_FOLDERS = ("files", "feeder", "search", "planning", "decisions", "studies", "theses", "views")
 
 if TYPE_CHECKING:
     from workbench.decisions import (
@@ -66,6 +66,7 @@ if TYPE_CHECKING:
         allocate_capacitors,
         balance_voltages,
         compensate,
+        connect,
         hosting_capacity,
         hosting_map,
         hosting_monte_carlo,
@@ -75,13 +76,15 @@ if TYPE_CHECKING:
         power_summation,
         reactive_range,
         reconfigure,
+        reinforce,
         screen_nodes,
     )
     from workbench.theses import reproduce, thesis_case, thesis_table
+    from workbench.views import report
 else:
 
     def __getattr__(name: str) -> object:
-        if name in (*_FOLDERS, "engine", "views"):
+        if name in (*_FOLDERS, "engine"):
             return importlib.import_module(f"workbench.{name}")
         if name == "open_result":  # each study names its own kind of result
             __getattr__("studies")
@@ -132,6 +135,7 @@ __all__ = [
     "blank_workbook",
     "compare",
     "compensate",
+    "connect",
     "feeders",
     "from_dss",
     "from_tables",
@@ -147,6 +151,8 @@ __all__ = [
     "reactive_range",
     "read_profile",
     "reconfigure",
+    "reinforce",
+    "report",
     "reproduce",
     "screen_nodes",
     "sweep",

@@ -13,7 +13,7 @@ FOR_PROGRAMMERS = {
     "That was raised within the method {}.",
     'Write it as {"single": {25: 3}, "three": {50: 1}}: kvar a phase, and how many.',
 }
-FOLDERS = ("feeder/_time", "engine", "planning", "decisions", "studies")
+FOLDERS = ("files", "feeder", "engine", "planning", "decisions", "studies")
 
 
 def texts_in(node):

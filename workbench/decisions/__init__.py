@@ -5,7 +5,7 @@ from workbench.decisions.batteries import Batteries
 from workbench.decisions.capacitors import Capacitors, GivenBanks, listed_stock, sites_of
 from workbench.decisions.conductors import Conductors
 from workbench.decisions.injection import Injection
-from workbench.decisions.machines import Generators, Loads
+from workbench.decisions.machines import Generators, Loads, kvar_per_kw
 from workbench.decisions.phase_moves import PhaseMoves
 from workbench.decisions.prices import catalogue_of, price_of
 from workbench.decisions.pv import PV
@@ -59,6 +59,7 @@ __all__ = [
     "catalogue_of",
     "checked_sizes",
     "costs_or",
+    "kvar_per_kw",
     "listed_banks",
     "listed_stock",
     "money",

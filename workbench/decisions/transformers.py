@@ -1,14 +1,14 @@
 """The size of each transformer, and its fixed tap."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from workbench._errors import InputError, within
 from workbench.decisions.prices import catalogue_of, notes_on, price_of
 from workbench.engine.plans import Context, Decision, Encoding, Offer, Offers, Row, as_list, named
-from workbench.feeder import FixedTap, LargerTransformer, Nameplate, base_of, regulated_transformers
+from workbench.feeder import FixedTap, LargerTransformer, Nameplate, base_of
 from workbench.files import Catalogue, TransformerSize
 
 
@@ -86,6 +86,7 @@ class TransformerTaps(Decision):
             primary = min(range(len(is_fed)), key=lambda at: (is_fed[at], distances[at]))
             was_pu = plate.taps[primary]
             others = [pu for pu in taps_pu if not math.isclose(pu, was_pu, abs_tol=1e-6)]
+            others.sort(key=lambda pu: abs(pu - was_pu))
             work = FixedTap(branch.dss, branch.Index, primary + 1, (was_pu, *others))
             rows = [
                 _row("transformer tap", branch, was_tap_pu=was_pu, tap_pu=pu, cost=cost)
@@ -99,24 +100,24 @@ class TransformerTaps(Decision):
         return encoding
 
 
-def _chosen(context: Context, names: Sequence[str] | None) -> Iterator[tuple[Any, Nameplate]]:
+def _chosen(context: Context, names: Sequence[str] | None) -> list[tuple[Any, Nameplate]]:
     base, usable, reasons = base_of(context.feeder), {}, {}
+    for branch in base.network.branches.itertuples():
+        if branch.kind != "transformer":
+            reasons[branch.branch] = f"it is a {branch.kind}"
+        elif branch.dss in base.regulated:
+            reasons[branch.branch] = "a RegControl moves its tap"
+        elif not branch.closed:
+            reasons[branch.branch] = "it is out of service"
+        else:
+            usable[branch.branch] = branch
+    if names is None and context.helpful is not None and not usable:
+        return []
+    chosen = [usable[name] for name in named("transformers", names, usable, "transformer", reasons)]
     with base.solved() as dss:
-        regulated = regulated_transformers(dss)
-        for branch in base.network.branches.itertuples():
-            if branch.kind != "transformer":
-                reasons[branch.branch] = f"it is a {branch.kind}"
-            elif branch.dss in regulated:
-                reasons[branch.branch] = "a RegControl moves its tap"
-            elif not branch.closed:
-                reasons[branch.branch] = "it is out of service"
-            else:
-                usable[branch.branch] = branch
-        if names is None and context.helpful is not None and not usable:
-            return
-        for name in named("transformers", names, usable, "transformer", reasons):
-            if context.can_help(usable[name].Index):
-                yield usable[name], Nameplate.read(dss, usable[name].dss)
+        return [
+            (one, Nameplate.read(dss, one.dss)) for one in chosen if context.can_help(one.Index)
+        ]
 
 
 def _row(action: str, branch: Any, **figures: float) -> Row:

@@ -2,7 +2,7 @@
 
 from workbench.feeder._base import Base
 from workbench.feeder._checks import joined_sources, loop_closers
-from workbench.feeder._equipment.base import Equipment, Plan, commands_for, works_first
+from workbench.feeder._equipment.base import Equipment, Plan, changes_in, commands_for, works_first
 from workbench.feeder._equipment.branches import (
     LineMatrices,
     SeriesCapacitor,
@@ -29,7 +29,6 @@ from workbench.feeder._equipment.works import (
     Work,
     new_conductors,
     new_regulator,
-    regulated_transformers,
 )
 from workbench.feeder._feeder import Changes, Feeder, base_of, guarded
 from workbench.feeder._figures import Figures, Meter
@@ -66,7 +65,8 @@ from workbench.feeder._survey.elements import WOUND, Delivery
 from workbench.feeder._survey.regulators import Aim, Regulator
 from workbench.feeder._time.baseline import Baseline, Step
 from workbench.feeder._time.powers import Powers
-from workbench.feeder._time.profiles import SPANS_H, timeline_of, timeline_on
+from workbench.feeder._time.profiles import SPANS_H, STEADY, timeline_of, timeline_on
+from workbench.feeder._time.recorder import services_of_loads
 from workbench.feeder._time.run import Run, flow_after, steps_to
 from workbench.feeder._time.simulation import (
     MOST_DRC_PCT,
@@ -90,6 +90,7 @@ __all__ = [
     "NO_SOLUTION",
     "RELAY_V",
     "SPANS_H",
+    "STEADY",
     "STEPS",
     "STEP_PU",
     "VMAX_PU",
@@ -160,6 +161,7 @@ __all__ = [
     "base_of",
     "blank_workbook",
     "by_place",
+    "changes_in",
     "clock_at",
     "commands_for",
     "feeders",
@@ -181,8 +183,8 @@ __all__ = [
     "prodist_class",
     "read_electrical",
     "read_variants",
-    "regulated_transformers",
     "series_capacitor",
+    "services_of_loads",
     "simulate",
     "some",
     "stated_limits",

@@ -13,7 +13,7 @@ from workbench.feeder._equipment.settings import LoadScale, Tap
 from workbench.feeder._flow import Flow, read_findings, read_flow
 from workbench.feeder._network import Network
 from workbench.feeder._notes import some
-from workbench.feeder._opendss.circuit import compiled, run, settle, try_solve
+from workbench.feeder._opendss.circuit import compiled, each, run, settle, try_solve
 from workbench.feeder._opendss.protection import PROTECTION, Protection
 from workbench.feeder._survey.controls import bank_steps
 from workbench.feeder._survey.network import read_network
@@ -33,6 +33,8 @@ class Base:
             self.node_order = list(dss.Circuit.YNodeOrder())
             self.shapes = read_shapes(dss, self.network)
             self.bank_steps = bank_steps(dss, self.network)
+            units = (control.Transformer().lower() for control in each(dss.RegControls))
+            self.regulated = {f"transformer.{unit}" for unit in units}
             self.flow = self._read(dss, self.network)
             self.findings = read_findings(dss, self.network)
             self.load_scale = LoadScale(dss.Solution.LoadMult())

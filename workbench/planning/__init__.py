@@ -2,6 +2,7 @@
 
 from workbench._storage import open_result, to_json
 from workbench.engine.plans import Horizon, LoadLevel, State, checked_levels, named_buses
+from workbench.engine.works import Conditions, FoundWorks, customers_at, is_unbelievable
 from workbench.planning._compare import Comparison, compare
 from workbench.planning._export import scalars, tables
 from workbench.planning._labels import label_of, words_and_unit
@@ -14,7 +15,8 @@ from workbench.planning._options import (
     options_from,
     study,
 )
-from workbench.planning._problem import LIMITS, OwnRun, Problem, evaluator_of
+from workbench.planning._problem import LIMITS, OwnRun, Problem, checked_decisions, evaluator_of
+from workbench.planning._request import Remedied, Request
 from workbench.planning._result import Result, fields_of, first_confirmed, or_nothing
 from workbench.planning._sentences import (
     caps_passed,
@@ -27,10 +29,14 @@ from workbench.planning._sentences import (
 from workbench.planning._solution import Solution, after_script, level_feeders, with_front
 from workbench.planning._sweep import sweep
 from workbench.planning._what_if import Preview, switch_names, what_if
+from workbench.planning._works import ConfirmedWorks, WorksProblem
 
 __all__ = [
     "LIMITS",
     "Comparison",
+    "Conditions",
+    "ConfirmedWorks",
+    "FoundWorks",
     "GeneticOptions",
     "Horizon",
     "LoadLevel",
@@ -40,19 +46,25 @@ __all__ = [
     "Preview",
     "Problem",
     "RandomOptions",
+    "Remedied",
+    "Request",
     "Result",
     "Solution",
     "State",
+    "WorksProblem",
     "after_script",
     "caps_passed",
+    "checked_decisions",
     "checked_levels",
     "checked_power_factor",
     "compare",
+    "customers_at",
     "described",
     "evaluator_of",
     "explained",
     "fields_of",
     "first_confirmed",
+    "is_unbelievable",
     "label_of",
     "level_feeders",
     "loss_sentence",

@@ -56,7 +56,9 @@ def tables(result: Any) -> dict[str, pd.DataFrame]:
     return found
 
 
-def exported(result: Any, suffix: str, table: str | None) -> bytes:
+def exported(
+    result: Any, suffix: str, table: str | None, title: str | None, lang: str | None
+) -> bytes:
     if suffix == ".xlsx":
         return workbook(tables(result))
     if suffix == ".csv":
@@ -65,7 +67,7 @@ def exported(result: Any, suffix: str, table: str | None) -> bytes:
             raise InputError(f"The result has no table {table!r}. {nearest(table, found)}")
         return csv_bytes(found[table or ("table" if "table" in found else "plan")])
     if suffix in (".html", ".htm"):
-        return views().report(result, tables(result)).encode()
+        return views().page([result], title, lang, tables=tables(result)).encode()
     if suffix == ".dss":
         return result.to_dss().encode()
     raise InputError(f"Cannot export to {suffix!r}. End the name in .xlsx, .csv, .html or .dss.")

@@ -139,17 +139,22 @@ def options_from(kind: Callable[..., Own], given: Mapping[str, Any]) -> Own:
 
 
 def study(
-    kind: Callable[Keywords, Own],
+    kind: Callable[Keywords, Own], *by_place: str
 ) -> Callable[[Callable[[Feeder, Own], Found]], Callable[Concatenate[Feeder, Keywords], Found]]:
     """Makes a function of (feeder, options) take the options' fields, and show them in `help`.
 
     If the function raises Disagreement, it is run again with OpenDSS for its solver.
+    by_place: the options that may follow the feeder without their names.
     """
 
     def decorate(function: Callable[[Feeder, Own], Found]) -> Any:
         @functools.wraps(function)
-        def with_keywords(feeder: Feeder, **given: Any) -> Found:
-            options = options_from(kind, given)
+        def with_keywords(feeder: Feeder, *placed: Any, **given: Any) -> Found:
+            if len(placed) > len(by_place):
+                raise UnknownOption(
+                    f"{function.__name__} takes its options by name, as in name=value."
+                )
+            options = options_from(kind, dict(zip(by_place, placed, strict=False)) | given)
             try:
                 return function(feeder, options)
             except Disagreement as disagreement:
@@ -160,7 +165,9 @@ def study(
         classes, own = inspect.getmro(kind)[:-1], inspect.signature(function)  # type: ignore[arg-type]
         takes = inspect.signature(kind).parameters
         order = [name for one in classes for name in vars(one).get("__annotations__", ())]
-        keywords = [takes[name] for name in dict.fromkeys(order)]
+        keywords = [takes[name] for name in dict.fromkeys([*by_place, *order])]
+        for at in range(len(by_place)):
+            keywords[at] = keywords[at].replace(kind=inspect.Parameter.POSITIONAL_OR_KEYWORD)
         with_keywords.__signature__ = own.replace(parameters=[own.parameters["feeder"], *keywords])  # type: ignore[attr-defined]
         texts = [inspect.cleandoc(one.__doc__ or "") for one in classes]
         arguments = "\n".join(text.rpartition("\n\n")[2] for text in texts)

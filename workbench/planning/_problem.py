@@ -81,7 +81,7 @@ class Problem:
     ) -> None:
         base_of(feeder)
         one_of("solver", solver, ("auto", "batch", "opendss"))
-        listed = _checked_decisions(decisions)
+        listed = checked_decisions(decisions)
         if not isinstance(limits, Limits | None):
             raise InputError(f"limits={limits!r} cannot be used. Give wb.Limits(...).")
         if profile is not None and levels is not None:
@@ -412,12 +412,11 @@ def evaluator_of(problem: Problem) -> ProblemEvaluator:
     return problem._ranking
 
 
-def _checked_decisions(decisions: Any) -> list[Decision]:
+def checked_decisions(decisions: Any, option: str = "decisions") -> list[Decision]:
     listed = list(decisions) if isinstance(decisions, list | tuple) else [decisions]
     if not listed or not all(isinstance(one, Decision) for one in listed):
-        raise InputError(
-            f"decisions={decisions!r} cannot be used. List some, as in [wb.Generators(3)]."
-        )
+        example = "wb.Conductors()" if option == "works" else "wb.Generators(3)"
+        raise InputError(f"{option}={decisions!r} cannot be used. List some, as in [{example}].")
     return listed
 
 

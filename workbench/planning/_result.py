@@ -93,13 +93,23 @@ class Result(Changes):
         """
         return write_file(path, to_json(self), overwrite)
 
-    def export(self, path: PathLike, *, table: str | None = None, overwrite: bool = False) -> Path:
+    def export(
+        self,
+        path: PathLike,
+        *,
+        table: str | None = None,
+        overwrite: bool = False,
+        title: str | None = None,
+        lang: str | None = None,
+    ) -> Path:
         """Writes an .xlsx of every table, a .csv of one, an .html report or a .dss script.
 
         path: the file, whose ending decides. overwrite: whether one that is there may be replaced.
         table: for a .csv; by default `table` if the result has one, and else `plan`.
+        title, lang: for an .html, as `wb.report` takes them.
         """
-        return write_file(path, exported(self, Path(path).suffix.lower(), table), overwrite)
+        content = exported(self, Path(path).suffix.lower(), table, title, lang)
+        return write_file(path, content, overwrite)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.summary}>"

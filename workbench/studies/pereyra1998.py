@@ -79,7 +79,7 @@ def _radial_table(feeder: Feeder) -> pd.DataFrame:
     if all(needs.values()):
         with base_of(feeder).solved() as dss:
             lines = [series_capacitor(dss, network, bus) for bus in buses.index[1:]]
-        needs["no line charging"] = all(np.abs(line.c_nf).max() < 0.1 for line in lines)
+        needs["no line charging"] = all(np.abs(line.line.c_nf).max() < 0.1 for line in lines)
     if unmet := [need for need, met in needs.items() if not met]:
         raise InputError(f"Power summation needs {' and '.join(unmet)}. Use feeder.solve() here.")
     z_ohm = np.array([0, *(line.line_ohm for line in lines)])

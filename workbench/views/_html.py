@@ -9,6 +9,7 @@ import pandas as pd
 
 from workbench.feeder import Flow, Simulation
 from workbench.planning import Result
+from workbench.studies import Connection, Reinforcement
 
 _CELL = "padding:1px 8px;line-height:1.45;text-align:right;white-space:nowrap"
 _FIGURES = {
@@ -37,7 +38,7 @@ def paragraph(text: str, style: str = "") -> str:
     return f'<p style="margin:4px 0;line-height:1.4;{style}">{safe}</p>'
 
 
-def _cell(value: Any) -> str:
+def cell(value: Any) -> str:
     if value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, bool):
@@ -45,7 +46,7 @@ def _cell(value: Any) -> str:
     if isinstance(value, float):
         places = 0 if abs(value) >= 1e4 else 4 if 0 < abs(value) < 2 else 2
         return f"{value:,.{places}f}"
-    return escape(str(value))
+    return str(value)
 
 
 def table(frame: pd.DataFrame, caption: str = "", most: int = 20) -> str:
@@ -53,7 +54,9 @@ def table(frame: pd.DataFrame, caption: str = "", most: int = 20) -> str:
         return ""
     head = "".join(f'<th style="{_CELL}">{escape(str(name))}</th>' for name in frame.columns)
     body = "".join(
-        "<tr>" + "".join(f'<td style="{_CELL}">{_cell(value)}</td>' for value in row) + "</tr>"
+        "<tr>"
+        + "".join(f'<td style="{_CELL}">{escape(cell(value))}</td>' for value in row)
+        + "</tr>"
         for row in frame.head(most).astype(object).itertuples(index=False)
     )
     rest = paragraph(f"… and {len(frame) - most} more rows.") if len(frame) > most else ""
@@ -91,18 +94,40 @@ def flow_html(flow: Flow) -> str:
 
 
 def headline(result: Result) -> str:
-    state = "Stopped early. " * result.stopped + ("" if result.feasible else "Not feasible. ")
+    says_so = isinstance(result, Connection | Reinforcement)
+    state = "Stopped early. " * result.stopped + "Not feasible. " * (
+        not (result.feasible or says_so)
+    )
     return state + result.summary
+
+
+def plan_table(result: Result) -> pd.DataFrame:
+    plan = result.plan.drop(columns="kvar_per_phase", errors="ignore")  # which `kvar` repeats
+    return plan.rename(columns={"kvar": "kvar_per_phase"}).dropna(axis=1, how="all")
+
+
+def unmet_limits(result: Result) -> pd.DataFrame:
+    violations = result.violations
+    return violations[violations.status != "existing"].sort_values("excess", ascending=False)
+
+
+def affected_customers(run: Simulation) -> pd.DataFrame:
+    customers = run.customers.sort_values(["drc_pct", "drp_pct"], ascending=False)
+    return customers[customers.drc_pct + customers.drp_pct > 0].iloc[:, :7]
 
 
 def result_blocks(result: Result) -> list[Block]:
     """Its plan, the limits that it fails, and its notes."""
-    violations = result.violations
-    own = violations[violations.status != "existing"].sort_values("excess", ascending=False)
-    notes = list(dict.fromkeys((*result.notes, *result.after.notes)))
-    plan = result.plan.drop(columns="kvar_per_phase", errors="ignore")  # which `kvar` repeats
-    plan = plan.rename(columns={"kvar": "kvar_per_phase"}).dropna(axis=1, how="all")
-    return [Table(plan, "Plan"), Table(own, "Limits that the plan does not meet"), *notes]
+    tables = [Table(unmet_limits(result), "Limits that the plan does not meet")]
+    if isinstance(result, Connection):
+        tables.insert(0, Table(result.remedies, "Remedies, each confirmed in OpenDSS"))
+    elif isinstance(result, Reinforcement):
+        tables = [
+            Table(result.uncured, "What is left"),
+            Table(result.doubts, "What looks wrong in the data"),
+        ]
+    notes = dict.fromkeys((*result.notes, *result.after.notes))
+    return [Table(plan_table(result), "Plan"), *tables, *notes]
 
 
 def result_html(result: Result, most: int = 20) -> str:
@@ -116,11 +141,9 @@ def result_html(result: Result, most: int = 20) -> str:
 def record_html(record: Result | Simulation, most: int = 20) -> str:
     if isinstance(record, Result):
         return result_html(record, most)
-    customers = record.customers.sort_values(["drc_pct", "drp_pct"], ascending=False)
-    affected = customers[customers.drc_pct + customers.drp_pct > 0]
     blocks: list[Block] = [
         Table(record.losses, "Losses"),
-        Table(affected.iloc[:, :7], "Customers with a precarious or a critical voltage"),
+        Table(affected_customers(record), "Customers with a precarious or a critical voltage"),
         *record.notes,
     ]
     return paragraph(record.summary, "font-weight:600") + blocks_html(blocks, most)

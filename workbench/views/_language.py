@@ -5,7 +5,10 @@ A line of pt.tsv is an English text, a tab, and its translation. `{}` stands for
 
 import os
 import re
-from functools import cache
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache, lru_cache
 from pathlib import Path
 
 from workbench._notebooks import LANGUAGE_VARIABLE
@@ -16,8 +19,22 @@ _ENGLISH = re.compile(r"(?<!\S)(the|of|is|are|and|at|to|has|in|for|with|not|its?
 _SENTENCES = re.compile(r"(?<=[^\s.]{2}[.?])\s+(?=\S)|(?<=[ \d][\d%A-Z]\.)\s+(?=[A-Z])")
 
 
+_asked: ContextVar[str | None] = ContextVar("language", default=None)
+
+
 def language() -> str:
-    return "pt" if os.environ.get(LANGUAGE_VARIABLE, "").lower().startswith("pt") else "en"
+    usual = os.environ.get(LANGUAGE_VARIABLE, "")
+    return "pt" if (_asked.get() or usual).lower().startswith("pt") else "en"
+
+
+@contextmanager
+def speaking(lang: str | None) -> Iterator[None]:
+    """Another language than the usual one, in this thread alone."""
+    token = _asked.set(lang)
+    try:
+        yield
+    finally:
+        _asked.reset(token)
 
 
 @cache
@@ -48,7 +65,10 @@ def say(text: str) -> str:
     return translation(text) or text
 
 
+@lru_cache(maxsize=4096)
 def translation(text: str) -> str | None:
+    if not re.search("[a-z]{2}", text):  # as most cells of a table are
+        return catalogue().get(text, text)
     if text in catalogue():
         return catalogue()[text]
     parts = [_by_pattern(sentence) for sentence in sentences(text)]

@@ -25,6 +25,9 @@ _COLOURINGS = {
 _MARKS = {"capacitor": ("^", ORANGE), "series capacitor": ("D", ORANGE), "pv": ("*", ORANGE)}
 _MARKS |= {"generator": ("P", ORANGE), "load": ("v", ORANGE), "critical": ("s", RED)}
 _MARKS |= {"battery": ("s", ORANGE)}
+# Each one's marker, its point along the branch, and its colour.
+_WORKS = {"transformer": ("s", 3, ORANGE), "transformer tap": ("^", 6, "white")}
+_WORKS |= {"regulator": ("D", 2, RED)}
 SHADES = ListedColormap(colormaps["viridis"](np.linspace(0, 0.92, 128))).with_extremes(bad=GREY)
 
 
@@ -132,12 +135,26 @@ def mark_switching(axes: Axes, flow: Flow, plan: pd.DataFrame) -> None:
             axes.plot(*middles.T, marker, ms=8, mfc=face, mec=INK, label=name, zorder=5)
 
 
+def mark_works(axes: Axes, flow: Flow, plan: pd.DataFrame) -> None:
+    branches = flow.branches
+    if "lines" in plan:
+        names = {name for run in plan.lines.dropna() for name in (run, *run.split(", "))}
+        lines = spans(flow, branches[branches.branch.isin(names)])
+        look: dict[str, Any] = {"colors": ORANGE, "linewidths": 7, "capstyle": "round"}
+        axes.add_collection(LineCollection(lines, zorder=0.5, label="conductor", **look))
+    for action, (marker, along, color) in _WORKS.items():
+        if "branch" in plan and len(names := plan.branch[plan.action == action]):
+            places = spans(flow, branches[branches.branch.isin(names)])[:, along]
+            size = 8 if len(names) < 20 else 5
+            axes.plot(*places.T, marker, ms=size, mfc=color, mec=INK, label=action, zorder=5)
+
+
 def map_legend(axes: Axes) -> None:
     legend(
         axes,
-        loc="lower right",
-        bbox_to_anchor=(1.03, 0.93),
-        ncols=4,
+        loc="upper right",
+        bbox_to_anchor=(1.03, 1.0),
+        ncols=4 if len(axes.get_legend_handles_labels()[0]) < 5 else 3,
         columnspacing=0.6,
         handletextpad=0.1,
         handlelength=1.4,
@@ -173,6 +190,7 @@ def draw_map(
     if plan is not None:
         mark_plan(axes, flow, plan)
         mark_switching(axes, flow, plan)
+        mark_works(axes, flow, plan)
     label(axes, title)
     map_legend(axes)
 

@@ -8,10 +8,12 @@ from workbench.studies import (
     Allocation,
     Balance,
     Compensation,
+    Connection,
     Hosting,
     HostingMap,
     HostingOverTime,
     Reconfiguration,
+    Reinforcement,
     RooftopHosting,
     Uncertainty,
 )
@@ -24,15 +26,16 @@ from workbench.views import (
     _switching,
     _time,
     _unbalance,
+    _works,
 )
 from workbench.views._html import blocks_html, flow_html, record_html, table
 from workbench.views._live.explorer import explore
 from workbench.views._map import draw_map, one_line
 from workbench.views._profile import draw_outcome, draw_profile, profile
-from workbench.views._report import report
+from workbench.views._report import page
 from workbench.views._style import Figure, drawing, figure
 
-__all__ = ["explore", "html", "one_line", "plot", "profile", "report"]
+__all__ = ["explore", "html", "one_line", "page", "plot", "profile"]
 
 
 def _flow(flow: Flow) -> Figure:
@@ -61,6 +64,8 @@ _PLOTS: dict[type, Any] = {
     RooftopHosting: _practice.rooftops,
     HostingOverTime: _practice.over_time,
     Uncertainty: _practice.uncertainty,
+    Reinforcement: _works.reinforcement,
+    Connection: _works.connection,
     Solution: _problem.solution,
     Comparison: _problem.comparison,
     Result: _result,

@@ -95,6 +95,9 @@ def name_ticks(axes: Axes, names: list[str], most: int = 18) -> None:
 
 
 def currency_of(result: Any) -> str:
+    """Prices of works are in whatever the user's table has."""
+    if "works" in result.settings or "decisions" in result.settings:
+        return ""
     return getattr(result.settings.get("costs"), "currency", "R$")
 
 

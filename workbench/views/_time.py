@@ -1,5 +1,7 @@
 """Figures of a simulation, and of a plan through time."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -87,7 +89,10 @@ def _draw_voltages(axes: Axes, run: Simulation, color: str, name: str | None = N
     steps = run.steps
     _draw(axes, steps, steps.vmin_pu, color=color, label=name)
     _draw(axes, steps, steps.vmax_pu, color=color)
-    low, high = axes.dataLim.intervaly
+    lines = [line for line in axes.lines if line.get_transform() == axes.transData]
+    low, high = (
+        extreme([extreme(one.get_ydata()) for one in lines]) for extreme in (np.nanmin, np.nanmax)
+    )
     axes.set_ylim(min(low, VMIN_PU) - 0.02, max(high, VMAX_PU) + 0.012)
 
 
@@ -118,6 +123,15 @@ def _draw_customers(axes: Axes, run: Simulation) -> None:
     map_legend(axes)
 
 
+def draw_voltage_ranges(axes: Axes, result: Any, title: str) -> None:
+    """Of a result that has simulations."""
+    for when, color in (("before", GREY), ("after", BLUE)):
+        _draw_voltages(axes, getattr(result, f"{when}_simulation"), color, when)
+    limits = result.settings
+    draw_bands(axes, *bands_of(result.after, limits["vmin_pu"], limits["vmax_pu"]))
+    _label(axes, result.after_simulation.steps, title, "Voltage (pu)")
+
+
 def draw_runs(left: Axes, right: Axes, result: Solution) -> None:
     """The source's power and the extreme voltages, without the plan and with it."""
     before, after = result.before_simulation, result.after_simulation
@@ -125,15 +139,11 @@ def draw_runs(left: Axes, right: Axes, result: Solution) -> None:
     steps = after.steps
     for run, color, name in ((before, GREY, "before"), (after, BLUE, "after")):
         _draw(left, steps, run.steps.source_kw, color=color, label=name)
-        _draw_voltages(right, run, color, name)
-    limits = result.settings
-    draw_bands(right, *bands_of(result.after, limits["vmin_pu"], limits["vmax_pu"]))
     for axes in (left, right):
-        axes.axvline(
-            _times(steps)[result.after_step], color=INK, lw=0.8, ls=":", label="worst step"
-        )
+        worst = _times(steps)[result.after_step]
+        axes.axvline(worst, color=INK, lw=0.8, ls=":", label="worst step")
     _label(left, steps, "Power at the source", "Power (kW)")
-    _label(right, steps, "The lowest and the highest voltage", "Voltage (pu)")
+    draw_voltage_ranges(right, result, "The lowest and the highest voltage")
 
 
 def schedule_parts(result: Solution) -> dict[str, list[str]]:

@@ -9,10 +9,11 @@ from workbench.engine.capacity._over_time import capacity_over_time, hour_by_hou
 from workbench.engine.capacity._region import Region
 from workbench.engine.capacity._rooftops import RooftopScenarios, Scenario
 from workbench.engine.capacity._runs import confirmed_run
-from workbench.engine.capacity._times import Times, times_of
+from workbench.engine.capacity._times import ALLOWANCE_PU, Times, times_of
 from workbench.engine.capacity._total import Total, find_total, settle_total
 
 __all__ = [
+    "ALLOWANCE_PU",
     "BusMap",
     "CapacitorSizing",
     "Confirmed",

@@ -10,6 +10,7 @@ from workbench.engine.plans._encoding import (
     Encoding,
     Row,
     as_list,
+    choices_of,
     named,
     named_buses,
 )
@@ -17,7 +18,7 @@ from workbench.engine.plans._evaluator import ProblemEvaluator
 from workbench.engine.plans._figures import FIGURES, TIMED_FIGURES, own_figures
 from workbench.engine.plans._formulation import Formulation
 from workbench.engine.plans._injections import Columns, Formula, Injections, Unit, as_power
-from workbench.engine.plans._levels import Horizon, LoadLevel, checked_levels
+from workbench.engine.plans._levels import ALL_DAY, Horizon, LoadLevel, checked_levels
 from workbench.engine.plans._openings import Openings
 from workbench.engine.plans._schedules import scheduled
 from workbench.engine.plans._series import fed_by_lines, on_lines, series_at
@@ -42,6 +43,7 @@ from workbench.engine.plans._verified import VerifiedPlan, verified_at_step
 from workbench.engine.plans._works import Offer, Offers
 
 __all__ = [
+    "ALL_DAY",
     "FIGURES",
     "KVAR_COLUMNS",
     "SIZES_KVAR",
@@ -79,6 +81,7 @@ __all__ = [
     "bank_cost",
     "checked_levels",
     "checked_sizes",
+    "choices_of",
     "costs_or",
     "fed_by_lines",
     "listed_banks",

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import ConvergenceError, InputError
-from workbench.engine.plans._encoding import Row, changes_in, rows_of
+from workbench.engine.plans._encoding import Row, rows_of
 from workbench.engine.plans._levels import ALL_DAY, Horizon, LoadLevel, setting
 from workbench.engine.plans._span import Span
 from workbench.engine.plans._verified import SolvedLevel, VerifiedPlan
@@ -28,6 +28,7 @@ from workbench.feeder import (
     Tap,
     Work,
     base_of,
+    changes_in,
     commands_for,
     some,
     unscaled,

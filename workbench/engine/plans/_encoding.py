@@ -15,11 +15,12 @@ from workbench._errors import InputError, nearest, within
 from workbench.engine.plans._levels import LoadLevel
 from workbench.engine.plans._steps import Steps
 from workbench.engine.switching import SwitchingModel
-from workbench.feeder import Equipment, Feeder, Limits, Network, Plan, base_of
+from workbench.feeder import Equipment, Feeder, Limits, Network, Plan, base_of, changes_in
 from workbench.files import Events
-from workbench.search import Box
+from workbench.search import Box, Joined
 
 Row = dict[str, Any]  # of a result's plan
+_MOST_OPTIONS = 300
 
 
 class Context(NamedTuple):
@@ -46,6 +47,22 @@ class Context(NamedTuple):
         if self.steps is None:
             raise InputError(f'{what} works over time. Give the problem a profile, such as "day".')
         return self.steps
+
+
+class Choice(NamedTuple):
+    """Some genes that make one work. Its first option builds nothing."""
+
+    genes: list[int]
+    options: np.ndarray  # [option, gene]
+    row: int = -1  # of the one branch that it changes
+
+
+def choices_of(box: Joined) -> list[Choice]:
+    return [
+        choice._replace(genes=[own.start + gene for gene in choice.genes])
+        for encoding, own in box.parts
+        for choice in encoding.choices()  # type: ignore[attr-defined]
+    ]
 
 
 class Encoding(Box):
@@ -122,15 +139,20 @@ class Encoding(Box):
         """The first plan, with what it builds rated for these greatest currents, by branch."""
         return decoded
 
-    def worth_trying(self, gene: int) -> np.ndarray:
-        """A gene's values, for a search that changes one gene at a time."""
-        if self.whole[gene]:
-            return np.arange(self.high[gene])
-        return np.linspace(self.low[gene], self.high[gene], 9)
+    def choices(self) -> list[Choice]:
+        """Its genes as works, each of which a search may change on its own."""
+        start = self.start()
+        return [
+            Choice([gene], np.array([start[gene], *self.spread(gene, _MOST_OPTIONS)])[:, None])
+            for gene in range(len(start))
+        ]
 
-    def branch_of(self, gene: int) -> int:
-        """The row of the one branch that a gene changes, or -1."""
-        return -1
+    def spread(self, gene: int, most: int) -> np.ndarray:
+        """Up to so many of a gene's values, but for that with which it starts."""
+        if not self.whole[gene]:
+            return np.linspace(self.low[gene], self.high[gene], min(most, 8) + 1)[1:]
+        values = np.setdiff1d(np.arange(self.high[gene]), self.start()[gene])
+        return values[np.unique(np.linspace(0, len(values) - 1, min(most, len(values)), dtype=int))]
 
     def from_plan(self, plan: pd.DataFrame) -> np.ndarray:
         """The genes that come nearest to a result's plan, if it can tell."""
@@ -144,15 +166,6 @@ class Decision:
 
     def _pose(self, context: Context) -> Encoding:
         raise NotImplementedError
-
-
-def changes_in(plan: Plan) -> Plan:
-    """Without the equipment that it leaves as it is."""
-    return [
-        (piece, float(value))
-        for piece, value in plan
-        if value != piece.base_value or piece.each_time
-    ]
 
 
 def rows_of(plan: Plan) -> list[Row]:

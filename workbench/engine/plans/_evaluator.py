@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from workbench._errors import ConvergenceError, whole
-from workbench.engine.batch import Evaluator, Switched, report
+from workbench.engine.batch import Evaluator, report
 from workbench.engine.plans._cases import LoadCase, LoadCases
 from workbench.engine.plans._formulation import Edits, Formulation
 from workbench.engine.plans._state import Candidates, State, readings_of
@@ -189,16 +189,11 @@ class ProblemEvaluator:
         return self._solvers.get(edits, [])
 
     def _solver(self, cases: LoadCases, case: LoadCase) -> Evaluator:
-        formulation, switching = self.formulation, self.formulation.switching
-        make: Callable[..., Evaluator] = Evaluator
-        if switching:
-            make = partial(Switched, None) if cases.edits else switching.evaluator
-        return make(
-            cases.solved_on,
-            [*formulation.equipment, *(case.span.equipment if case.span else ())],
+        return self.formulation.solver_for(
+            cases,
+            [*self.formulation.equipment, *(case.span.equipment if case.span else ())],
             case.bounds.want | self._readings | (case.span.readings if case.span else set()),
             case.bounds.watched,
-            formulation.solver,
             case.fixed,
             self.precision,
         )

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError
+from workbench.engine.batch import Evaluator, Switched
 from workbench.engine.plans._cases import LoadCase, LoadCases
 from workbench.engine.plans._encoding import Context, Decision, Encoding
 from workbench.engine.plans._figures import FIGURES, TIMED_FIGURES, Figure
@@ -20,7 +21,7 @@ from workbench.engine.plans._steps import Steps
 from workbench.engine.plans._timed import TimedCases, TimedPlan, numbered
 from workbench.engine.plans._verified import VerifiedPlan
 from workbench.engine.switching import SwitchingModel
-from workbench.feeder import Baseline, Figures, Tap, Work, base_of
+from workbench.feeder import Baseline, Equipment, Figures, Plan, Tap, Work, base_of
 from workbench.search import Joined
 
 Edits = tuple[str, ...]
@@ -117,6 +118,20 @@ class Formulation:
             if self.switching:
                 _check_same_switches(self.cases, self._edited[edits])
         return self._edited.get(edits, self.cases)
+
+    def solver_for(
+        self,
+        cases: LoadCases,
+        equipment: Sequence[Equipment],
+        want: Collection[str],
+        watched: np.ndarray,
+        fixed: Plan | tuple[()] = (),
+        precision: str = "ranking",
+    ) -> Evaluator:
+        make: Callable[..., Evaluator] = Evaluator
+        if self.switching:
+            make = partial(Switched, None) if cases.edits else self.switching.evaluator
+        return make(cases.solved_on, equipment, want, watched, self.solver, fixed, precision)
 
     def combined(self, name: str, states: Sequence[State]) -> np.ndarray:
         """[plan]: a figure over all the load cases."""

@@ -8,7 +8,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from workbench.engine.plans._encoding import Amounts, Encoding
+from workbench.engine.plans._encoding import Amounts, Choice, Encoding
 from workbench.feeder import Network
 from workbench.search import Random, nudge
 
@@ -16,6 +16,7 @@ NEAR, ANYWHERE, REMOVE, SWAP, RESIZE, SHIFT, EXTRA = range(7)
 _CHANCES = (0.42, 0.12, 0.01, 0.20, 0.12, 0.07)  # of each of those moves but the last
 _EXTRA, _MOST_EXTRA = 0.06, 1.0  # its chance for each of the extras, and for them all
 _NEAR = 36  # sites
+_MOST_SITES, _MOST_SIZES = 40, 5  # that a unit is tried at, as a work
 _INFORMED = 0.75  # of the guesses
 
 
@@ -161,6 +162,26 @@ class Siting(Encoding):
             is_moved = (move == EXTRA) & (which == number)
             own[rows, unit] = np.where(is_moved, changed(self.extras[number], now)[2], now)
         return self.pack(site, size, extra)
+
+    def choices(self) -> list[Choice]:
+        """A unit's site is worth nothing without its size."""
+        start, choices = self.start(), []
+        for unit in range(self.count):
+            genes = [unit, self.count + unit]
+            sites = (
+                self.spread(unit, _MOST_SITES)
+                if self.optional
+                else [0, *self.spread(unit, _MOST_SITES)]
+            )
+            sizes = (
+                self.spread(genes[1], _MOST_SIZES)
+                if not self.optional
+                else [0, *self.spread(genes[1], _MOST_SIZES)]
+            )
+            choices.append(
+                Choice(genes, np.array([start[genes], *itertools.product(sites, sizes)]))
+            )
+        return choices
 
     def neighbours(self, genes: np.ndarray) -> np.ndarray:
         """Of the units that are nowhere and can take any size, one stands for all."""

@@ -1,6 +1,5 @@
 """Runs of spans that are alike, so that one choice of conductor can serve for each."""
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Collection
 
@@ -27,10 +26,10 @@ def runs_of(network: Network, rows: Collection[int], most_km: float) -> list[lis
 
     runs = list[list[int]]()
     for spans in alike.values():
-        run_km = math.inf
+        run_km = 0.0
         for row in spans:
             run_km += branches[row]["length_km"]
-            if run_km > most_km:
+            if row == spans[0] or run_km > most_km:
                 runs.append([])
                 run_km = branches[row]["length_km"]
             runs[-1].append(row)

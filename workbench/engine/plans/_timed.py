@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from workbench.engine.plans._cases import LoadCase, LoadCases
-from workbench.engine.plans._encoding import Row, changes_in
+from workbench.engine.plans._encoding import Row
 from workbench.engine.plans._span import Span
 from workbench.engine.plans._steps import Steps
 from workbench.engine.plans._verified import VerifiedPlan, verified_at_step
@@ -25,6 +25,7 @@ from workbench.feeder import (
     Simulation,
     Timeline,
     base_of,
+    changes_in,
     clock_at,
     commands_for,
     frames_of,

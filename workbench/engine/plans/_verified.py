@@ -102,13 +102,15 @@ def verified_at_step(
     violations: pd.DataFrame,
     events: Events = (),
     users: Timeline | None = None,
+    alike: bool = False,
 ) -> VerifiedPlan:
     """A plan over time, with its flows at the last of these steps.
 
     users: the same steps on the user's own feeder, if the plan is run on an edited one.
+    alike: the commands add no bus and no load, and move no switch.
     """
     users = users or timeline
     before = flow_after(users, steps_to(users, steps[-1]))
-    after = flow_after(timeline, steps, commands, events)
+    after = flow_after(timeline, steps, commands, events, alike)
     solved = SolvedLevel(ALL_DAY.levels[0], before, after, (), tuple(script))
     return VerifiedPlan(rows, tuple(changes), [solved], solved, violations, [after])

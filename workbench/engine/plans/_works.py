@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from workbench.engine.plans._encoding import Encoding, Row
+from workbench.engine.plans._encoding import Choice, Encoding, Row
 from workbench.feeder import Work
 
 
@@ -57,11 +57,9 @@ class Offers(Encoding):
         chosen = zip(self.offers, decoded[0], strict=True)
         return [dict(offer.rows[form - 1]) for offer, form in chosen if form]
 
-    def worth_trying(self, gene: int) -> np.ndarray:
-        is_better = self.offers[gene].is_better
-        if self.first or not is_better:
-            return super().worth_trying(gene)
-        return np.flatnonzero([True, *is_better])
-
-    def branch_of(self, gene: int) -> int:
-        return self.offers[gene].works[0].row
+    def choices(self) -> list[Choice]:
+        choices = []
+        for gene, offer in enumerate(self.offers):
+            forms = np.flatnonzero([True, *(offer.is_better or [True] * len(offer.rows))])
+            choices.append(Choice([gene], forms[:, None], offer.works[0].row))
+        return choices

@@ -49,6 +49,15 @@ class Equipment:
 Plan = list[tuple[Equipment, float]]
 
 
+def changes_in(plan: Plan) -> Plan:
+    """Without the equipment that it leaves as it is."""
+    return [
+        (piece, float(value))
+        for piece, value in plan
+        if value != piece.base_value or piece.each_time
+    ]
+
+
 def works_first(plan: Sequence[tuple[Equipment, float]]) -> Plan:
     """The rest of the plan is built on what they leave."""
     works = [(piece, value) for piece, value in plan if piece.rebuilds]

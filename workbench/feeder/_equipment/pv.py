@@ -38,6 +38,7 @@ class Plant(Shunt):
     efficiency_curve: Curve = ()
     control: str = ""
     sun_shape: str = ""  # a LoadShape that multiplies its irradiance
+    cap_pct: float = 100.0  # of its Pmpp, which its output never passes
 
     @property
     def remembers(self) -> bool:  # type: ignore[override]
@@ -59,6 +60,8 @@ class Plant(Shunt):
             if curve:
                 commands.append(_xy_curve(f"{name}_{key}", curve))
                 curves += f" {key}={name}_{key}"
+        if self.cap_pct < 100:
+            curves += f" %pmpp={self.cap_pct!r}"
         if self.sun_shape:
             curves += f" daily={self.sun_shape} yearly={self.sun_shape}"
         return [

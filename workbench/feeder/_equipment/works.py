@@ -12,7 +12,7 @@ from workbench.feeder._equipment.branches import LineMatrices, SeriesCapacitor
 from workbench.feeder._equipment.settings import Setting, Tap
 from workbench.feeder._figures import Figures
 from workbench.feeder._network import Network
-from workbench.feeder._opendss.circuit import each, numbers_of
+from workbench.feeder._opendss.circuit import numbers_of
 from workbench.files import Conductor, rated
 
 
@@ -89,10 +89,6 @@ def new_conductors(
         rating = " ".join(f"{name}={dss.Properties.Value(name)}" for name in names)
         works.append(NewConductor(network.branches.dss[row], row, line, conductors, rating))
     return works
-
-
-def regulated_transformers(dss: Any) -> set[str]:
-    return {f"transformer.{control.Transformer().lower()}" for control in each(dss.RegControls)}
 
 
 class Nameplate(NamedTuple):

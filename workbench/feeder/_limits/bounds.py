@@ -212,6 +212,10 @@ class Bounds:
     def at(self, cause: Cause, by_place: np.ndarray) -> float:
         return float(by_place[self.before[cause.limit].index.get_indexer_for([cause.where])[0]])
 
+    def scale(self, name: str) -> float:
+        """Of `margins`. What has none, such as protection, counts for more than any."""
+        return _KINDS[name].scale if name in _KINDS else 1e-9
+
     def unit(self, name: str) -> str:
         return _KINDS[name].unit
 

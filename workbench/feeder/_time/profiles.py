@@ -17,11 +17,14 @@ from workbench.feeder._time.timeline import Timeline
 from workbench.files import clear_sky, hourly, made_up_day
 
 SPANS_H = {"day": 24, "week": 168, "year": 8760}
+STEADY = "rated load"
 
 
 def timeline_of(base: Base, profile: Any) -> Timeline:
     if isinstance(profile, str) and profile in SPANS_H:
         return own_timeline(base, SPANS_H[profile], profile)
+    if isinstance(profile, str) and profile == STEADY:
+        return _steady(base)
     loads = base.network.loads
     load_kw = loads.kw @ loads.factor
     days = _weighted_days(profile)
@@ -103,6 +106,15 @@ def own_timeline(base: Base, length_h: float, span: str) -> Timeline:
     return Timeline(
         base, steps, mode, bool(_shaped_plants(base, mode)), notes=tuple(notes), given=span
     )
+
+
+def _steady(base: Base) -> Timeline:
+    """A day of a model that has no shapes, in which only the sun on new plants moves."""
+    hours = np.arange(1.0, 25)
+    steps = pd.DataFrame({"hour": hours, "clock_h": hours, "step_h": 1.0, "weight_h": 1.0})
+    note = "The model has no shapes, so its rated load is taken at every hour."
+    steps["irradiance"] = clear_sky(hours)
+    return Timeline(base, steps, "daily", has_sun=False, notes=(note,), given=STEADY)
 
 
 def _own_sun(base: Base, mode: str, steps: pd.DataFrame) -> np.ndarray:

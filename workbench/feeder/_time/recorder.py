@@ -96,7 +96,7 @@ class Recorder:
     def customers(self) -> pd.DataFrame:
         """Each load by its worst phase, as PRODIST counts. One that nothing feeds has NaN."""
         loads, hours = self.network.loads, self.solved_h or np.nan
-        owner, service = _services_of_loads(self.network)
+        owner, service = services_of_loads(self.network)
         figures = {
             "vmin_pu": (self.lowest_pu, "min"),
             "vmax_pu": (self.highest_pu, "max"),
@@ -167,7 +167,7 @@ class _Frames:
         }
 
 
-def _services_of_loads(network: Network) -> tuple[np.ndarray, np.ndarray]:
+def services_of_loads(network: Network) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of a load's row and a service's: those of its bus that lie on its own phases."""
     at_bus: dict[str, list[tuple[int, set[str]]]] = {}
     services = network.services

@@ -102,9 +102,13 @@ def steps_to(timeline: Timeline, row: int, remembers: bool = False) -> range:
 
 
 def flow_after(
-    timeline: Timeline, rows: range, commands: Sequence[str] = (), events: Events = ()
+    timeline: Timeline,
+    rows: range,
+    commands: Sequence[str] = (),
+    events: Events = (),
+    alike: bool = False,
 ) -> Flow:
-    """The power flow at the last of these steps."""
+    """The power flow at the last of these steps. alike: as `Base.solve_with` takes it."""
     base = timeline.base
     with Run(timeline, commands, events) as opendss:
         for row in rows:
@@ -112,6 +116,7 @@ def flow_after(
         if failure:
             when = timeline.label(rows[-1])
             raise ConvergenceError(f"The power flow at {when} does not converge: {failure}.")
-        network = opendss.network() if commands or opendss.tripped else base.network
+        has_changed = opendss.tripped or (commands and not alike)
+        network = opendss.network() if has_changed else base.network
         notes = tuple(note for note in base.notes if note != base.setup.instant_note)
         return read_flow(opendss.dss, network, base.model.name, notes, opendss.tripped)

@@ -74,11 +74,20 @@ class Simulation(Record):
         """
         return write_file(path, to_json(self), overwrite)
 
-    def export(self, path: PathLike, *, table: str = "steps", overwrite: bool = False) -> Path:
+    def export(
+        self,
+        path: PathLike,
+        *,
+        table: str = "steps",
+        overwrite: bool = False,
+        title: str | None = None,
+        lang: str | None = None,
+    ) -> Path:
         """Writes an .xlsx of every table, a .csv of one, or an .html report.
 
         path: the file, whose ending decides. overwrite: whether one that is there may be replaced.
         table: for a .csv.
+        title, lang: for an .html, as `wb.report` takes them.
         """
         facts = {"summary": self.summary} | {
             f"note {n}": own for n, own in enumerate(self.notes, 1)
@@ -93,7 +102,7 @@ class Simulation(Record):
         elif suffix == ".xlsx":
             content = workbook(tables)
         elif suffix in (".html", ".htm"):
-            content = views().report(self, tables).encode()
+            content = views().page([self], title, lang, tables=tables).encode()
         else:
             raise InputError(f"Cannot export to {suffix!r}. End the name in .xlsx, .csv or .html.")
         return write_file(path, content, overwrite)

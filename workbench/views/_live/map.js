@@ -1,6 +1,6 @@
 // The one-line map. `look` is what the explorer shows: the scene, a state, a theme and a pick.
 
-const MARKS = { capacitor: "▲", pv: "★", "series capacitor": "◆", load: "▼", generator: "★", battery: "◆" };
+const MARKS = { capacitor: "▲", pv: "★", "series capacitor": "◆", load: "▼", generator: "★", battery: "◆", transformer: "◆", "transformer tap": "▲", regulator: "★" };
 const REACH_PX = 14;
 
 class NetworkMap {

@@ -179,13 +179,13 @@ def of_simulation(run: Simulation) -> dict[str, Any]:
     picture = scene.picture({flow.name: (flow, None)}, {})
     by_bus = run.customers.groupby("bus")[["drp_pct", "drc_pct"]].max().reindex(scene.buses.index)
     columns, values = _packed({"drp": by_bus.drp_pct, "drc": by_bus.drc_pct})
-    glance, frames = Glance(scene, flow, np.arange(len(flow.branches))), []
+    glance, packed = Glance(scene, flow, np.arange(len(flow.branches))), []
     for label, step in zip(frames.labels, frames.voltage_pu, strict=True):
         pu, loading_pct = frames.voltage_pu[step].to_numpy(), frames.loading_pct[step].to_numpy()
         names, (buses, branches) = glance.packed(pu, np.nan, loading_pct)
-        frames.append([say(label), names | {"buses": buses, "branches": branches}])
+        packed.append([say(label), names | {"buses": buses, "branches": branches}])
     worst = int(np.nanargmin(frames.voltage_pu.min()))
-    day = {"frames": frames, "start": worst, "columns": columns, "values": values}
+    day = {"frames": packed, "start": worst, "columns": columns, "values": values}
     return picture | {"day": day}
 
 

@@ -21,7 +21,7 @@ from workbench.views._language import heading, say
 from workbench.views._live.explorer import LiveMap
 from workbench.views._live.scene import Scene, State, capacity_of
 from workbench.views._live.sources import ANSWER, module
-from workbench.views._report import report
+from workbench.views._report import page as report_page
 from workbench.views._style import Figure, currency_of, drawing
 
 _MOST_PINS = 3
@@ -182,7 +182,9 @@ class Answer(LiveMap):
         if kind == "html":
             with drawing:
                 figure = self.shown.figure() if sheets else None
-                content = report(result, {**sheets, **tables(result)}, figure).encode()
+                content = report_page(
+                    [result], tables={**sheets, **tables(result)}, figure=figure
+                ).encode()
         elif kind == "xlsx":
             content = workbook({**sheets, **tables(result)})
         elif kind == "dss":
