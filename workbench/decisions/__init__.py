@@ -7,7 +7,7 @@ from workbench.decisions.conductors import Conductors
 from workbench.decisions.injection import Injection
 from workbench.decisions.machines import Generators, Loads, kvar_per_kw
 from workbench.decisions.phase_moves import PhaseMoves
-from workbench.decisions.prices import catalogue_of, price_of
+from workbench.decisions.prices import INDICATIVE, catalogue_of, price_of
 from workbench.decisions.pv import PV
 from workbench.decisions.regulators import Regulators
 from workbench.decisions.series import SeriesCapacitors
@@ -31,6 +31,7 @@ from workbench.engine.plans import (
 )
 
 __all__ = [
+    "INDICATIVE",
     "KVAR_COLUMNS",
     "PV",
     "SIZES_KVAR",

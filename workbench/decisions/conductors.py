@@ -75,11 +75,19 @@ class Conductors(Decision):
                 "No line can take a conductor of the catalogue. Give the lines their lengths, "
                 "with units, and check the catalogue's levels."
             )
-        groups = [as_list(one) for one in as_list(usable if self.lines is None else self.lines)]
-        runs = [
-            [usable[name] for name in named("lines", own, usable, "line", reasons)]
-            for own in groups
-        ]
+        runs = [[row] for row in usable.values()]
+        if self.lines is not None:
+            folded = {name.casefold(): name for name in usable}
+            runs = []
+            for group in map(as_list, as_list(self.lines)):
+                # `named` is slow on a large feeder, so it gets only what is not plain.
+                names = [folded.get(str(name).casefold(), "") for name in group]
+                names = (
+                    names
+                    if names and all(names)
+                    else named("lines", group, usable, "line", reasons)
+                )
+                runs.append([usable[name] for name in names])
         rows = [row for run in runs for row in run]
         if len(set(rows)) < len(rows) or (self.lines is not None and not rows):
             raise InputError("lines is empty, or names a line twice. Name each line once.")

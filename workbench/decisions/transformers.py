@@ -114,10 +114,11 @@ def _chosen(context: Context, names: Sequence[str] | None) -> list[tuple[Any, Na
     if names is None and context.helpful is not None and not usable:
         return []
     chosen = [usable[name] for name in named("transformers", names, usable, "transformer", reasons)]
+    if context.helpful is not None:
+        helpful = {run[0] for run in context.helpful}
+        chosen = [one for one in chosen if one.Index in helpful]
     with base.solved() as dss:
-        return [
-            (one, Nameplate.read(dss, one.dss)) for one in chosen if context.can_help(one.Index)
-        ]
+        return [(one, Nameplate.read(dss, one.dss)) for one in chosen]
 
 
 def _row(action: str, branch: Any, **figures: float) -> Row:

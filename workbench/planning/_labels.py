@@ -1,7 +1,7 @@
 """The names of figures and columns, for a reader who sees no code."""
 
 _UNITS = {"kw": "kW", "kwh": "kWh", "kvar": "kvar", "kva": "kVA", "pu": "pu", "pct": "%"}
-_UNITS |= {"a": "A", "ohm": "Ω", "km": "km", "s": "s"}
+_UNITS |= {"a": "A", "ohm": "Ω", "km": "km", "s": "s", "h": "h", "kv": "kV", "deg": "°"}
 _WORDS = {
     "loss_kvar": "Reactive loss",
     "source_kw": "Source power",
@@ -16,6 +16,21 @@ _WORDS = {
     "total_kvar": "Total reactive power",
     "total_ohm": "Total reactance",
     "three_phase_banks": "Three-phase banks",
+    "source_pf": "Source power factor",
+    "base_kv": "Base voltage",
+    "service_pu": "Service voltage",
+    "prodist": "PRODIST class",
+    **{f"current_{phase}_a": f"Current in phase {phase.upper()}" for phase in "abc"},
+    "current_n_a": "Current in the neutral",
+    "max_current_a": "Greatest current",
+    "drp_pct": "DRP",
+    "drc_pct": "DRC",
+    "gen": "Generation",
+    "weight_h": "Hours that it stands for",
+    "step_h": "Length of the step",
+    "was_kva": "Size today",
+    "was_tap_pu": "Tap today",
+    "lost_kwh": "Lost energy",
 }
 
 

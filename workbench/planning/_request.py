@@ -22,6 +22,8 @@ from workbench.feeder import (
 from workbench.search import Progress
 
 _MOST_TRIALS = 12  # of a cap
+_LONG_RUN = 100_000  # nodes times steps. Before such a run, its worst step is tried alone
+_PLAINLY_BROKEN = 0.7  # of a margin: more than a step of a regulator
 _NEAR = 0.01  # a cap that holds is so near to one that does not
 
 
@@ -89,8 +91,12 @@ class Request:
         lost_kwh = offered_kwh - verdict.plant_kwh if isinstance(unit, Plant) else 0
         return Remedied(self._built(unit), lost_kwh if lost_kwh > 1e-4 * offered_kwh else 0.0)
 
-    def changed_to(self, unit: Shunt) -> Remedied | None:
+    def changed_to(self, unit: Shunt, worst_step: int) -> Remedied | None:
         """If it keeps the limits as another kind of unit, such as one with a power factor."""
+        if len(self.timeline.base.network.nodes) * len(self.timeline) > _LONG_RUN:
+            alone = self.conditions.whole.taken(np.array([worst_step]))
+            if self.runs(self._plan(unit), alone).margins.max() > _PLAINLY_BROKEN:
+                return None
         verdict = self._verdict(unit, gives_up=True)
         return self._remedied(unit, verdict) if verdict.holds else None
 

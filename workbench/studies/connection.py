@@ -1,6 +1,7 @@
 """The answer to a request to connect a plant or a load."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from workbench._errors import InputError, whole, within
 from workbench._kinds import saved_as
 from workbench.decisions import kvar_per_kw, price_of
 from workbench.engine.capacity import Setup, capacity_over_time, times_of
-from workbench.feeder import CONTROLS, STEADY, Feeder, Machine, Plant, Shunt, all_phases, base_of
+from workbench.feeder import STEADY, Feeder, Machine, Plant, Shunt, all_phases, base_of
 from workbench.planning import (
     Conditions,
     Remedied,
@@ -25,9 +26,9 @@ from workbench.planning import (
 from workbench.search import Progress
 from workbench.studies.hosting import usual_most_kw
 from workbench.studies.hosting_sentences import what_stops
-from workbench.studies.works import WorksOptions, plan_table
+from workbench.studies.works import WorksOptions, on_prices, plan_table
 
-_POWER_FACTORS = (0.98, 0.95, 0.92, 0.9)  # that a plant is tried at, the mildest first
+_POWER_FACTORS = (0.98, 0.95, 0.9)  # that a plant is tried at, the mildest first
 _COLUMNS = ["remedy", "what", "cost", "lost_kwh", "confirmed"]
 
 
@@ -117,10 +118,10 @@ def connect(feeder: Feeder, options: ConnectionOptions) -> Connection:
     profile = ("day" if base.shapes else STEADY) if options.profile is None else options.profile
     times = times_of(feeder, limits, profile, sunlit=is_plant)
     assert times.baseline
-    worth, price_notes = (
-        options.worth_per_kwh(times.timeline.weight_h.sum()) if is_plant else (0, ())
-    )
     request = Request(Conditions(feeder, limits, times.baseline, request=(unit, kw)))
+    worth, price_notes = 0.0, tuple[str, ...]()
+    if is_plant:
+        worth, price_notes = options.worth_per_kwh(times.timeline.weight_h.sum())
 
     with Progress(options.progress, "Connecting", 1) as bar:
         setup, cap_kw = Setup(feeder, limits, options.solver), max(usual_most_kw(base.flow), 2 * kw)
@@ -130,8 +131,11 @@ def connect(feeder: Feeder, options: ConnectionOptions) -> Connection:
         asked, step = request.as_asked(fits["row"])
         remedies, built = list[_Remedy](), plan_table([])
         if not asked.keeps_limits:
-            remedies += _changes(request, fits["capacity_kw"], fits["row"], bar)
-            plan, remedied = request.with_works(works, asked, bar, options.solver)
+            with ThreadPoolExecutor(1) as beside:  # OpenDSS lets other threads run
+                changes = beside.submit(list, _changes(request, step, fits))
+                plan, remedied = request.with_works(works, asked, bar, options.solver)
+            remedies = changes.result()
+            report["stopped"] = plan.stopped
             if remedied:
                 built, what = plan_table(plan.rows), " ".join(plan_sentences(plan.rows))
                 remedies.append(_Remedy("works", what, remedied, built.cost.sum()))
@@ -164,43 +168,41 @@ def connect(feeder: Feeder, options: ConnectionOptions) -> Connection:
     return replace(result, summary=" ".join(_summary(result, unit, kw, fits["limit"])))
 
 
-def _changes(request: Request, most_kw: float, critical: int, bar: Progress) -> Iterator[_Remedy]:
-    """Those of the unit itself."""
+def _changes(request: Request, worst_step: int, fits: dict[str, Any]) -> Iterator[_Remedy]:
+    """Those of the unit itself: its power factor, its inverter's curve, and a cap."""
     unit = request.unit
-    if isinstance(unit, Machine):
-        corrected = replace(unit, kvar_per_kw=0.0)
-        if unit != corrected and (remedied := request.changed_to(corrected)):
+
+    def changed(**changes: Any) -> Remedied | None:
+        other = replace(unit, **changes)
+        return None if other == unit else request.changed_to(other, worst_step)
+
+    if not isinstance(unit, Plant):
+        if remedied := changed(kvar_per_kw=0.0):
             yield _Remedy("power factor", "Correct the load's power factor to 1.", remedied)
         return
-    assert isinstance(unit, Plant)
-    # The lowest is tried first: if that fails, as it does against an overload, so would the others.
-    absorbing = [-pf for pf in _POWER_FACTORS if unit.power_factor > 0 or -pf > unit.power_factor]
-    mildest = None
-    for power_factor in reversed(absorbing):
-        if not (remedied := request.changed_to(replace(unit, power_factor=power_factor))):
+    if remedied := changed(power_factor=1.0):
+        yield _Remedy("power factor", "Run the plant at a power factor of 1.", remedied)
+    for power_factor in () if remedied else _POWER_FACTORS:
+        if remedied := changed(power_factor=-power_factor):
+            what = (
+                f"Absorb kvar at a power factor of {power_factor:g}, with an inverter of "
+                f"{request.kw / power_factor:,.1f} kVA."
+            )
+            yield _Remedy("power factor", what, remedied)
             break
-        what = (
-            f"Absorb kvar at a power factor of {-power_factor:g}, with an inverter of "
-            f"{request.kw / -power_factor:,.1f} kVA."
-        )
-        mildest = _Remedy("power factor", what, remedied)
-    if unit.power_factor != 1 and (remedied := request.changed_to(replace(unit, power_factor=1.0))):
-        mildest = _Remedy("power factor", "Run the plant at a power factor of 1.", remedied)
-    yield from filter(None, [mildest])
-    for control in CONTROLS:
-        bar.advance(0.1)
-        if remedied := request.changed_to(replace(unit, power_factor=1.0, control=control)):
-            yield _Remedy("inverter curve", _CURVES[control], remedied)
-            if control == "volt-var":  # which loses the least
-                break
-    if capped := request.capped(most_kw, critical):
+    for control, what in _CURVES.items():
+        if remedied := changed(power_factor=1.0, control=control):
+            yield _Remedy("inverter curve", what, remedied)
+            break
+    if capped := request.capped(fits["capacity_kw"], fits["row"]):
         yield _Remedy("export cap", f"Cap the export at {capped[0]:,.1f} kW.", capped[1])
 
 
+# Those that lose the least energy come first.
 _CURVES = {
     "volt-var": "Follow the volt-var curve of IEEE 1547.",
-    "volt-watt": "Follow the volt-watt curve of IEEE 1547.",
     "both": "Follow the volt-var and volt-watt curves of IEEE 1547.",
+    "volt-watt": "Follow the volt-watt curve of IEEE 1547.",
 }
 
 
@@ -230,4 +232,5 @@ def _summary(result: Connection, unit: Shunt, kw: float, limit_of_most: str) -> 
     if result.remedies.empty:
         return [*sentences, "No remedy that was tried lets it all in."]
     cheapest = result.remedies.iloc[0]
-    return [*sentences, f"The cheapest remedy costs {cheapest.cost:,.0f}.", cheapest.what]
+    sentences += [f"The cheapest remedy costs {cheapest.cost:,.0f}.", cheapest.what]
+    return [*sentences, *on_prices(result.notes)]

@@ -21,7 +21,7 @@ from workbench.planning import (
     study,
 )
 from workbench.search import Progress
-from workbench.studies.works import WorksOptions, plan_table, why_left
+from workbench.studies.works import WorksOptions, on_prices, plan_table, why_left
 
 _MOST_LISTED = 12  # works that a summary names one by one
 
@@ -148,7 +148,7 @@ def _summary(
 ) -> list[str]:
     plan, sentences = result.plan, []
     if len(plan):
-        sentences.append(f"The plan costs {result.cost:,.0f}.")
+        sentences += [f"The plan costs {result.cost:,.0f}.", *on_prices(result.notes)]
     elif result.feasible:
         sentences.append("No work is needed.")
     else:

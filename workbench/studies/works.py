@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from workbench.decisions import (
+    INDICATIVE,
     Conductors,
     Regulators,
     Transformers,
@@ -91,3 +92,7 @@ def why_left(feeder: Feeder, violations: pd.DataFrame, found: FoundWorks) -> pd.
             causes.append(_UNSEEN)
     columns = ["limit", "where", "value", "bound", "excess", "unit", "year", "when"]
     return violations[columns].assign(cause=pd.Series(causes, violations.index, dtype=object))
+
+
+def on_prices(notes: Sequence[str]) -> list[str]:
+    return ["The prices are indicative."] * (INDICATIVE in notes)

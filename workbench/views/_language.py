@@ -16,7 +16,7 @@ from workbench.planning import words_and_unit
 
 _MONEY = ("cost", "savings", "net_value", "present_value", "cumulative")
 _ENGLISH = re.compile(r"(?<!\S)(the|of|is|are|and|at|to|has|in|for|with|not|its?|that)(?!\S)")
-_SENTENCES = re.compile(r"(?<=[^\s.]{2}[.?])\s+(?=\S)|(?<=[ \d][\d%A-Z]\.)\s+(?=[A-Z])")
+_SENTENCES = re.compile(r"(?<=[^\s.]{2}[.?])\s+(?=\S)|(?<=[ .\d][\d%A-Z]\.)\s+(?=[A-Z])")
 
 
 _asked: ContextVar[str | None] = ContextVar("language", default=None)
@@ -48,7 +48,8 @@ def _patterns() -> list[tuple[re.Pattern[str], str]]:
     """The longest first, since it says the most."""
     texts = sorted((text for text in catalogue() if "{}" in text), key=len, reverse=True)
     return [
-        (re.compile(re.escape(t).replace(r"\{\}", r"(.*?[^.])")), catalogue()[t]) for t in texts
+        (re.compile(re.escape(t).replace(r"\{\}", r"(.*?[^.])"), re.S), catalogue()[t])
+        for t in texts
     ]
 
 
@@ -61,8 +62,7 @@ def say(text: str) -> str:
     if language() == "en":
         return text
     # To a Brazilian, 1,200 is 1.2.
-    text = re.sub(r"(?<=\d),(?=\d{3}\b)", "\u202f", text)
-    return translation(text) or text
+    return re.sub(r"(?<=\d),(?=\d{3}\b)", "\u202f", translation(text) or text)
 
 
 @lru_cache(maxsize=4096)

@@ -152,9 +152,9 @@ def mark_works(axes: Axes, flow: Flow, plan: pd.DataFrame) -> None:
 def map_legend(axes: Axes) -> None:
     legend(
         axes,
-        loc="upper right",
-        bbox_to_anchor=(1.03, 1.0),
-        ncols=4 if len(axes.get_legend_handles_labels()[0]) < 5 else 3,
+        loc="lower right",
+        bbox_to_anchor=(1.03, 0.93),
+        ncols=4,
         columnspacing=0.6,
         handletextpad=0.1,
         handlelength=1.4,

@@ -92,6 +92,7 @@ def page(
         names = ", ".join(dict.fromkeys(map(name_of, records)))
         pictures = [_picture(figure or one.plot(), kind_of(one)) for one in records]  # type: ignore[arg-type]
         maps = "".join(_picture(one, "Map") for one in joint_map(records))
+        folded = {name: rows for name, rows in (tables or {}).items() if name != "summary"}
         sections = {
             "The answer": _each(records, list(map(answer, records))),
             "Map": maps + '<div id="map"></div>' * live,
@@ -100,7 +101,7 @@ def page(
                 records,
                 [before_and_after(one) + own for one, own in zip(records, pictures, strict=True)],
             ),
-            "Tables": "".join(_folded(name, rows) for name, rows in (tables or {}).items()),
+            "Tables": "".join(_folded(name, rows) for name, rows in folded.items()),
             "Assumptions": assumptions(records),
         }
         body = "".join(f"<h2>{say(name)}</h2>{own}" for name, own in sections.items() if own)
@@ -133,7 +134,9 @@ def _picture(made: Figure, what: str) -> str:
     """With 256 colours, at a third of the size."""
     made.set_dpi(130)
     image, png = Image.open(io.BytesIO(made._repr_png_())).convert("RGB"), io.BytesIO()
-    image.quantize(method=Image.Quantize.FASTOCTREE).save(png, "png", optimize=True)
+    image.quantize(method=Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+        png, "png", optimize=True
+    )
     return f'<img alt="{escape(say(what))}" src="data:image/png;base64,{_base64(png.getvalue())}">'
 
 

@@ -42,7 +42,7 @@ _KINDS = {
 }
 # Columns that hold the user's own names, which are never translated.
 _NAMES = ("bus", "branch", "from_bus", "to_bus", "load", "lines", "conductor", "transformer")
-_NAMES += ("cures", "parent", "regulator", "alternative", "control", "place")  # type: ignore[assignment]
+_NAMES += ("cures", "parent", "regulator", "alternative", "control", "place", "name", "value")  # type: ignore[assignment]
 _STANDARDS = {"prodist": "PRODIST", "ansi": "ANSI C84.1", "en50160": "EN 50160"}
 
 
@@ -64,11 +64,9 @@ def readable_table(
     styles = [' class="n"' * own for own in is_number]
 
     def text(value: Any, column: str) -> str:
-        if column == "name":  # of a setting or a figure
-            return escape(heading(str(value), currency))
         if column in _NAMES and isinstance(value, str):
             return escape(value)
-        if column in ("cost", "") and isinstance(value, float) and value == round(value):
+        if column == "cost" and isinstance(value, float) and (value >= 100 or not value):
             return say(f"{value:,.0f}")
         return escape(say(cell(value)))
 
@@ -81,7 +79,7 @@ def readable_table(
         cells = zip(row, names, styles, strict=True)
         tags = (f"<td{style}>{text(value, name)}</td>" for value, name, style in cells)
         body += f"<tr>{''.join(tags)}</tr>"
-    rest = _paragraph(f"… and {len(rows) - most} more rows.") * (len(rows) > most)
+    rest = _paragraph(f"… and {len(rows) - most} more rows.") if len(rows) > most else ""
     title = f"<p><b>{escape(say(caption))}</b></p>" * bool(caption)
     return (
         f'{title}<div class="rows"><table><thead><tr>{head}</tr></thead>{body}</table></div>{rest}'

@@ -25,9 +25,7 @@ from workbench.views._time import draw_voltage_ranges
 
 def reinforcement(result: Reinforcement) -> Figure:
     made, axes = figure(2, 2, height_in=3.3)
-    draw_map(
-        axes[0], result.before, plan=result.plan, title="The works, over the voltages without them"
-    )
+    draw_map(axes[0], result.before, plan=result.plan, title="Works")
     draw_voltage_ranges(axes[1], result, "Lowest and highest voltage, in the last year")
     _draw_spending(axes[2], result)
     _draw_curve(axes[3], result)

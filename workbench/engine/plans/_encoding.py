@@ -36,9 +36,6 @@ class Context(NamedTuple):
     # Runs of branches, by their rows: if given, works are offered only where they can help.
     helpful: Sequence[Sequence[int]] | None = None
 
-    def can_help(self, row: int) -> bool:
-        return self.helpful is None or any(row in run for run in self.helpful)
-
     @property
     def network(self) -> Network:
         return base_of(self.feeder).network

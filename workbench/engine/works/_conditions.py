@@ -84,7 +84,6 @@ class Runs:
         self.conditions, self.timeline, self.bounds = conditions, timeline, bounds
         want = {*bounds.want, "loss_kva", "plant_kw", "branch_a"}
         self.meter = Meter(timeline.base.network, sorted(want), bounds.watched)
-        self.count = 0
 
     def __call__(self, plan: Plan, steps: Steps, year: int = 0, gives_up: bool = False) -> Verdict:
         """gives_up: it ends soon after the first step that breaks a limit."""
@@ -97,7 +96,6 @@ class Runs:
         count = sum(map(len, self.bounds.before.values()))
         margins, worst_rows = np.full(count, -np.inf), np.zeros(count, dtype=int)
         failures, kwh, current_a = 0, np.zeros(2), np.zeros(len(base.network.branches))
-        self.count += 1
         with Run(self.timeline, commands) as opendss:
             for rows, figures in opendss.readings(self.meter, steps.rows):
                 bounds = self.conditions.bounds_at(self.bounds, rows)

@@ -33,7 +33,7 @@ from workbench.engine.works._search import WorksSearch
 from workbench.feeder import Plan, base_of, changes_in
 from workbench.search import Progress
 
-_NODE_RUNS = 400_000  # the nodes, times the runs of spans that the trunk is offered
+_NODE_RUNS = 250_000  # the nodes, times the runs of spans that the trunk is offered
 _ALL_BRANCHES = 300  # up to so many, works that only save losses are looked for everywhere
 _WORSE = 0.1  # of a margin: a violation that is left may grow by 0.001 pu, or 1 % of loading
 _TAP_STEP = 0.7  # likewise

@@ -14,6 +14,7 @@ from workbench.engine.works._effects import Effects
 _MOST_GROUPS = 10  # of one limit in one area. The places of a group are cured or left together
 _MOST_NODES, _EFFORT = 2000, 1e6  # HiGHS's; over the entries of the places that it watches
 _MOST_ADDED, _MOST_PASSES = 10, 30
+_FEW_CHANGES = 40
 _ROUNDING = 1e-7
 
 
@@ -76,7 +77,9 @@ class Programme:
         self.group[curable] = np.unique(goal.groups[is_curable], return_inverse=True)[1]
         self.relief = np.where(self.group >= 0, np.minimum(goal.ceiling, most).clip(0), 0)
         self.most = np.where(self.group >= 0, 0, goal.ceiling) - margins
-        self.watched = np.empty(0, int)
+        # A place that few changes move costs little to watch, so it is watched from the start.
+        is_simple = np.diff(self.by_place.indptr) <= _FEW_CHANGES
+        self.watched = np.flatnonzero(is_simple & (most > self.most + margins))
 
         groups = self.group.max(initial=-1) + 1
         members = np.eye(groups)[self.group[curable]].T  # [group, curable place]
@@ -156,7 +159,7 @@ class Programme:
             ]
             # It has no limit in seconds, so that a run gives the same plan on any machine.
             nodes = int(np.clip(_EFFORT / (watched.nnz + 1), 20, _MOST_NODES))
-            options = {"node_limit": nodes, "mip_rel_gap": 1e-7}
+            options = {"node_limit": nodes, "mip_rel_gap": 1e-7, "presolve": False}
             found = optimize.milp(
                 objective, integrality=1, bounds=(0, 1), constraints=constraints, options=options
             )
@@ -173,7 +176,7 @@ class Programme:
             firsts = np.unique(self.group[broken], return_index=True)[1]
             others = broken[self.group[broken] < 0]
             spread = others[:: len(others) // _MOST_ADDED + 1]
-            self.watched = np.unique([*self.watched, *broken[firsts], *spread])
+            self.watched = np.unique([*self.watched, *broken[firsts], *spread]).astype(int)
         return chosen
 
     def _rows(self, places: np.ndarray) -> sparse.csr_array:

@@ -15,6 +15,7 @@ from workbench.engine.works._places import TRUNK
 from workbench.engine.works._programme import Failure, Goal, Programme
 
 _ROUNDS, _HOPEFUL_ROUNDS, _ROUNDS_IF_LARGE = 16, 24, 6
+_ROUNDS_OF_A_REQUEST = 2
 _HOPE = 0.08  # of each effect: so that a plan which the sums just miss is tried too
 _NODE_STEPS = 30_000  # up to so many, changes are measured at every step
 _NEAR, _VOTES = -6, 3  # a limit that comes so near gets its worst step measured too
@@ -42,9 +43,9 @@ class WorksSearch:
         self.runs = Runs(works.conditions, works.span.baseline.timeline, works.bounds)
         size = len(works.case.network.nodes) * len(steps) * len(works.conditions.ends)
         self.is_small = size <= _NODE_STEPS
+        self.is_request = bool(works.conditions.request)
         self.nothing = np.zeros(len(works.choices), dtype=int)
         self.verdicts: dict[tuple[bytes, int], Verdict] = {}
-        self.stopped = False
         changes = [(at, n) for at, one in enumerate(works.choices) for n in range(len(one.options))]
         self.choice, self.option = np.array(changes, dtype=int).reshape(-1, 2).T
         self.price_alone = works.prices(works.changed(self.nothing, self.choice, self.option))
@@ -82,17 +83,22 @@ class WorksSearch:
         """Areas go first, since their works are cheap to try, and cap what the trunk may cost."""
         self.judged(self.nothing, goal.years)
         in_area = self.works.areas != TRUNK
-        if is_thorough and in_area.any() and not in_area.all():
+        # Of a request, a part is of no use.
+        is_hopeless = self.is_request and (self.works.place_areas[goal.wanted] == TRUNK).any()
+        if is_thorough and in_area.any() and not (in_area.all() or is_hopeless):
             self._improve(goal, lambda choice, _: in_area[choice])
         self._improve(goal, lambda choice, _: choice >= 0)
         if self.is_small and is_thorough:
             self._improve(goal, lambda choice, _: choice >= 0, _HOPE)
-        return self.without_spare(self.best(goal), goal)
+        best = self.best(goal)
+        return best if self._is_in_a_hurry(goal) else self.without_spare(best, goal)
 
     def _improve(self, goal: Goal, allowed: Allowed, hope: float = 0.0) -> None:
         centre, centres = self.best(goal), set[bytes]()
         rounds = _ROUNDS_IF_LARGE if not self.is_small else _HOPEFUL_ROUNDS if hope else _ROUNDS
-        for _ in range(rounds):
+        for done in range(rounds):
+            if done >= _ROUNDS_OF_A_REQUEST and self._is_in_a_hurry(goal):
+                return
             centres.add(centre.tobytes())
             self.tell()
             is_tried = allowed(self.choice, self.option) & self._affordable(goal)
@@ -106,6 +112,11 @@ class WorksSearch:
                     centre = proposal
             elif (centre := self.best(goal)).tobytes() in centres:
                 return
+
+    def _is_in_a_hurry(self, goal: Goal) -> bool:
+        """Somebody waits for the answer to a request, so on a large feeder any cure will do."""
+        is_cured = not any(self.rank(self.best(goal), goal)[:5])
+        return self.is_request and is_cured and not self.is_small
 
     def _affordable(self, goal: Goal) -> np.ndarray:
         """[change]: once all is cured, a work that costs more than the whole plan is of no use."""
@@ -135,7 +146,8 @@ class WorksSearch:
                     rows += (
                         [int(worst_rows[margins.argmax()])] * _VOTES * bool(margins.max() > _NEAR)
                     )
-            most = int(np.clip(2 * _NODE_STEPS / len(self.works.case.network.nodes), 4, 12))
+            least = 2 if self.is_request else 4
+            most = int(np.clip(2 * _NODE_STEPS / len(self.works.case.network.nodes), least, 12))
             chosen = [row for row, _ in Counter(rows).most_common(most)] or verdict.worst_rows[:1]
             steps = self.works.conditions.whole.taken(np.sort(chosen))
         return Year(number, steps, verdict.loss_kwh, self.loss_prices.get(number, 0))
