@@ -68,6 +68,7 @@ class MatrixSolver:
             )
         self.step_column, self.powers = _powers(equipment)
         wiring = Wiring(base.network, matrix, equipment, self.powers, acting=not trial)
+        self.scale_column, self.scaled_groups = wiring.scale, wiring.scaled_groups
         # The kernel takes a bank's state as its change from the base case.
         self.closed = np.zeros(len(equipment))
         for bank in matrix.circuit.banks:
@@ -105,6 +106,9 @@ class MatrixSolver:
         count, own, want = len(values), self.probes, self.want
         if self.powers:
             factors = self.powers.factors[values[:, self.step_column].astype(int)]
+            if self.scale_column < values.shape[1]:
+                by_group = factors.reshape(count, -1, 2)
+                by_group[:, self.scaled_groups] *= values[:, self.scale_column, None, None]
             values = np.hstack([values - self.closed, factors])
         regulators = len(self.controls.regulators)
         trios, sums = len(own.trios), len(own.sum_starts) - 1

@@ -57,6 +57,11 @@ class Wiring:
         self.one = len(equipment) + 2 * len({*powers.group.values()} if powers else ())
         self.constants, self.scale = [1.0], self._index(LoadScale)
         self.scaled = {f"load.{name}".lower() for name in network.loads.load[network.loads.scales]}
+        # Through time, the solver puts the load's scale into these groups' factors.
+        self.scaled_groups = sorted(
+            {powers.group[n] for n in self.scaled & {*powers.group}} if powers else ()
+        )
+        self.scaled -= {*powers.group} if powers else set()
         self.set_by = {
             piece.element: at
             for at, piece in enumerate(equipment)

@@ -24,6 +24,8 @@ from workbench.feeder import (
     commands_for,
 )
 
+_FAR = -1e3  # the margin of a place at a step that has no solution
+
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
@@ -94,13 +96,13 @@ class Runs:
         weight_h = dict(zip(steps.rows.tolist(), steps.weight_h, strict=True))
 
         count = sum(map(len, self.bounds.before.values()))
-        margins, worst_rows = np.full(count, -np.inf), np.zeros(count, dtype=int)
+        margins, worst_rows = np.full(count, _FAR), np.zeros(count, dtype=int)
         failures, kwh, current_a = 0, np.zeros(2), np.zeros(len(base.network.branches))
         with Run(self.timeline, commands) as opendss:
             for rows, figures in opendss.readings(self.meter, steps.rows):
                 bounds = self.conditions.bounds_at(self.bounds, rows)
                 own = bounds.margins(ratings.given_to(figures, values))
-                own[~figures.intact] = -np.inf
+                own[~figures.intact] = _FAR
                 is_worse = own.max(axis=0) > margins
                 worst_rows[is_worse] = rows[own.argmax(axis=0)[is_worse]]
                 margins = np.maximum(margins, own.max(axis=0))

@@ -94,6 +94,8 @@ def find_works(
             "The feeder is large, so spans that are alike were offered together, and only those "
             "with the greatest drops. Name lines in wb.Conductors or wb.Regulators to try others."
         )
+    if conditions.request and not search.is_small:
+        notes.append("These works are among the first that were found. Cheaper ones may exist.")
     if loss_prices and not everywhere:
         notes.append("Works that save losses were looked for only on the way to a violation.")
     if not steps.is_whole:

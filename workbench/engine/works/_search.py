@@ -74,7 +74,7 @@ class WorksSearch:
     def tried(self, years: Sequence[int]) -> list[np.ndarray]:
         keys = dict.fromkeys(key for key, _ in self.verdicts)
         whole = (key for key in keys if all((key, year) in self.verdicts for year in years))
-        return [np.frombuffer(key, dtype=int) for key in whole]
+        return [np.frombuffer(key, dtype=int).copy() for key in whole]
 
     def best(self, goal: Goal) -> np.ndarray:
         return min(self.tried(goal.years), key=lambda plan: self.rank(plan, goal))

@@ -40,7 +40,8 @@ def timeline_on(base: Base, timeline: Timeline) -> Timeline:
         return timeline
     is_measured = bool(timeline.followers) or timeline.is_sun_given
     followers = _followers(base, "load" in timeline.steps, timeline.is_sun_given)
-    return replace(timeline, base=base, followers=followers if is_measured else (), memo={})
+    followers = followers if is_measured else ()
+    return replace(timeline, base=base, followers=followers, first_prefix=timeline.prefix, memo={})
 
 
 def moment_of(base: Base, profile: Any, hour: Any, time: Any) -> tuple[Timeline, int, float]:

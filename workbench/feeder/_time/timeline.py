@@ -37,6 +37,7 @@ class Timeline:
     is_sun_given: bool = False  # by the profile, so that the model's own plants follow it too
     notes: tuple[str, ...] = ()
     given: Any = None  # the profile, as a result keeps it
+    first_prefix: str = ""  # of its shapes' names, if it was made for a feeder since edited
     memo: dict[str, Any] = field(default_factory=dict)  # what other folders derive from it
 
     def __len__(self) -> int:
@@ -98,13 +99,17 @@ class Timeline:
         return ("There is no irradiance to follow, so a clear sky is assumed, from 6 to 18 h.",)
 
     @property
+    def prefix(self) -> str:
+        return self.first_prefix or self.base.network.prefix
+
+    @property
     def sun_shape(self) -> str:
-        return f"{self.base.network.prefix}sun"
+        return f"{self.prefix}sun"
 
     @cached_property
     def commands(self) -> tuple[str, ...]:
         """They define the profile's shapes, and have the model follow them."""
-        sun, load = self.sun_shape, f"{self.base.network.prefix}load"
+        sun, load = self.sun_shape, f"{self.prefix}load"
         commands = [f"New LoadShape.{sun} {self.shape(self.steps.irradiance.to_numpy())}"]
         if "load" in self.steps:
             commands.append(f"New LoadShape.{load} {self.shape(self.steps.load.to_numpy())}")
