@@ -141,7 +141,9 @@ def _goal(search: WorksSearch, set_aside: pd.DataFrame) -> Goal:
 
     wanted = np.flatnonzero(is_wanted)
     places = works.places.assign(area=works.place_areas, margin=margins).iloc[wanted]
-    return Goal(years, ceiling, wanted, grouped(places), customers_at(network, places))
+    return Goal(
+        years, ceiling, works.place_areas, wanted, grouped(places), customers_at(network, places)
+    )
 
 
 def _held_margins(search: WorksSearch) -> np.ndarray:
@@ -209,7 +211,7 @@ def _without_lasting_overloads(search: WorksSearch, goal: Goal, full: np.ndarray
 def _trace_curve(search: WorksSearch, goal: Goal, full: np.ndarray) -> None:
     """Each budget is a little less than the plan before it costs."""
     price = most = search.judged(full, goal.years).price
-    count = _BUDGETS if search.is_small else _BUDGETS_IF_LARGE
+    count = _BUDGETS if search.is_simple else _BUDGETS_IF_LARGE
     for step in range(count):
         if not price:
             break

@@ -14,8 +14,13 @@ from workbench.engine.works._effects import Effects
 _MOST_GROUPS = 10  # of one limit in one area. The places of a group are cured or left together
 _MOST_NODES, _EFFORT = 2000, 1e6  # HiGHS's; over the entries of the places that it watches
 _MOST_ADDED, _MOST_PASSES = 10, 30
-_FEW_CHANGES = 40
-_ROUNDING = 1e-7
+_SIMPLE = 40  # changes
+_GRID = 2**-10  # of a margin: 1e-5 pu
+FEW_CHANGES = 250
+_GAP, _GAP_IF_LARGE = 1e-6, 0.002  # of what the changes add to the cost
+_AREA_WEIGHTS = (1, 3)
+
+Rules = list[tuple[Any, Any]]  # each is some rows, and the most that they may give
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +29,7 @@ class Goal:
 
     years: Sequence[int]
     ceiling: np.ndarray  # [place]: the margin that no plan may pass
+    areas: np.ndarray  # [place]
     wanted: np.ndarray  # the places to cure
     groups: np.ndarray  # of each of those, from `grouped`
     customers: sparse.csr_array  # [one of `wanted`, load]
@@ -68,17 +74,22 @@ class Programme:
     ) -> None:
         """margins, price: of the plan as it is."""
         self.goal, self.plan, self.margins, self.effects = goal, plan, margins, effects
+        self.areas = goal.areas
         self.room = goal.budget - price
-        self.by_place = sparse.csr_array(effects.margins.T)
+        # On a grid, with each bound between two of its points, no solution is nearly feasible.
+        self.by_place = sparse.csr_array(effects.margins.T / _GRID).rint() * _GRID
+        self.by_place.eliminate_zeros()
         least, most = self._reach()
         is_curable = least[goal.wanted] <= 0
         curable = goal.wanted[is_curable]
         self.group = np.full(len(margins), -1)
         self.group[curable] = np.unique(goal.groups[is_curable], return_inverse=True)[1]
         self.relief = np.where(self.group >= 0, np.minimum(goal.ceiling, most).clip(0), 0)
-        self.most = np.where(self.group >= 0, 0, goal.ceiling) - margins
+        self.relief = np.ceil(self.relief / _GRID) * _GRID
+        room = np.where(self.group >= 0, 0, goal.ceiling) - margins
+        self.most = (np.floor(room / _GRID) + 0.5) * _GRID
         # A place that few changes move costs little to watch, so it is watched from the start.
-        is_simple = np.diff(self.by_place.indptr) <= _FEW_CHANGES
+        is_simple = np.diff(self.by_place.indptr) <= _SIMPLE
         self.watched = np.flatnonzero(is_simple & (most > self.most + margins))
 
         groups = self.group.max(initial=-1) + 1
@@ -103,23 +114,25 @@ class Programme:
             most[places] += added.max(axis=0).clip(min=0)
         return least, most
 
-    def best(self, failures: Sequence[Failure]) -> np.ndarray | None:
-        """The plan; or None, if no changes keep it under every ceiling."""
+    def best(self, failures: Sequence[Failure], in_trunk: np.ndarray) -> np.ndarray | None:
+        """The plan; or None, if no changes keep it under every ceiling. in_trunk: [choice]."""
         if not self.count:
             return None
         rules = self._rules(failures)
-        chosen = self._solved(self.cost, [*rules, (self.left, 0.0)])
-        if chosen is None and (fewest := self._solved(self.left, rules)) is not None:
-            chosen = self._solved(self.cost, [*rules, (self.left, self.left @ fewest + 0.5)])
-            chosen = fewest if chosen is None else chosen
+        is_trunk = np.pad(in_trunk[self.effects.choice], (0, len(self.cost) - self.count))
+        if is_trunk.any() and self.count - is_trunk.sum() > FEW_CHANGES:
+            each = [self._area_by_area(rules, is_trunk, weight) for weight in _AREA_WEIGHTS]
+            found = [one for one in each if one is not None]
+            chosen = min(found, key=lambda one: (self.left @ one, self.cost @ one), default=None)
+        else:
+            chosen = self._cheapest(self.cost, rules)
         if chosen is None:
             return None
         plan, is_made = self.plan.copy(), chosen[: self.count] > 0
         plan[self.effects.choice[is_made]] = self.effects.option[is_made]
         return plan
 
-    def _rules(self, failures: Sequence[Failure]) -> list[tuple[Any, Any]]:
-        """Each is some rows, and the most that they may give."""
+    def _rules(self, failures: Sequence[Failure]) -> Rules:
         choice, width = self.effects.choice, len(self.cost)
         one_each = sparse.csr_array(
             (np.ones(self.count), (choice, np.arange(self.count))), (len(self.plan), width)
@@ -128,7 +141,7 @@ class Programme:
         left_with = np.zeros((len(own_class), width))
         left_with[np.arange(len(own_class)), self.count + own_group] = 1
         left_with[np.arange(len(own_class)), self.count + self.groups + own_class] = -1
-        rules: list[tuple[Any, Any]] = [(one_each, 1), (left_with, 0)]
+        rules: Rules = [(one_each, 1), (left_with, 0)]
         if self.room < math.inf:
             scale = np.abs(self.effects.price).max() or 1
             prices = np.pad(self.effects.price, (0, width - self.count))
@@ -147,9 +160,30 @@ class Programme:
         row[: self.count] = (failed[choice] == self.effects.option) - 1.0 * is_same[choice]
         return [(row, len(failure.choices) - int(is_same.sum()) - 1)]
 
-    def _solved(self, objective: np.ndarray, rules: list[tuple[Any, Any]]) -> np.ndarray | None:
+    def _cheapest(self, cost: np.ndarray, rules: Rules, is_whole: Any = True) -> np.ndarray | None:
+        """Of the solutions that leave the fewest."""
+        chosen = self._solved(cost, [*rules, (self.left, 1e-3)], is_whole)
+        if chosen is None and (chosen := self._solved(self.left, rules, is_whole)) is not None:
+            cheaper = self._solved(cost, [*rules, (self.left, self.left @ chosen + 0.5)], is_whole)
+            chosen = chosen if cheaper is None else cheaper
+        return chosen
+
+    def _area_by_area(self, rules: Rules, is_trunk: np.ndarray, weight: float) -> np.ndarray | None:
+        """The trunk is chosen as if areas could build a part of a work, at `weight` times its cost.
+
+        With the trunk settled, the areas fall apart, and each is solved on its own.
+        """
+        rough = self._cheapest(np.where(is_trunk, 1, weight) * self.cost, rules, is_trunk)
+        if rough is None:
+            return None
+        is_made = is_trunk & (rough > 0.5)
+        settled = is_trunk - 2.0 * is_made, 0.5 - is_made.sum()
+        return self._cheapest(self.cost, [*rules, settled])
+
+    def _solved(self, objective: np.ndarray, rules: Rules, is_whole: Any) -> np.ndarray | None:
         """Few places bind, so each joins the programme only once a solution has broken it."""
         objective = objective / (np.abs(objective).max() or 1) * 1e4
+        gap = _GAP_IF_LARGE if self.count > FEW_CHANGES else _GAP
         for _ in range(_MOST_PASSES):
             watched = self._rows(self.watched)
             constraints = [
@@ -159,25 +193,31 @@ class Programme:
             ]
             # It has no limit in seconds, so that a run gives the same plan on any machine.
             nodes = int(np.clip(_EFFORT / (watched.nnz + 1), 20, _MOST_NODES))
-            options = {"node_limit": nodes, "mip_rel_gap": 1e-7, "presolve": False}
             found = optimize.milp(
-                objective, integrality=1, bounds=(0, 1), constraints=constraints, options=options
+                objective,
+                integrality=is_whole,
+                bounds=(0, 1),
+                constraints=constraints,
+                options={"node_limit": nodes, "mip_rel_gap": gap},
             )
             if found.x is None:
                 return None
-            chosen = np.rint(found.x)
-            left = np.append(chosen[self.count : self.count + self.groups], 0)[self.group]
-            excess = self.by_place @ chosen[: self.count] - self.relief * left - self.most
-            excess[self.watched] = 0
-            broken = np.flatnonzero(excess > _ROUNDING)
-            if not len(broken):
+            chosen = np.where(is_whole, np.rint(found.x), found.x)
+            if not self._watch_what_breaks(chosen):
                 break
-            broken = broken[np.argsort(-excess[broken], kind="stable")]
-            firsts = np.unique(self.group[broken], return_index=True)[1]
-            others = broken[self.group[broken] < 0]
-            spread = others[:: len(others) // _MOST_ADDED + 1]
-            self.watched = np.unique([*self.watched, *broken[firsts], *spread]).astype(int)
         return chosen
+
+    def _watch_what_breaks(self, chosen: np.ndarray) -> bool:
+        """The worst place of each group and of each area. Returns whether there is any."""
+        left = np.append(chosen[self.count : self.count + self.groups], 0)[self.group]
+        excess = self.by_place @ chosen[: self.count] - self.relief * left - self.most
+        excess[self.watched] = 0
+        broken = np.flatnonzero(excess > 0)
+        broken = broken[np.argsort(-excess[broken], kind="stable")]
+        firsts = [np.unique(own[broken], return_index=True)[1] for own in (self.group, self.areas)]
+        spread = broken[:: len(broken) // _MOST_ADDED + 1]
+        self.watched = np.unique(np.hstack([self.watched, broken[np.hstack(firsts)], spread]))
+        return bool(len(broken))
 
     def _rows(self, places: np.ndarray) -> sparse.csr_array:
         cells = np.arange(len(places)), self.group[places].clip(0)

@@ -12,10 +12,11 @@ from workbench.engine.plans import Steps
 from workbench.engine.works._conditions import Runs, Verdict
 from workbench.engine.works._effects import Effects, Works, Year
 from workbench.engine.works._places import TRUNK
-from workbench.engine.works._programme import Failure, Goal, Programme
+from workbench.engine.works._programme import FEW_CHANGES, Failure, Goal, Programme
 
 _ROUNDS, _HOPEFUL_ROUNDS, _ROUNDS_IF_LARGE = 16, 24, 6
 _ROUNDS_OF_A_REQUEST = 2
+_WORTH_A_ROUND = 0.001  # of the price, on a large feeder
 _HOPE = 0.08  # of each effect: so that a plan which the sums just miss is tried too
 _NODE_STEPS = 30_000  # up to so many, changes are measured at every step
 _NEAR, _VOTES = -6, 3  # a limit that comes so near gets its worst step measured too
@@ -48,6 +49,7 @@ class WorksSearch:
         self.verdicts: dict[tuple[bytes, int], Verdict] = {}
         changes = [(at, n) for at, one in enumerate(works.choices) for n in range(len(one.options))]
         self.choice, self.option = np.array(changes, dtype=int).reshape(-1, 2).T
+        self.is_simple = self.is_small and len(changes) <= FEW_CHANGES  # so it can be thorough
         self.price_alone = works.prices(works.changed(self.nothing, self.choice, self.option))
         self._measured: tuple[object, Effects] | None = None
 
@@ -88,25 +90,26 @@ class WorksSearch:
         if is_thorough and in_area.any() and not (in_area.all() or is_hopeless):
             self._improve(goal, lambda choice, _: in_area[choice])
         self._improve(goal, lambda choice, _: choice >= 0)
-        if self.is_small and is_thorough:
+        if self.is_simple and is_thorough:
             self._improve(goal, lambda choice, _: choice >= 0, _HOPE)
         best = self.best(goal)
         return best if self._is_in_a_hurry(goal) else self.without_spare(best, goal)
 
     def _improve(self, goal: Goal, allowed: Allowed, hope: float = 0.0) -> None:
         centre, centres = self.best(goal), set[bytes]()
-        rounds = _ROUNDS_IF_LARGE if not self.is_small else _HOPEFUL_ROUNDS if hope else _ROUNDS
+        rounds = _ROUNDS_IF_LARGE if not self.is_simple else _HOPEFUL_ROUNDS if hope else _ROUNDS
         for done in range(rounds):
             if done >= _ROUNDS_OF_A_REQUEST and self._is_in_a_hurry(goal):
                 return
             centres.add(centre.tobytes())
             self.tell()
-            is_tried = allowed(self.choice, self.option) & self._affordable(goal)
+            is_tried = allowed(self.choice, self.option) & (
+                self.price_alone <= self._most_price(goal)
+            )
             proposal = self._proposal(
                 goal, centre, self.effects(centre, goal.years, is_tried), hope
             )
-            is_new = proposal is not None and proposal.tobytes() not in centres
-            if proposal is not None and is_new:
+            if proposal is not None and self._is_worth_a_run(proposal, goal, centres):
                 failures = self.judged(proposal, goal.years).failures
                 if failures <= self.judged(centre, goal.years).failures:
                     centre = proposal
@@ -118,11 +121,17 @@ class WorksSearch:
         is_cured = not any(self.rank(self.best(goal), goal)[:5])
         return self.is_request and is_cured and not self.is_small
 
-    def _affordable(self, goal: Goal) -> np.ndarray:
-        """[change]: once all is cured, a work that costs more than the whole plan is of no use."""
+    def _most_price(self, goal: Goal) -> float:
+        """Once all is cured, a plan that costs more is of no use."""
         best = self.judged(self.best(goal), goal.years)
         is_done = not (best.failures or any(goal.shortfall(best.margins)) or self.loss_prices)
-        return self.price_alone <= min(goal.budget, best.price if is_done else math.inf)
+        return min(goal.budget, best.price if is_done else math.inf)
+
+    def _is_worth_a_run(self, plan: np.ndarray, goal: Goal, centres: set[bytes]) -> bool:
+        price = self.works.prices(plan[None])[0]
+        most = self._most_price(goal)
+        least_gain = -1e-6 if self.is_simple or most == goal.budget else _WORTH_A_ROUND * most
+        return plan.tobytes() not in centres and price + least_gain <= most
 
     def effects(self, plan: np.ndarray, years: Sequence[int], is_tried: np.ndarray) -> Effects:
         is_tried = is_tried & (plan[self.choice] != self.option)
@@ -167,7 +176,8 @@ class WorksSearch:
         )
         programme = Programme(goal, centre, judged.margins, judged.price, effects)
         plans = self.tried(goal.years)
-        return programme.best([one for plan in plans for one in self._failures(plan, goal)])
+        failures = [one for plan in plans for one in self._failures(plan, goal)]
+        return programme.best(failures, self.works.areas == TRUNK)
 
     def _failures(self, plan: np.ndarray, goal: Goal) -> list[Failure]:
         """In each area, its worst. That depends on the area's own works and the trunk's."""
@@ -234,8 +244,8 @@ class WorksSearch:
         may_go = (self.option == 0) & (kept[self.choice] == 0)
         drops = self.effects(plan, [year], may_go)
         drops = drops._replace(cost=drops.price)
-        for _ in range(_ROUNDS if self.is_small else 3):
-            fewer = self._proposal(goal, plan, drops, _HOPE * self.is_small / 4)
+        for _ in range(_ROUNDS if self.is_simple else 3):
+            fewer = self._proposal(goal, plan, drops, _HOPE * self.is_simple / 4)
             if fewer is None:
                 break
             if self.rank(fewer, goal)[:3] <= self.rank(plan, goal)[:3]:
