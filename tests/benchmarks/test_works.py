@@ -94,7 +94,7 @@ def greedy(search, goal):
             cure = (excess[0] - excess[1]) * (after <= np.maximum(goal.ceiling, margins)).all(
                 axis=1
             )
-            worth = np.where(cure > 0.01, cure / effects.price.clip(1), 0)
+            worth = np.where(cure > 1e-4, cure / effects.price.clip(1), 0)
             if not worth.any():
                 break
             # Each area takes its own best, unless the trunk's is better.
@@ -131,7 +131,7 @@ def test_it_is_never_dearer_than_a_greedy_rule(name):
         f"\n{name}: {cost:,.0f}, leaving {left} places, in {took_s:.0f} s and {peak_mb:.0f} MB. "
         f"Greedy: {rival_cost:,.0f}, leaving {rival_left}"
     )
-    assert cost <= rival_cost and not over
+    assert cost <= rival_cost and left <= rival_left and not over
 
 
 def test_time_grows_in_proportion_to_the_areas():

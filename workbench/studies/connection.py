@@ -149,6 +149,7 @@ def connect(feeder: Feeder, options: ConnectionOptions) -> Connection:
     remedies.sort(key=cost)
     rows = [(one.kind, one.what, cost(one), one.remedied.lost_kwh, True) for one in remedies]
     worst = fits if asked.keeps_limits else asked.violations.iloc[0]
+    report["notes"] = tuple(dict.fromkeys(report["notes"]))
     result = Connection(
         **asked.fields(),
         summary="",
@@ -163,7 +164,7 @@ def connect(feeder: Feeder, options: ConnectionOptions) -> Connection:
         settings=options.settings()
         | {"works": list(map(repr, works)), "profile": times.timeline.given},
         _remedied=tuple(one.remedied.commands for one in remedies),
-        **report | {"notes": tuple(dict.fromkeys(report["notes"]))},
+        **report,
     )
     return replace(result, summary=" ".join(_summary(result, unit, kw, fits["limit"])))
 

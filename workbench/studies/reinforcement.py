@@ -41,7 +41,7 @@ class Reinforcement(Result):
     cures: pd.DataFrame  # a row for each work, by its row in `plan`, and each load that it cures
     uncured: pd.DataFrame  # each violation that is left, with its cause
     doubts: pd.DataFrame  # what looks like an error in the data
-    curve: pd.DataFrame  # customers cured, against money
+    curve: pd.DataFrame  # customers cured, against money; of a large feeder, coarse with no budget
     before_simulation: Simulation  # in the last year
     after_simulation: Simulation
     after_time: str
@@ -109,6 +109,7 @@ def reinforce(feeder: Feeder, options: ReinforcementOptions) -> Reinforcement:
     is_affected = _is_affected(network, problem.violations, found)
     uncured = why_left(feeder, final.violations, found)
     pairs = [(at, load) for at, loads in enumerate(plan.cures) for load in loads]
+    report: dict[str, Any] = found.report | {"notes": (*problem.notes, *found.report["notes"])}
     result = Reinforcement(
         summary="",
         plan=plan.assign(customers=plan.cures.map(len), cures=plan.cures.map(some)),
@@ -131,7 +132,7 @@ def reinforce(feeder: Feeder, options: ReinforcementOptions) -> Reinforcement:
         settings=options.settings() | {"works": list(map(repr, works)), "profile": problem.given},
         _commands=final.commands,
         _changes=final.commands,
-        **found.report | {"notes": (*problem.notes, *found.report["notes"])},
+        **report,
     )
     return replace(result, summary=" ".join(_summary(result, options, found, final)))
 

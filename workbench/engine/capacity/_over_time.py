@@ -14,7 +14,7 @@ from workbench.engine.capacity._evaluator import HostingEvaluator, Setup
 from workbench.engine.capacity._least import columns_of, least_edges
 from workbench.engine.capacity._runs import ConfirmedRun, opendss_runs, settled, with_edge
 from workbench.engine.capacity._times import Times
-from workbench.feeder import Plant
+from workbench.feeder import Shunt
 from workbench.search import Progress
 
 _PRECISION = 1e-4
@@ -30,7 +30,7 @@ class OverTime(NamedTuple):
 
 
 def capacity_over_time(
-    setup: Setup, plants: Sequence[Plant], times: Times, most_kw: float, bar: Progress
+    setup: Setup, plants: Sequence[Shunt], times: Times, most_kw: float, bar: Progress
 ) -> OverTime:
     def tell(share: float) -> None:
         bar.advance((1 - bar.done) * min(share / 8, 0.5))

@@ -123,7 +123,9 @@ class Works:
 
         price = self.prices(self.changed(plan, choice, option)) - self.prices(plan[None])
         cost = price + loss_costs[trial, areas + 1] - loss_costs[0, areas + 1]
-        return Effects(*(own[is_solved] for own in (choice, option, cost, price)), table)
+        return Effects(
+            choice[is_solved], option[is_solved], cost[is_solved], price[is_solved], table
+        )
 
     def _measured(self, trials: np.ndarray, years: Sequence[Year]) -> tuple[np.ndarray, np.ndarray]:
         """[trial, place] margins; and [trial, 1 + area] the cost of the loss, the whole's first."""

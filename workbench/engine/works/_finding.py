@@ -168,7 +168,7 @@ def _searched(search: WorksSearch, whole: Goal, budget: float) -> FoundWorks:
     with suppress(KeyboardInterrupt):
         plan = full = search.cheapest(whole)
         goal = whole = _without_lasting_overloads(search, whole, full)
-        if budget < math.inf:
+        if budget < math.inf or (search.is_simple and not search.is_request):
             _trace_curve(search, whole, full)
         if budget < search.judged(full, whole.years).price:
             plan, goal = None, replace(whole, budget=budget)

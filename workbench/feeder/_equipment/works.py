@@ -59,7 +59,7 @@ class NewConductor(Work):
             mutual_ohm = mutual_ohm * self.line.length_km
             own_ohm = (conductor.z0_ohm_km + 2 * conductor.z_ohm_km) / 3 * self.line.length_km
         elif count == 1:  # its reactance is mostly that of its return
-            mutual_ohm = np.zeros((1, 1))
+            mutual_ohm = np.zeros((1, 1), complex)
             own_ohm = complex(own_ohm.real, max(own_ohm.imag, old_ohm[0, 0].imag))
         else:
             # A model that leaves r0 and x0 at their defaults can have a negative coupling.

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -67,7 +67,11 @@ def read_catalogue(source: Any, needed: str = "") -> Catalogue:
     needed: the one of KINDS that it has to hold.
     """
     reading, found = Reading(), {kind: list[Any]() for kind in KINDS}
-    readers = {"conductors": _conductors, "transformers": _transformers, "prices": _prices}
+    readers: dict[str, Callable[[Table], Iterable[Any]]] = {
+        "conductors": _conductors,
+        "transformers": _transformers,
+        "prices": _prices,
+    }
     with reading.explained():
         for sheet in _sheets(source):
             header = find_header(sheet, KINDS, reading)
