@@ -14,7 +14,7 @@ from workbench.views._panels.sweep import sweep_panel
 from workbench.views._panels.switching import reconfiguration_panel, switching_panel
 from workbench.views._panels.unbalance import unbalance_panel
 from workbench.views._profile import profiles
-from workbench.views._report import report
+from workbench.views._report import report as report  # public as wb.report
 from workbench.views._sliders import sliders
 from workbench.views._sweep import sweep_heatmap, sweep_lines, sweep_tornado
 from workbench.views._switching import opening_steps
@@ -33,7 +33,6 @@ __all__ = [
     "problem_panel",
     "profiles",
     "reconfiguration_panel",
-    "report",
     "side_by_side",
     "sliders",
     "sweep_heatmap",
