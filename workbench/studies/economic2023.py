@@ -195,7 +195,9 @@ class Stages:
     def screen(self) -> pd.DataFrame:
         """Stage 2: how often each node is given a bank at the heaviest level."""
         heaviest = max(self.problem.levels, key=lambda level: level.scale)
-        stage = replace(self.whole, sizes=_SCREEN_SIZES, posed=self._posed([heaviest]))
+        # The thesis gives no duration. In a few hours no bank pays, so sites would hardly matter.
+        all_day = replace(heaviest, hours=24)
+        stage = replace(self.whole, sizes=_SCREEN_SIZES, posed=self._posed([all_day]))
         found = self._run(stage, 2, self.options.runs_or(RUNS))
         share = np.mean([run.plans[0] > 0 for run in found], axis=0)
         places = [(unit.bus, unit.phases) for unit in self.problem.sites.units]
