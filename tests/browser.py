@@ -58,11 +58,11 @@ def served(folder, *flags):
     try:
         for _ in range(600):
             time.sleep(0.2)
-            if token := re.search(r"token=(\w{16,})|give (\w{16,})", (folder / "log").read_text()):
+            if token := re.search(r"token=(\w{16,})", (folder / "log").read_text()):
                 with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
                     break
             assert server.poll() is None, (folder / "log").read_text()
-        yield f"http://127.0.0.1:{port}", token[1] or token[2]
+        yield f"http://127.0.0.1:{port}", token[1]
     finally:
         server.terminate()
         server.wait(60)

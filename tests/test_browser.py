@@ -124,16 +124,28 @@ def test_in_every_panel_a_slider_changes_the_answer_and_all_fits_a_small_screen(
 def test_a_lesson_in_portuguese_plays_its_search_and_has_its_panel(chromium, tmp_path):
     with web.served(tmp_path, "--lang", "pt") as server:
         page = web.laptop(chromium)
-        web.run_all(page, *server, "magalhaes2022/1_method", ".wb-sliders")
+        web.run_all(page, *server, "03_1_magalhaes2022_method", ".wb-sliders")
         expect(page.locator("body")).to_contain_text("Veja geração por geração")
         movie, swarm = page.locator(".wb-sliders").all()
         frame, last = (web.picture(one).get_attribute("src") for one in (movie, swarm))
         page.locator(".widget-play button").first.click()
         expect(web.picture(movie)).not_to_have_attribute("src", frame)
         page.locator(".widget-play button").nth(1).click()  # stop
-        web.nudge(swarm, "last_inertia", "End")
+        web.nudge(swarm, "Inércia final", "End")
         expect(web.picture(swarm)).not_to_have_attribute("src", last)
         web.keep_screenshot(page, "sliders")
+
+        # Saved, and opened with no kernel behind it, it still has its figures.
+        saved = tmp_path / "work" / "03_1_magalhaes2022_method.ipynb"
+        with page.expect_response(
+            lambda reply: reply.request.method == "PUT" and saved.name in reply.url
+        ):
+            page.keyboard.press("Control+s")
+        saved.with_name("reopened.ipynb").write_bytes(saved.read_bytes())
+        page.goto(f"{server[0]}/lab/workspaces/again/tree/reopened.ipynb?token={server[1]}")
+        expect(page.locator(".wb-sliders img")).to_have_count(2)
+        expect(page.locator("body")).not_to_contain_text("model not found")
+        expect(page.locator("[data-mime-type$='stderr']")).to_have_count(0)
 
         panel = web.run_all(page, *server, "01_getting_started").first
         web.nudge(panel, "Capacitor (kvar por fase)")

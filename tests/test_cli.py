@@ -52,7 +52,23 @@ def test_lab_in_portuguese_has_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert cli.main(["lab"]) == cli.main(["lab", "--lang", "pt"]) == 0
     english, portuguese = (
-        (folder / "santos2015" / "1_method.ipynb").read_text(encoding="utf-8")
+        (folder / "04_1_santos2015_method.ipynb").read_text(encoding="utf-8")
         for folder in sorted(tmp_path.iterdir())
     )
     assert "## The chromosome" in english and "## O cromossomo" in portuguese
+
+
+def test_lab_says_why_it_keeps_another_language_and_prints_an_address(
+    tmp_path, monkeypatch, capsys
+):
+    served = []
+    monkeypatch.setattr(cli, "_compile_meanwhile", lambda: None)
+    monkeypatch.setattr(cli, "_serve", lambda *all: served.append(all) or 0)
+    cli.main(["lab", str(tmp_path)])
+    english = (tmp_path / "12_a_day.ipynb").read_bytes()
+    cli.main(["lab", str(tmp_path), "--lang", "pt", "--no-browser"])
+    said, (command, _, environment) = capsys.readouterr().out, served[-1]
+    assert "estão em inglês, e foram mantidos" in said and "Kept your" not in said
+    assert (tmp_path / "12_a_day.ipynb").read_bytes() == english
+    port, token = command[-1].removeprefix("--port="), environment["JUPYTER_TOKEN"]
+    assert f"http://127.0.0.1:{port}/?token={token}" in said and token not in " ".join(command)

@@ -16,6 +16,8 @@ LAYERS = [
     "studies",
     "theses",
     "views",
+    "lessons",
+    "course",
 ]
 ENGINE = ["batch", "switching", "plans", "capacity", "proofs", "works"]
 FILES = sorted(path.relative_to(ROOT / "workbench") for path in ROOT.glob("workbench/**/*.py"))
@@ -66,7 +68,7 @@ def test_studies_use_public_parts_but_for_the_capacity_search_and_the_proofs():
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_folder_touches_no_private_attribute_but_its_own(layer):
-    own, touched = {"_replace", "_fields", "_asdict", "_exit"}, set()  # NamedTuple's, and os's
+    own, touched = {"_replace", "_fields", "_asdict", "_make", "_exit"}, set()  # NamedTuple, os
     own |= {"_api_util"} if layer == "feeder" else set()  # DSS-Python's, whose version is bounded
     own |= {"_pose", "_first"} if layer == "decisions" else set()  # what a Decision fills in
     for node in (node for path in FILES if path.parts[0] == layer for node in nodes(path)):

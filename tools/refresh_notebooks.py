@@ -5,6 +5,7 @@ python tools/refresh_notebooks.py [NOTEBOOK ...]
 
 import base64
 import io
+import os
 import sys
 import tempfile
 import time
@@ -57,12 +58,13 @@ def refresh(path: Path) -> None:
                 data["text/plain"] = "Run this cell for its controls."
                 model = view["model_id"]
                 if shown := [stills[model]] if model in stills else pictures(model, widgets):
-                    data["image/png"] = shown[0]
+                    data.setdefault("image/png", shown[0])
             if "image/png" in data:
                 data["image/png"] = smaller(data["image/png"])
     nbformat.write(notebook, path)
 
 
+os.environ["TQDM_DISABLE"] = "1"
 for path in list(map(Path, sys.argv[1:])) or notebooks():
     started = time.monotonic()
     refresh(path)

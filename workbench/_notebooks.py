@@ -42,3 +42,20 @@ def in_language(notebook: Path, language: str) -> bytes:
                 text = text.replace("<!-- code -->", code, 1)
             cell["source"] = text.splitlines(keepends=True)
     return (json.dumps(whole, indent=1, ensure_ascii=False) + "\n").encode()
+
+
+def language_of(copy: Path, notebook: Path) -> str | None:
+    """Of a user's copy, by its title. None if that has been changed, or is the same in both."""
+    found = [
+        name
+        for name in LANGUAGES
+        if _title(in_language(notebook, name)) == _title(copy.read_bytes())
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def _title(content: bytes) -> str:
+    try:
+        return "".join(json.loads(content)["cells"][0]["source"])
+    except (ValueError, LookupError, TypeError):
+        return ""

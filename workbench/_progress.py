@@ -1,5 +1,6 @@
 """Progress of long work: a bar, or the caller's function, which can also stop the work."""
 
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -36,7 +37,11 @@ class Progress:
         if watcher is None or watcher is True:
             layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
             delay = 0 if watcher else 2
-            self._bar = tqdm(desc=label, total=1.0, delay=delay, leave=False, bar_format=layout)
+            # A notebook paints stderr pink, and keeps the stripe once the bar is gone.
+            stream = sys.stdout if "ipykernel" in type(sys.stdout).__module__ else sys.stderr
+            self._bar = tqdm(
+                desc=label, total=1.0, delay=delay, leave=False, bar_format=layout, file=stream
+            )
 
     def advance(
         self, work: float = 1, history: Sequence[float] = (), positions: Any = None

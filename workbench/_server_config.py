@@ -9,4 +9,3 @@ import secrets
 if "get_config" in globals():
     _config = globals()["get_config"]()
     _config.IdentityProvider.token = os.environ.get("JUPYTER_TOKEN") or secrets.token_hex(24)
-    print(f"If asked for a token, give {_config.IdentityProvider.token}", flush=True)

@@ -2,22 +2,34 @@
 
 import argparse
 import os
+import secrets
+import socket
 import subprocess
 import sys
 from collections.abc import Sequence
 from importlib.metadata import PackageNotFoundError, version
 from importlib.util import find_spec
 from pathlib import Path
+from urllib.parse import urlencode
 
 import workbench as wb
-from workbench._notebooks import LANGUAGE_VARIABLE, LANGUAGES, in_language, notebooks
+from workbench._notebooks import LANGUAGE_VARIABLE, LANGUAGES, in_language, language_of, notebooks
 from workbench._paths import NOTEBOOKS
+from workbench.files import csv_bytes, write_file
 from workbench.theses import THESES
 
 __all__ = ["main"]
 
 _SERVER_CONFIG = Path(__file__).with_name("_server_config.py")
+_LAB_SETTINGS = Path(__file__).with_name("_lab_settings")  # a saved lesson keeps its widgets
 _INDEX, _APP = "00_index.ipynb", "panels.ipynb"
+_KEPT_IN_ANOTHER_LANGUAGE = {
+    "en": "Kept the {} notebooks in {}, which are in Portuguese: they may hold your work. Their "
+    "figures and panels will be in English. For the English text, name a new folder.",
+    "pt": "Os {} notebooks em {} estão em inglês, e foram mantidos, pois podem conter o seu "
+    "trabalho. Os gráficos e os painéis sairão em português. Para o texto em português, indique "
+    "uma pasta nova.",
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -62,6 +74,11 @@ def _parser() -> argparse.ArgumentParser:
     reproduce.add_argument("--full", action="store_true", help="run each thesis's whole protocol")
     reproduce.set_defaults(run=_reproduce)
 
+    mark = commands.add_parser("mark", help="mark the files that students have handed in")
+    mark.add_argument("folder", type=Path, metavar="DIR")
+    mark.add_argument("--csv", type=Path, metavar="FILE", help="write the marks there too")
+    mark.set_defaults(run=_mark)
+
     solve = commands.add_parser("solve", help="solve and check a feeder")
     solve.add_argument("feeder", metavar="FEEDER", help="a bundled name, or a path")
     solve.add_argument("--master", help="which master file, in a folder or zip that has several")
@@ -71,6 +88,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _copy_notebooks(folder: Path, language: str) -> None:
+    in_another_language = []
     for notebook in notebooks():
         copy, content = folder / notebook.relative_to(NOTEBOOKS), in_language(notebook, language)
         copy.parent.mkdir(parents=True, exist_ok=True)
@@ -78,8 +96,12 @@ def _copy_notebooks(folder: Path, language: str) -> None:
             with copy.open("xb") as file:
                 file.write(content)
         except FileExistsError:
-            if not copy.is_file() or copy.read_bytes() != content:
+            if copy.is_file() and language_of(copy, notebook) not in (language, None):
+                in_another_language.append(copy)
+            elif not copy.is_file() or copy.read_bytes() != content:
                 print(f"Kept your {copy}. For a fresh copy, rename it or name another folder.")
+    if in_another_language:
+        print(_KEPT_IN_ANOTHER_LANGUAGE[language].format(len(in_another_language), folder))
 
 
 def _lab(options: argparse.Namespace) -> int:
@@ -91,6 +113,7 @@ def _lab(options: argparse.Namespace) -> int:
         raise wb.InputError(
             f"Cannot use {folder}: {error.strerror}. Name a folder that you can write to."
         ) from None
+    environment, port = os.environ | {LANGUAGE_VARIABLE: options.lang}, options.port
     if options.app:
         if not find_spec("voila"):
             raise wb.InputError('--app needs Voilà. Install it with: pip install ".[app]"')
@@ -99,15 +122,27 @@ def _lab(options: argparse.Namespace) -> int:
         command.append("--VoilaConfiguration.file_denylist=.*")
     else:
         command = ["jupyterlab", "--ServerApp.ip=127.0.0.1", "--ServerApp.root_dir=."]
-        command.append(f"--config={_SERVER_CONFIG}")
+        command += [f"--config={_SERVER_CONFIG}", f"--LabApp.app_settings_dir={_LAB_SETTINGS}"]
+        token = environment["JUPYTER_TOKEN"] = os.getenv("JUPYTER_TOKEN") or secrets.token_hex(24)
+        port = _free_port(port or 8888)
+        print(f"To sign in, open http://127.0.0.1:{port}/?{urlencode({'token': token})}")
         if getattr(os, "geteuid", lambda: 1)() == 0:
             command.append("--allow-root")  # as in a container
         if (folder / _INDEX).exists():
             command.append(f"--LabApp.default_url=/lab/tree/{_INDEX}")
     command = [sys.executable, "-m", *command, *["--no-browser"] * options.no_browser]
-    command += [f"--port={options.port}"] * bool(options.port)
+    if port:
+        command.append(f"--port={port}")
     _compile_meanwhile()
-    return _serve(command, folder, os.environ | {LANGUAGE_VARIABLE: options.lang})
+    return _serve(command, folder, environment)
+
+
+def _free_port(first: int) -> int:
+    for port in range(max(first, 1), min(first + 50, 65536)):
+        with socket.socket() as probe:
+            if probe.connect_ex(("127.0.0.1", port)) != 0:  # nothing answers there
+                return port
+    raise wb.InputError(f"No port from {first} on is free. Give another with --port.")
 
 
 def _compile_meanwhile() -> None:
@@ -147,6 +182,16 @@ def _reproduce(options: argparse.Namespace) -> int:
     for item in ledger.attrs["failed"]:
         print(f"Should match, and does not: {item}", file=sys.stderr)
     return int(bool(ledger.attrs["failed"]))
+
+
+def _mark(options: argparse.Namespace) -> int:
+    from workbench.course import mark  # which loads the figures too, and so takes a second
+
+    marks = mark(options.folder)
+    print(marks.fillna("").to_string(index=False))
+    if options.csv:
+        write_file(options.csv, csv_bytes(marks), overwrite=False)
+    return 0
 
 
 def _solve(options: argparse.Namespace) -> int:

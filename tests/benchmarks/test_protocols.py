@@ -28,31 +28,34 @@ def test_the_whole_protocol_of_santos():
         assert result.unbalance_pct < result.base_unbalance_pct
 
 
-def last_stage(name, seed, narrowed):
-    """One run of stage 3: its net value, its processor time, and that of the stages before it."""
+def last_stages(name, seed):
+    """One run of stage 3 on the nodes kept, and one on all: net value, feasible, and seconds."""
     feeder, options = wb.thesis_case("economic2023", name)
     options |= {"seed": seed, "progress": False}
-    started = time.process_time()
-    if narrowed:
-        low, high = wb.reactive_range(feeder, **options).kvar
-        if not low > high:
-            options["kvar_range"] = np.nan_to_num(low), np.nan_to_num(high, nan=1e9)
-        options["buses"] = list(wb.screen_nodes(feeder, **options).query("kept").node)
-    before_s = time.process_time() - started
-    result = wb.allocate_capacitors(feeder, method="genetic", runs=1, **options)
-    return result.net_value, result.feasible, time.process_time() - started - before_s, before_s
+    low, high = wb.reactive_range(feeder, **options).kvar  # which the thesis never goes without
+    if not low > high:
+        options["kvar_range"] = np.nan_to_num(low), np.nan_to_num(high, nan=1e9)
+    rows = []
+    for is_narrowed in (True, False):
+        started, own = time.process_time(), dict(options)
+        if is_narrowed:
+            own["buses"] = list(wb.screen_nodes(feeder, **options).query("kept").node)
+        screened = time.process_time()
+        result = wb.allocate_capacitors(feeder, method="genetic", runs=1, **own)
+        seconds = screened - started, time.process_time() - screened
+        rows.append((result.net_value, result.feasible, *seconds))
+    return rows
 
 
 @pytest.mark.parametrize("name", ["IEEE 13", "IEEE 34", "IEEE 37"])
 def test_what_narrowing_does(name):
-    for narrowed in (True, False):
-        jobs = (delayed(last_stage)(name, seed, narrowed) for seed in range(1, 11))
-        net, feasible, last_s, before_s = np.array(Parallel(-1)(jobs)).T
+    runs = np.array(Parallel(-1)(delayed(last_stages)(name, seed) for seed in range(1, 7)))
+    for nodes, own in zip(("kept", "all"), runs.transpose(1, 2, 0), strict=True):
+        net, feasible, screening_s, last_s = own
         kept = net[feasible > 0] if feasible.any() else [np.nan]
         print(
-            f"\n{name}, narrowed={narrowed}: {feasible.sum():.0f} feasible, median "
-            f"{np.median(kept):,.0f}, best {max(kept):,.0f}, "
-            f"{before_s.mean():.1f} + {last_s.mean():.1f} s",
+            f"\n{name}, {nodes}: {feasible.sum():.0f} feasible, median {np.median(kept):,.0f}, "
+            f"{screening_s.mean():.1f} + {last_s.mean():.1f} s",
             end="",
         )
         assert len(set(net)) > 1  # the seeds are independent

@@ -77,7 +77,7 @@ def test_switches_beside_banks_against_the_radial_kernel():
     assert matrix_s < 5 * radial_s
 
 
-def greedy(search, goal):
+def greedy(search, goal, is_thorough=True):
     """Replace what is overloaded, then take the best cure for its money, until nothing helps."""
     plan, areas = search.nothing, search.works.areas
     is_overload = (search.works.places.limit == "overload").to_numpy()[goal.wanted]

@@ -159,7 +159,7 @@ def test_screening_that_leaves_no_feasible_plan_is_named_as_the_cause(feeder):
     options = {"levels": DAY, "genetic": SHORT, "seed": 1, "vmin_pu": 0.935, "vmax_pu": 1.0}
     options |= {"method": "thesis", "runs": 3}
     sound = wb.allocate_capacitors(feeder, **options)
-    short = wb.allocate_capacitors(feeder, **options, sizes_kvar=[5])  # too small to mend it
+    short = wb.allocate_capacitors(feeder, **options, sizes_kvar=[5], screen_share=0.9)
     assert sound.feasible and "screen_share" not in " ".join(sound.notes)
-    assert not short.feasible
+    assert not short.feasible  # its banks are too small
     assert f"Screening kept {short.screening.kept.sum()} of" in " ".join(short.notes)

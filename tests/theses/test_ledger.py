@@ -59,7 +59,7 @@ def test_santos_matches_on_the_inferred_model_and_not_on_the_stated_one():
 @pytest.mark.parametrize("name", RECOMPUTED)
 def test_the_published_economic_plans_agree_with_an_independent_rebuild(name):
     feeder, options = wb.thesis_case("economic2023", name)
-    result = wb.allocate_capacitors(feeder, banks=_economic2023.published_plan(name), **options)
+    result = wb.allocate_capacitors(feeder, banks=_economic2023.printed_banks(name), **options)
     ours = result.base_loss_kwh / 1e6, result.loss_kwh / 1e6, result.savings
     assert ours == pytest.approx(RECOMPUTED[name][:3], rel=5e-4)
     assert result.feasible == RECOMPUTED[name][3]

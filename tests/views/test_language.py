@@ -49,7 +49,8 @@ def test_every_sentence_has_its_translation():
     [
         (
             "The loss goes from 1,202.68 to 85.91 kW. The plan adds PV: 846 kW at bus 13.",
-            "As perdas vão de 1\u202f202.68 a 85.91 kW. O plano acrescenta FV: 846 kW na barra 13.",
+            "As perdas vão de 1\u202f202.68 a 85.91 kW. "
+            "A solução acrescenta FV: 846 kW na barra 13.",
         ),
         ("No bank is placed. This sentence is new.", None),
         ("There is no proof, because of some new obstacle.", None),

@@ -22,7 +22,7 @@ New Linecode.two nphases=2 r1=1.2 x1=0.5 r0=1.6 x0=1.6 units=km
 New Linecode.four nphases=4 r1=1.35 x1=0.45 units=km normamps=90
 New Line.trunk bus1=s bus2=a geometry=four length=4 units=km
 New Line.pair bus1=b.3.1 bus2=a.3.1 phases=2 linecode=two length=1 units=mi
-New Line.one bus1=b.3 bus2=c.3 phases=1 rmatrix=[1.3] xmatrix=[1.1] length=2000 units=m
+New Line.one bus1=b.3 bus2=c.3 phases=1 rmatrix=[0.0013] xmatrix=[0.0011] length=2000 units=m
 New Line.more bus1=a bus2=d geometry=four length=2 units=km
 New Transformer.split phases=1 windings=3 buses=[c.3 h.1.0 h.0.2] kvs=[7.2 0.12 0.12]
 ~ kvas=[15 15 15] %rs=[0.6 1.2 1.2] xhl=2 xht=2 xlt=1.4 %noloadloss=0.2 %imag=0.5

@@ -176,7 +176,7 @@ def test_an_error_in_the_data_is_named_and_gets_no_money():
     script = village([(3, 30, "homes", [(0.12, 16), (0.15, 14)]), *AREAS[1:]])
     script = script.replace("kvas=[30 30]", "kvas=[5 5]")  # for 50
     plan = reinforced(script)
-    assert "t1" in plan.doubts["where"].iloc[-1]
+    assert "a1" in plan.doubts["where"].iloc[-1]
     assert plan.uncured.cause.str.startswith("No feeder runs so").all()
     assert not plan.plan.branch.str.contains("t1|lv1").any()
     assert broken(script, plan.to_dss()) <= {"b1", "c1", "t1"}

@@ -87,7 +87,7 @@ def case(name: str) -> tuple[Feeder, dict[str, Any]]:
     return feeder, options | {"voltage_to": "ground", "three_phase": False}
 
 
-def published_plan(name: str) -> list[tuple[str, str, float]]:
+def printed_banks(name: str) -> list[tuple[str, str, float]]:
     banks = parsed_banks(published("economic2023_plans").set_index("feeder").banks[name])
     return [
         (bus, _DELTA[phase] if name == "IEEE 37" else phase, kvar) for bus, phase, kvar in banks
@@ -128,7 +128,7 @@ def fill(ledger: Ledger, progress: Progress) -> None:
     for name, rows in published("economic2023").groupby("feeder", sort=False):
         feeder, options = case(name)
         options |= {"seed": 1, "progress": False}
-        theirs = allocate_capacitors(feeder, banks=published_plan(name), **options)
+        theirs = allocate_capacitors(feeder, banks=printed_banks(name), **options)
         ours = figures(theirs)
         if ledger.searches:
             span = reactive_range(feeder, **options).kvar

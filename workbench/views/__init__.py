@@ -1,5 +1,12 @@
-"""Figures and interactive panels. Nothing here computes: each panel calls a study."""
+"""Figures and interactive panels. Nothing here computes: each panel calls a study.
 
+What is not in `__all__` is public elsewhere, in `workbench` or `workbench.lessons`.
+"""
+
+from workbench.views._display import captioned as captioned
+from workbench.views._display import png as png
+from workbench.views._display import table_html as table_html
+from workbench.views._language import say as say
 from workbench.views._ledger import side_by_side
 from workbench.views._lessons import beside, node_voltages
 from workbench.views._panels.chooser import panel_feeder
@@ -14,7 +21,8 @@ from workbench.views._panels.sweep import sweep_panel
 from workbench.views._panels.switching import reconfiguration_panel, switching_panel
 from workbench.views._panels.unbalance import unbalance_panel
 from workbench.views._profile import profiles
-from workbench.views._report import report as report  # public as wb.report
+from workbench.views._report import report as report
+from workbench.views._sliders import played as played
 from workbench.views._sliders import sliders
 from workbench.views._sweep import sweep_heatmap, sweep_lines, sweep_tornado
 from workbench.views._switching import opening_steps

@@ -45,7 +45,7 @@ def node_voltages(flows: Mapping[str, Flow]) -> Figure:
     """
     if not flows:
         raise InputError("There is nothing to draw. Give a dict of titles and flows.")
-    made, all_axes = figure(len(flows), height_in=3.3, bottom=0.22, wspace=0.2)
+    made, all_axes = figure(len(flows), height_in=3.3, bottom=0.27, wspace=0.2)
     every_pu = np.concatenate([flow.nodes.v_pu for flow in flows.values()])
     for axes, (title, flow) in zip(all_axes, flows.items(), strict=True):
         buses = pd.Index(flow.buses.sort_values("distance_ohm", kind="stable").bus)
@@ -55,8 +55,9 @@ def node_voltages(flows: Mapping[str, Flow]) -> Figure:
             axes.plot(places, nodes.v_pu, marker, color=color, ms=size, label=phase)
         for limit_pu in (VMIN_PU, VMAX_PU):
             axes.axhline(limit_pu, color=PURPLE, lw=1, ls="--")
-        axes.set_ylim(every_pu.min(initial=VMIN_PU) - 0.025, every_pu.max(initial=VMAX_PU) + 0.01)
-        name_ticks(axes, list(buses), 20)
+        axes.set_ylim(every_pu.min(initial=VMIN_PU) - 0.01, every_pu.max(initial=VMAX_PU) + 0.01)
+        name_ticks(axes, list(buses), 24)
         label(axes, title, "Bus", "Voltage (pu)")
-        legend(axes, loc="lower left", ncols=3, columnspacing=0.6, handletextpad=0)
+        above = {"loc": "lower right", "bbox_to_anchor": (1.03, 0.98), "frameon": False}
+        legend(axes, ncols=3, columnspacing=0.2, handletextpad=-0.3, **above)
     return made

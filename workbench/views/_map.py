@@ -12,8 +12,9 @@ from matplotlib.colors import ListedColormap, Normalize
 
 from workbench._errors import InputError, one_of
 from workbench.feeder import Flow
+from workbench.views._labels import place_labels
 from workbench.views._language import say
-from workbench.views._style import BLUE, GREY, INK, ORANGE, RED, Figure, figure, label, legend
+from workbench.views._style import GREY, INK, ORANGE, RED, Figure, figure, label, legend
 
 _COLOURINGS = {
     "voltage": ("vmin_pu", "Lowest phase voltage (pu)"),
@@ -109,7 +110,7 @@ def _name_buses(axes: Axes, buses: pd.DataFrame) -> None:
         if np.isfinite(at).all() and not any((np.abs(at - other) < room).all() for other in named):
             named.append(at)
             axes.annotate(
-                bus[:10], place, (2, 3), textcoords="offset points", size=7.5, parse_math=False
+                bus[:10], place, (4, 4), textcoords="offset points", size=7.5, parse_math=False
             )
 
 
@@ -120,7 +121,7 @@ def mark_plan(axes: Axes, flow: Flow, plan: pd.DataFrame) -> None:
         marker, color = _MARKS.get(action, ("o", ORANGE))
         rows = rows[rows.kw > 0] if action == "pv" and "kw" in rows else rows
         if len(rows):
-            size = 15 if marker == "*" else 9
+            size = 15 if marker == "*" else 9 if len(rows) < 20 else 5
             name = "PV" if action == "pv" else action
             axes.plot(
                 *points(flow, rows.bus).T, marker, ms=size, mfc=color, mec=INK, label=name, zorder=5
@@ -199,11 +200,15 @@ def one_line(
     flow: Flow, color: str, plan: pd.DataFrame | None, labels: Mapping[str, str]
 ) -> Figure:
     made, (axes,) = figure(height_in=4.6, left=0.03)
+    if len(labels) > 20 and len(flow.buses) > 40:  # room for them all
+        made.set_size_inches(11, 7)
     draw_map(axes, flow, color, plan, flow.name)
-    if labels:  # they hang below their buses, to the right
+    if labels:
         (left, right), (low, high) = axes.get_xlim(), axes.get_ylim()
         axes.set(xlim=(left, right + 0.06 * (right - left)), ylim=(low - 0.1 * (high - low), high))
-    for place, text in zip(points(flow, labels), labels.values(), strict=True):
-        look = {"size": 8, "va": "top", "color": BLUE, "parse_math": False}
-        axes.annotate(str(text), place, (4, -5), textcoords="offset points", **look)
+        named, texts = {name.get_text() for name in axes.texts}, {}
+        for (bus, text), place in zip(labels.items(), points(flow, labels), strict=True):
+            if np.isfinite(place).all():
+                texts[tuple(place)] = str(text) if bus in (*named, text) else f"{bus}\n{text}"
+        place_labels(axes, texts, spans(flow, flow.branches))
     return made

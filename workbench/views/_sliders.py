@@ -1,15 +1,16 @@
 """A figure that follows its sliders."""
 
 import inspect
-import io
 from collections.abc import Callable
 from typing import Any
 
 import ipywidgets as widgets
 
 from workbench._errors import ConvergenceError, InputError, nearest
+from workbench.views._display import png
 from workbench.views._html import paragraph
-from workbench.views._style import RED, drawing
+from workbench.views._language import heading, say
+from workbench.views._style import RED
 
 
 def sliders(draw: Callable[..., Any], **controls: Any) -> widgets.VBox:
@@ -26,7 +27,7 @@ def sliders(draw: Callable[..., Any], **controls: Any) -> widgets.VBox:
         if name not in takes:
             raise InputError(f"{draw.__name__} has no argument {name!r}. {nearest(name, takes)}")
         made[name] = given if isinstance(given, widgets.Widget) else _control(takes[name], given)
-        made[name].description = made[name].description or name
+        made[name].description = say(made[name].description) or heading(name, "")
         made[name].style.description_width = "initial"
     picture = widgets.Image(layout={"max_width": "100%", "align_self": "flex-start"})
     error = widgets.HTML()
@@ -39,14 +40,35 @@ def sliders(draw: Callable[..., Any], **controls: Any) -> widgets.VBox:
             if change is None:
                 raise
             known = isinstance(cause, InputError | ConvergenceError)
-            error.value = paragraph(f"⚠ {cause if known else repr(cause)}", f"color:{RED}")
+            error.value = paragraph(
+                f"⚠ {say(str(cause)) if known else repr(cause)}", f"color:{RED}"
+            )
             picture.layout.visibility = "hidden"  # it is of other values
 
     follow()
     for one in made.values():
         one.observe(follow, "value")
     row = widgets.HBox(list(made.values()), layout={"flex_flow": "row wrap"})
-    return widgets.VBox([row, error, picture]).add_class("wb-sliders")
+    return _WithPicture([row, error, picture]).add_class("wb-sliders")
+
+
+def played(draw: Callable[..., Any], **control: tuple[int, int]) -> widgets.VBox:
+    """`sliders` of one whole number, (first, last), with a button that plays it."""
+    box = sliders(draw, **control)
+    row = box.children[0]
+    (slider,) = row.children
+    play = widgets.Play(slider.value, min=slider.min, max=slider.max, interval=500)
+    widgets.jslink((slider, "value"), (play, "value"))
+    row.children = play, slider
+    return box
+
+
+class _WithPicture(widgets.VBox):
+    """A saved notebook keeps the picture, for a reader that has no widgets."""
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        bundle = super()._repr_mimebundle_(**options)
+        return {**bundle, "image/png": bytes(self.children[-1].value)}
 
 
 def _control(argument: inspect.Parameter, given: Any) -> Any:
@@ -63,8 +85,6 @@ def _png(drawn: Any) -> bytes:
 
     if not hasattr(drawn, "figure"):
         raise InputError(f"The function gave {drawn!r}. Make it return its figure or axes.")
-    png = io.BytesIO()
-    with drawing:
-        drawn.figure.savefig(png, format="png")
+    picture = png(drawn.figure)
     pyplot.close(drawn.figure)
-    return png.getvalue()
+    return picture

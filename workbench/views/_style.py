@@ -87,7 +87,9 @@ def legend(axes: Axes, **options: Any) -> None:
 def name_ticks(axes: Axes, names: list[str], most: int = 18) -> None:
     """Names under positions 0, 1, 2…, thinned so that they can be read."""
     places = range(0, len(names), -(-len(names) // most) or 1)
-    shown = [names[place] if len(names[place]) < 9 else "…" + names[place][-6:] for place in places]
+    shown = [
+        names[place] if len(names[place]) < 12 else "…" + names[place][-9:] for place in places
+    ]
     upright = sum(map(len, shown)) > 34
     axes.set_xticks(
         places, shown, rotation=90 * upright, fontsize=8 if upright else 9, parse_math=False

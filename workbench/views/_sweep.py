@@ -124,7 +124,7 @@ def sweep_tornado(
     for place, (_, _, ends) in enumerate(bars):
         for (setting, mean), color, shift in zip(ends, (BLUE, ORANGE), (-0.17, 0.17), strict=True):
             bar = axes.barh(place + shift, mean - middle, 0.34, left=middle, color=color)
-            axes.bar_label(bar, [f"at {_text(setting)}"], padding=3, size=8, parse_math=False)
+            axes.bar_label(bar, [f"= {_text(setting)}"], padding=3, size=8, parse_math=False)
     axes.axvline(middle, color=INK, lw=0.8)
     axes.use_sticky_edges = False
     axes.margins(x=0.25)

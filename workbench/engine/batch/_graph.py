@@ -76,7 +76,7 @@ class Graph:
                 idle[state.parent[node]] &= idle[node]
             for edge in np.flatnonzero(idle[self.net.ends].any(axis=1)):
                 own[self.members[edge]] = self.ready_closed[self.members[edge]]
-        return states.reshape(*closed.shape[:-1], -1)
+        return states.reshape(*closed.shape[:-1], states.shape[-1])
 
     def loss_kw(self, closed: np.ndarray) -> float:
         return 1000 * float(radial.solved(self.net, closed).loss.sum())
