@@ -70,6 +70,7 @@ def test_studies_use_public_parts_but_for_the_capacity_search_and_the_proofs():
 def test_a_folder_touches_no_private_attribute_but_its_own(layer):
     own, touched = {"_replace", "_fields", "_asdict", "_make", "_exit"}, set()  # NamedTuple, os
     own |= {"_api_util"} if layer == "feeder" else set()  # DSS-Python's, whose version is bounded
+    own |= {"_repr_html_"} if layer == "views" else set()  # Jupyter's
     own |= {"_pose", "_first"} if layer == "decisions" else set()  # what a Decision fills in
     for node in (node for path in FILES if path.parts[0] == layer for node in nodes(path)):
         if isinstance(node, ast.Attribute):

@@ -90,7 +90,7 @@ def done(name, student, part=None):
     plt.close("all")
 
 
-@pytest.mark.notebooks
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WORKED)
 def test_a_worked_answer_gets_its_marks_and_the_starter_does_not(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

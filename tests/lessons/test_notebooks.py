@@ -67,7 +67,9 @@ def test_every_table_and_figure_is_shown_and_indexed():
                 picture, table = shows(cell, "image/png"), shows(cell, "text/html")
                 assert table or (picture and kind == "Figure"), tag  # some figures are printouts
                 assert thesis.removesuffix(":") in path.name
-                assert f"[{number}]({path.name}#cell-id={cell.id})" in index, tag
+                assert (
+                    f"[{number}]({path.name}#cell-id={cell.id.removesuffix('-ours')})" in index
+                ), tag
                 assert re.search(r"captioned\(|draw_case\(", cell.source), tag
                 found.add(tag)
     assert found == TAGS

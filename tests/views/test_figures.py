@@ -53,6 +53,6 @@ def test_sweep_figures_show_medians_and_rank_swings():
     cells = views.sweep_heatmap(table, "a", "b", "y").axes[0].images[0].get_array()
     assert np.array_equal(cells, [[101, 201], [106, 206]])
     labels = views.sweep_tornado(table, "y", options=["a", "b", "seed"]).axes[0].get_yticklabels()
-    assert [label.get_text() for label in labels] == ["b", "seed", "a"]
+    assert [label.get_text() for label in labels] == ["B", "Seed", "A"]
     with pytest.raises(wb.InputError, match="no column 'z'"):
         views.sweep_lines(table, "a", "z")

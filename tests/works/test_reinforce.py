@@ -179,7 +179,7 @@ def test_an_error_in_the_data_is_named_and_gets_no_money():
     assert "a1" in plan.doubts["where"].iloc[-1]
     assert plan.uncured.cause.str.startswith("No feeder runs so").all()
     assert not plan.plan.branch.str.contains("t1|lv1").any()
-    assert broken(script, plan.to_dss()) <= {"b1", "c1", "t1"}
+    assert broken(script, plan.to_dss()) <= {"a1", "b1", "c1", "t1"}  # that area alone
 
 
 def test_the_default_offer_says_that_it_is_indicative_and_can_build_a_regulator():

@@ -129,6 +129,6 @@ def sweep_tornado(
     axes.use_sticky_edges = False
     axes.margins(x=0.25)
     axes.locator_params(axis="x", nbins=6)
-    axes.set_yticks(range(len(bars)), [name for _, name, _ in bars], parse_math=False)
+    axes.set_yticks(range(len(bars)), [heading(name) for _, name, _ in bars], parse_math=False)
     label(axes, f"What moves {heading(value)} most", f"Mean {heading(value)}")
     return made
