@@ -16,7 +16,9 @@ from workbench.views._style import drawing
 
 _COLUMN_NAME = re.compile(r"[a-z][a-z0-9]*(_[a-z0-9]+)*")
 _CAPTION = "caption"
+# Columns of the user's own words.
 _NAMES = ("bus", "from_bus", "to_bus", "branch", "load", "transformer", "where", "cures", "feeder")
+_NAMES_IN_FILES = ("table", "heading")
 
 
 def png(figure: Figure) -> bytes:
@@ -46,7 +48,7 @@ def table_html(table: pd.DataFrame) -> str:
     """loss_kw becomes 'Loss (kW)'. The names of buses and the like stay as they are."""
     shown = table.astype(object)
     for at, column in enumerate(table.columns):
-        if column not in _NAMES:
+        if column not in (*_NAMES, *_NAMES_IN_FILES):
             shown.isetitem(at, table.iloc[:, at].map(_cell))
     if table.index.name not in _NAMES:
         shown = shown.rename(index=_in_words)

@@ -216,8 +216,8 @@ class Table:
                 text = text.replace(mark, "")
             elif not decimal and self._marks != {mark}:
                 raise ValueError(
-                    f", where {mark!r} could mark thousands or decimals. Say which mark is the "
-                    'decimal one: decimal="." or decimal=",".'
+                    f", where {mark!r} could mark thousands or decimals. Write it with no mark "
+                    'for thousands, or give a feeder or a profile decimal="." or decimal=",".'
                 )
         return text.replace(",", ".")
 
