@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TextIO
 
 from tqdm import tqdm
 
@@ -23,6 +23,11 @@ class Step:
 Watcher = Callable[[Step], object] | bool | None
 
 
+def notice_stream() -> TextIO:
+    """Standard error, except in a notebook, which paints that pink and keeps the stripe."""
+    return sys.stdout if "ipykernel" in type(sys.stdout).__module__ else sys.stderr
+
+
 class Progress:
     """None shows a bar once the work has lasted two seconds; True at once; False never."""
 
@@ -37,8 +42,7 @@ class Progress:
         if watcher is None or watcher is True:
             layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
             delay = 0 if watcher else 2
-            # A notebook paints stderr pink, and keeps the stripe once the bar is gone.
-            stream = sys.stdout if "ipykernel" in type(sys.stdout).__module__ else sys.stderr
+            stream = notice_stream()
             self._bar = tqdm(
                 desc=label, total=1.0, delay=delay, leave=False, bar_format=layout, file=stream
             )

@@ -1,10 +1,11 @@
 """numba, with its compiled code kept between runs."""
 
-import sys
 from typing import Any
 
 from numba import njit
 from numba.core import event
+
+from workbench._progress import notice_stream
 
 # Compiled code alone calls these, and lends them its arrays: wrappers and reference counts would
 # cost more, to compile and to run, than their work.
@@ -33,7 +34,9 @@ class _Notice(event.Listener):
         ours = started.data["dispatcher"].py_func.__module__.startswith("workbench.")
         if ours and not self.said:
             self.said = True
-            print("Compiling the solvers for this machine, once: some seconds.", file=sys.stderr)
+            print(
+                "Compiling the solvers for this machine, once: some seconds.", file=notice_stream()
+            )
 
     def on_end(self, ended: Any) -> None:
         pass
