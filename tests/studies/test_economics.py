@@ -163,3 +163,9 @@ def test_screening_that_leaves_no_feasible_plan_is_named_as_the_cause(feeder):
     assert sound.feasible and "screen_share" not in " ".join(sound.notes)
     assert not short.feasible  # its banks are too small
     assert f"Screening kept {short.screening.kept.sum()} of" in " ".join(short.notes)
+
+
+def test_the_tolerance_does_not_decide_qmax_beside_a_source_that_is_set_at_the_limit():
+    feeder, options = wb.thesis_case("economic2023", "IEEE 34")
+    found = wb.reactive_range(feeder, **options, seed=2, progress=False)
+    assert found.kvar["Qmax"] == pytest.approx(1050, rel=0.15)  # the thesis's

@@ -10,6 +10,7 @@ import pandas as pd
 
 from workbench._errors import InputError, within
 from workbench.decisions import Layout, Sizes
+from workbench.feeder import TOLERANCE_PU
 from workbench.planning import LoadLevel, OwnRun, Problem, State
 from workbench.search import (
     GeneticRun,
@@ -112,10 +113,14 @@ class Stage:
         least, most = self.kvar_range
         past = np.maximum(least - total_kvar, 0) + np.maximum(total_kvar - most, 0)
         ignored = {"most": "undervoltage", "least": "overvoltage"}.get(self.goal)
+        sought = {"most": "overvoltage", "least": "undervoltage"}.get(self.goal)
         for state in states:
             for limit in state.limits:
                 if limit != ignored:
-                    excess = np.maximum(state.excess(limit), 0).sum(axis=1)
+                    # Stage 1 seeks the edge itself. Beside a stiff source that is set at the
+                    # limit, our tolerance alone would double the kvar.
+                    tolerated = TOLERANCE_PU if limit == sought else 0.0
+                    excess = np.maximum(state.excess(limit) + tolerated, 0).sum(axis=1)
                     past += np.where(state.intact, excess, _DIVERGED + total_kvar)
 
         savings, cost = valued(self.problem, states, kvar)
