@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 WAIT_MS = int(os.environ.get("WAIT_MS", 240_000))
+KERNELS = "**/kernel-*.json"  # a file for each that is running
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 # JupyterLab would ask the internet for news, and draw only the cells that are in view.
 _SETTINGS = {
@@ -50,6 +51,7 @@ def served(folder, *flags):
     env = os.environ | {"JUPYTERLAB_SETTINGS_DIR": str(folder / "settings")}
     for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_RUNTIME_DIR", "JUPYTERLAB_WORKSPACES_DIR"):
         env[name] = str(folder / name.lower())
+    env["TMPDIR"] = str(folder)  # where Voilà keeps its kernels' files
     command = [sys.executable, "-m", "workbench.cli", "lab", str(folder / "work"), "--no-browser"]
     with (folder / "log").open("w") as log:
         server = subprocess.Popen(

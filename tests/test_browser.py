@@ -3,6 +3,7 @@
 import json
 import random
 import re
+import shutil
 import urllib.error
 import zipfile
 
@@ -26,6 +27,8 @@ SLIDERS = {
     "Capacitors for net savings": ("Price (R$/kWh)", "End", True),
     "Reconfiguration": ("Most operations (0: any)", "ArrowRight", False),
     "Hosting capacity in practice": ("Highest voltage (pu)", "Home", False),
+    "A feeder's day": ("Load (× nominal)", "ArrowRight", False),
+    "Reinforcement": ("Load growth (%/year)", "ArrowLeft", True),
     "Your own problem": ("Generators", "ArrowLeft", True),
     "Sensitivity": ("Seeds for each case", "ArrowRight", True),
 }
@@ -49,9 +52,10 @@ def lab(chromium, folder):
 
 
 @pytest.fixture
-def page(chromium, lab):
+def page(chromium, lab, folder):
     page = web.laptop(chromium)
     yield page
+    shutil.rmtree(folder / "work" / "panel-work", ignore_errors=True)
     page.close()
     for session in json.load(web.fetched(f"{lab[0]}/api/sessions?token={lab[1]}")):
         web.fetched(f"{lab[0]}/api/sessions/{session['id']}?token={lab[1]}", "DELETE")
@@ -346,8 +350,56 @@ def test_a_report_has_the_map_needs_no_other_file_and_keeps_names_text(chromium,
     page.close()
 
 
-def test_the_app_serves_the_panels_and_none_of_its_folder(chromium, tmp_path):
-    pytest.importorskip("voila", reason="needs the app extra")
+def test_a_request_to_connect_is_answered_in_a_narrow_window(opened, page):
+    panel = opened("v.connection_panel()")
+    page.set_viewport_size({"width": 900, "height": 720})  # beside the file browser
+    web.find(panel, "farm").click()
+    finish(panel, manual=True)
+    headline = panel.locator(".wb-headline")
+    expect(headline).to_contain_text("No: 60 kW of PV cannot connect at bus farm")
+    assert headline.evaluate("text => text.scrollHeight <= text.clientHeight + 1")
+    assert panel.evaluate("panel => panel.scrollWidth <= panel.clientWidth + 1")
+    assert panel.locator(".wb-map").bounding_box()["width"] > 220
+    headline.scroll_into_view_if_needed()
+    web.keep_screenshot(panel, "narrow")
+    with page.expect_download() as download:
+        panel.get_by_label("Download").select_option("Remedy 1 (.dss)")
+    assert "New " in download.value.path().read_text()
+
+    web.choose(panel, "Request for", "new load")
+    expect(panel.get_by_text("This answer is for earlier settings.")).to_be_visible()
+    expect(panel.get_by_label("Download")).to_be_disabled()
+    page.set_viewport_size({"width": 1280, "height": 720})
+    page.wait_for_timeout(700)
+    web.keep_screenshot(panel, "old")
+
+
+def test_the_tooltip_follows_a_click_and_a_path_is_read_at_each_enter(opened, tmp_path):
+    panel = opened("v.flow_panel('baranwu33')")
+    web.find(panel, "30").click()
+    expect(panel.locator(".wb-tip")).to_contain_text("300 kvar at bus 30")
+    for script in (SMALL, SMALL + "\nSet LoadMult=0.5"):
+        (tmp_path / "mine.dss").write_text(script)
+        panel.get_by_label("or a path, then Enter").fill(str(tmp_path / "mine.dss"))
+        panel.get_by_label("or a path, then Enter").press("Enter")
+        expect(panel.locator(".wb-strip")).to_contain_text(f"{plain_loss_kw(script, TIGHT):.2f}")
+
+
+def test_a_click_on_a_row_chooses_a_sweeps_case(opened):
+    panel = opened("v.sweep_panel()")
+    web.choose(panel, "Plot", "heat map")
+    web.control(panel, "over").locator("input").fill("0,94 0,95 0,99")
+    finish(panel, manual=True)
+    expect(panel.locator(".wb-remarks")).to_contain_text("3 values: 0.94; 0.95; 0.99")
+    expect(panel.locator(".wb-figures img")).to_be_visible()
+    web.keep_screenshot(panel, "heat map")
+    tab(panel, "Tables")
+    panel.locator(".wb-table", has_text="Cases").first.locator("tbody tr").nth(3).click()
+    expect(panel.locator(".wb-headline")).to_contain_text("of case 4")
+    web.keep_screenshot(panel, "case")
+
+
+def test_the_app_serves_the_panels_keeps_the_work_and_ends_its_old_kernel(chromium, tmp_path):
     with web.served(tmp_path, "--app") as (address, token):
         (tmp_path / "work" / "private.png").write_bytes(b"a picture")
         for path in ("voila/files/private.png", "files/private.png", "private.png"):
@@ -371,4 +423,14 @@ def test_the_app_serves_the_panels_and_none_of_its_folder(chromium, tmp_path):
         with page.expect_download() as download:
             panel.get_by_label("Download").select_option("json")
         assert wb.open_result(download.value.path()).plan.bus.tolist() == ["83"]
+
+        tab(panel, "Pin")
+        expect(panel.locator(".wb-strip")).to_contain_text("Pinned 1")
+        rows, (kernel,) = panel.locator(".wb-strip").inner_text(), tmp_path.glob(web.KERNELS)
+        page.reload()
+        finish(panel)
+        assert panel.locator(".wb-strip").inner_text() == rows
+        for _ in range(120):
+            page.wait_for_timeout(1000 * kernel.exists())
+        assert not kernel.exists()
         page.close()

@@ -1,5 +1,8 @@
+import tomllib
+
 import pytest
 
+from tests import browser
 from tests.helpers import ROOT
 from workbench import cli
 from workbench.theses import _pereyra1998
@@ -72,3 +75,11 @@ def test_lab_says_why_it_keeps_another_language_and_prints_an_address(
     assert (tmp_path / "12_a_day.ipynb").read_bytes() == english
     port, token = command[-1].removeprefix("--port="), environment["JUPYTER_TOKEN"]
     assert f"http://127.0.0.1:{port}/?token={token}" in said and token not in " ".join(command)
+
+
+def test_the_app_starts_with_what_the_readme_installs(tmp_path):
+    needed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    assert any(name.startswith("voila") for name in needed)
+    with browser.served(tmp_path, "--app") as (address, token):
+        page = browser.fetched(f"{address}/?token={token}").read().decode()
+    assert "application/vnd.jupyter.widget-view+json" in page and "Traceback" not in page

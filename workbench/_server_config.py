@@ -4,8 +4,6 @@ As a flag, the token would show in the list of processes to everyone on a shared
 """
 
 import os
-import secrets
 
 if "get_config" in globals():
-    _config = globals()["get_config"]()
-    _config.IdentityProvider.token = os.environ.get("JUPYTER_TOKEN") or secrets.token_hex(24)
+    globals()["get_config"]().IdentityProvider.token = os.environ["JUPYTER_TOKEN"]

@@ -8,7 +8,6 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from importlib.metadata import PackageNotFoundError, version
-from importlib.util import find_spec
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -23,6 +22,8 @@ __all__ = ["main"]
 _SERVER_CONFIG = Path(__file__).with_name("_server_config.py")
 _LAB_SETTINGS = Path(__file__).with_name("_lab_settings")  # a saved lesson keeps its widgets
 _INDEX, _APP = "00_index.ipynb", "panels.ipynb"
+# Each load of the app starts a kernel, whose work is on disk. A lesson's may hold unsaved results.
+_APP_KERNEL_S, _LESSON_KERNEL_S = 30, 3600
 _KEPT_IN_ANOTHER_LANGUAGE = {
     "en": "Kept the {} notebooks in {}, which are in Portuguese: they may hold your work. Their "
     "figures and panels will be in English. For the English text, name a new folder.",
@@ -115,14 +116,14 @@ def _lab(options: argparse.Namespace) -> int:
         ) from None
     environment, port = os.environ | {LANGUAGE_VARIABLE: options.lang}, options.port
     if options.app:
-        if not find_spec("voila"):
-            raise wb.InputError('--app needs Voilà. Install it with: pip install ".[app]"')
         command = ["voila", _APP, "--Voila.ip=127.0.0.1", "--token"]
         # Voilà would serve the folder's pictures and scripts to anyone, with no token.
         command.append("--VoilaConfiguration.file_denylist=.*")
+        command += _ending_abandoned_kernels(_APP_KERNEL_S)
     else:
         command = ["jupyterlab", "--ServerApp.ip=127.0.0.1", "--ServerApp.root_dir=."]
         command += [f"--config={_SERVER_CONFIG}", f"--LabApp.app_settings_dir={_LAB_SETTINGS}"]
+        command += _ending_abandoned_kernels(_LESSON_KERNEL_S)
         token = environment["JUPYTER_TOKEN"] = os.getenv("JUPYTER_TOKEN") or secrets.token_hex(24)
         port = _free_port(port or 8888)
         print(f"To sign in, open http://127.0.0.1:{port}/?{urlencode({'token': token})}")
@@ -135,6 +136,12 @@ def _lab(options: argparse.Namespace) -> int:
         command.append(f"--port={port}")
     _compile_meanwhile()
     return _serve(command, folder, environment)
+
+
+def _ending_abandoned_kernels(idle_s: int) -> list[str]:
+    """Those that no page is connected to, once they have been idle so long."""
+    settings = {"cull_idle_timeout": idle_s, "cull_interval": idle_s // 6}
+    return [f"--MappingKernelManager.{name}={value}" for name, value in settings.items()]
 
 
 def _free_port(first: int) -> int:

@@ -12,9 +12,10 @@ import pytest
 import workbench as wb
 from tests import results
 from tests.helpers import SMALL, bundled, plain_loss_kw
+from tests.views.panels import clicked, opened, ran, text_of, uploaded
 from workbench import views
 from workbench.views import _language
-from workbench.views._panels import advice, chooser, controls, flow
+from workbench.views._panels import advice, controls, flow
 
 # For each panel, a control and a value that changes the answer.
 MOVES = {
@@ -26,51 +27,15 @@ MOVES = {
     "reconfiguration_panel": ("operations", 2),
     "switching_panel": ("open", ("7", "34", "35", "36", "37")),
     "hosting_practice_panel": ("vmax_pu", 1.08),
+    "day_panel": ("load_scale", 1.2),
+    "reinforcement_panel": ("budget", 2000),
+    "connection_panel": ("kw", 5.0),
     "problem_panel": ("generators", 1),
     "sweep_panel": ("first_values", "0.93 0,945"),
 }
 
 
-@pytest.fixture(autouse=True)
-def alone(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(chooser, "_shelf", {})
-    chooser._choosers.clear()
-
-
-def opened(name, *feeder):
-    panel = getattr(views, name)(*feeder)
-    if "max_candidates" in panel.controls:
-        panel.controls["max_candidates"].value = 2000
-    return panel
-
-
-def ran(panel, **values):
-    with panel._quietly():
-        for name, value in values.items():
-            panel.controls[name].value = value
-    panel.run()
-    assert panel.wait(300)
-    return panel
-
-
-def clicked(panel, name, tool=0):
-    panel._heard({"do": "click", "tool": tool, "name": name})
-    assert panel.wait(300)
-    return panel
-
-
-def uploaded(panel, name, content):
-    upload = panel._chooser.upload
-    upload._heard(None, {"do": "begin", "bytes": len(content)}, [])
-    upload._heard(None, {"do": "piece", "name": name}, [content])
-    upload._heard(None, {"do": "end"}, [])
-    assert panel.wait(60)
-    return panel
-
-
-def text_of(result):
-    return result.to_string() if hasattr(result, "to_string") else repr(result)
+OVER_TIME = ("day_panel", "reinforcement_panel", "connection_panel")
 
 
 def test_every_panel_is_tested():
@@ -90,7 +55,7 @@ def test_a_control_changes_the_answer_and_the_line_of_python_repeats_it(name):
     assert not plt.get_fignums()
 
 
-@pytest.mark.parametrize("name", MOVES)
+@pytest.mark.parametrize("name", [name for name in MOVES if name not in OVER_TIME])
 def test_each_takes_a_users_feeder_and_hands_out_its_work(name, tmp_path):
     panel = ran(opened(name, results.feeder()))
     assert not panel._error.value
@@ -117,6 +82,7 @@ def test_each_takes_a_users_feeder_and_hands_out_its_work(name, tmp_path):
         ("reconfiguration_panel", {"method": "depth_first_a", "formulation": 3, "power": 4}),
         ("hosting_practice_panel", {"study": "random rooftops", "scenarios": 10}),
         ("hosting_practice_panel", {"study": "one plant, through a day", "load_scale": 0.8}),
+        ("problem_panel", {"span": "day", "generators": 0, "plants": 1, "batteries": 1}),
         ("sweep_panel", {"study": "reconfigure", "plot": "heat map", "seeds": 2}),
         ("sweep_panel", {"study": "hosting_capacity", "plot": "tornado"}),
     ],
@@ -226,7 +192,7 @@ def test_clicks_place_and_take_away_and_switch():
 @pytest.mark.parametrize("name", ["ieee123", "ieee37", "baranwu33"])
 def test_a_preview_is_what_opendss_then_confirms(name, monkeypatch):
     panel, sent = views.flow_panel(name), []
-    panel._extras.prepare(panel._values(), panel._answer)
+    panel._extras.prepare(panel._question(), panel._answer)
     monkeypatch.setattr(panel._answer, "send", lambda *message: sent.append(message))
     panel.controls["kvar"].value, panel.controls["load_scale"].value = 25, 0.8
     assert panel.wait(60)
@@ -278,10 +244,10 @@ def test_an_improved_feeder_carries_to_the_next_panel():
 def test_the_chooser_takes_a_path_and_an_upload(tmp_path):
     panel = views.flow_panel()
     (tmp_path / "mine.dss").write_text(SMALL)
-    panel._chooser.path.value = str(tmp_path / "mine.dss")
+    panel._chooser.path.entered(str(tmp_path / "mine.dss"))
     assert panel.wait(60)
     assert panel.result.name == "mine"
-    panel._chooser.path.value = str(tmp_path / "mien.dss")
+    panel._chooser.path.entered(str(tmp_path / "mien.dss"))
     assert "Nearest: mine.dss" in panel._error.value
     assert uploaded(panel, "..\\sent.dss", SMALL.encode()).result.name == "sent"
     (kept,) = tmp_path.glob("uploads/*/sent.dss")

@@ -75,6 +75,7 @@ from workbench.feeder._time.simulation import (
     Simulation,
     frames_of,
     simulate,
+    tables_of,
 )
 from workbench.feeder._time.timeline import Timeline, clock_at
 from workbench.feeder._time.watch import Break, LimitWatch
@@ -191,6 +192,7 @@ __all__ = [
     "some",
     "stated_limits",
     "steps_to",
+    "tables_of",
     "timeline_of",
     "timeline_on",
     "unscaled",

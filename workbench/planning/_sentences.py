@@ -200,6 +200,10 @@ def loss_sentence(before: Flow, after: Flow, at_heaviest: bool = False) -> str:
     return f"The loss goes from {was:,.2f} to {now:,.2f} kW."
 
 
+def load_sentence(load_scale: float) -> str:
+    return f"Every load is {load_scale:g} times the feeder's own."
+
+
 _ACTIONS = {
     "generator": "The plan adds generation: {}.",
     "pv": "The plan adds PV: {}.",

@@ -24,7 +24,7 @@ from workbench.feeder import (
 )
 from workbench.planning._options import PlanOptions, checked_power_factor, study
 from workbench.planning._result import Result
-from workbench.planning._sentences import explained, loss_sentence, plan_sentences
+from workbench.planning._sentences import explained, load_sentence, loss_sentence, plan_sentences
 
 Amounts = Mapping[str, float] | None
 _AT_ONCE = 16  # plans that the batch solver takes in the time of one
@@ -66,6 +66,8 @@ def what_if(feeder: Feeder, options: WhatIfOptions) -> Result:
     verified = cases.verify(plan + _placed(cases.judged_on.network, options))
 
     answer = [loss_sentence(verified.before, verified.after)]
+    if scale != 1:
+        answer.append(load_sentence(scale))
     if edits:
         answer.append("The plan runs your commands.")
     if verified.rows or not edits:

@@ -154,6 +154,7 @@ def _answer(table: pd.DataFrame, most_kw: float, of: str) -> list[str]:
     else:
         answer = [
             f"The weakest bus, {bus}, can host {least_kw:,.0f} kW of {what}.",
+            what_stops(weakest.limit, weakest["where"]),
             f"Of {len(limited)} buses, each alone, the strongest can host {greatest_kw:,.0f} kW.",
             *what_limits(limited.limit),
         ]

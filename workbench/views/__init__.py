@@ -9,17 +9,19 @@ from workbench.views._display import table_html as table_html
 from workbench.views._language import say as say
 from workbench.views._ledger import side_by_side
 from workbench.views._lessons import beside, node_voltages
-from workbench.views._panels.chooser import panel_feeder
 from workbench.views._panels.compensation import compensation_panel
+from workbench.views._panels.day import day_panel
 from workbench.views._panels.economics import economics_panel
 from workbench.views._panels.flow import flow_panel
 from workbench.views._panels.hosting import hosting_panel
 from workbench.views._panels.menu import every_panel
 from workbench.views._panels.practice import hosting_practice_panel
 from workbench.views._panels.problem import problem_panel
+from workbench.views._panels.shelf import panel_feeder
 from workbench.views._panels.sweep import sweep_panel
 from workbench.views._panels.switching import reconfiguration_panel, switching_panel
 from workbench.views._panels.unbalance import unbalance_panel
+from workbench.views._panels.works import connection_panel, reinforcement_panel
 from workbench.views._profile import profiles
 from workbench.views._report import report as report
 from workbench.views._sliders import played as played
@@ -30,6 +32,8 @@ from workbench.views._switching import opening_steps
 __all__ = [
     "beside",
     "compensation_panel",
+    "connection_panel",
+    "day_panel",
     "economics_panel",
     "every_panel",
     "flow_panel",
@@ -41,6 +45,7 @@ __all__ = [
     "problem_panel",
     "profiles",
     "reconfiguration_panel",
+    "reinforcement_panel",
     "side_by_side",
     "sliders",
     "sweep_heatmap",

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from workbench.feeder import Flow, Simulation
+from workbench.feeder import MOST_DRC_PCT, MOST_DRP_PCT, Flow, Simulation
 from workbench.planning import Result
 from workbench.studies import Connection, Reinforcement
 
@@ -27,6 +27,7 @@ class Table(NamedTuple):
     rows: pd.DataFrame
     caption: str = ""
     winner: int | None = None  # the position of a row that is always shown
+    chooses: str = ""  # a panel's control, which a click sets to the row's first value
 
 
 Block = str | Table
@@ -83,9 +84,30 @@ def figures(flows: Mapping[str, Flow]) -> pd.DataFrame:
     )
 
 
+def through_time(runs: Mapping[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "": title,
+            "loss_kwh": run.loss_kwh,
+            "vmin_pu": run.steps.vmin_pu.min(),
+            "vmax_pu": run.steps.vmax_pu.max(),
+            "max_loading_pct": run.steps.max_loading_pct.max(),
+            "Customers over DRP": int((run.customers.drp_pct > MOST_DRP_PCT).sum()),
+            "Customers over DRC": int((run.customers.drc_pct > MOST_DRC_PCT).sum()),
+        }
+        for title, run in runs.items()
+    ).dropna(axis=1, how="all")
+
+
+def unfed_buses(flow: Flow) -> int:
+    return int((flow.buses.phases == "").sum())
+
+
 def classes(flow: Flow) -> str:
     counts = flow.nodes.prodist.value_counts()
     listed = (f"{counts.get(name, 0)} {name}" for name in ("adequate", "precarious", "critical"))
+    if unfed := unfed_buses(flow):
+        return f"Buses with no supply: {unfed}. The others' nodes, by class: {', '.join(listed)}."
     return f"Nodes by PRODIST class: {', '.join(listed)}."
 
 
@@ -141,9 +163,12 @@ def result_html(result: Result, most: int = 20) -> str:
 def record_html(record: Result | Simulation, most: int = 20) -> str:
     if isinstance(record, Result):
         return result_html(record, most)
-    blocks: list[Block] = [
-        Table(record.losses, "Losses"),
-        Table(affected_customers(record), "Customers with a precarious or a critical voltage"),
-        *record.notes,
-    ]
+    blocks: list[Block] = [*simulation_tables(record), *record.notes]
     return paragraph(record.summary, "font-weight:600") + blocks_html(blocks, most)
+
+
+def simulation_tables(run: Simulation) -> list[Table]:
+    return [
+        Table(run.losses, "Losses"),
+        Table(affected_customers(run), "Customers with a precarious or a critical voltage"),
+    ]

@@ -7,7 +7,7 @@ import json
 from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from PIL import Image
@@ -16,6 +16,7 @@ from workbench._errors import InputError, one_of
 from workbench.feeder import Simulation
 from workbench.files import PathLike, write_file
 from workbench.planning import Result
+from workbench.views._html import Table
 from workbench.views._language import language, say, speaking
 from workbench.views._live.scene import of_record
 from workbench.views._live.sources import EXPLORER, script, style, words
@@ -35,7 +36,8 @@ from workbench.views._style import Figure, drawing
 _STYLE = """
 body{font:15px/1.45 system-ui,sans-serif;max-width:940px;margin:2em auto;padding:0 1em;color:#222}
 h1{margin-bottom:0}h2{border-bottom:1px solid #ccc;margin-top:1.6em}h3{margin:1.1em 0 .3em}
-p,li{margin:.3em 0}img{max-width:100%}summary{cursor:pointer;margin:.4em 0}
+p,li{margin:.3em 0}img{max-width:100%}code{overflow-wrap:anywhere}
+summary{cursor:pointer;margin:.4em 0}
 .rows{overflow-x:auto}.rows table{border-collapse:collapse;margin:.3em 0 .8em;font-size:13px}
 .rows th,.rows td{padding:2px 8px;text-align:left;vertical-align:top;overflow-wrap:break-word}
 .rows th{border-bottom:1px solid #888;vertical-align:bottom}
@@ -47,6 +49,14 @@ _START = """
 const [place, values] = ["map", "values"].map((id) => document.getElementById(id));
 renderReport(place, JSON.parse(values.textContent));
 """
+
+
+class OnScreen(NamedTuple):
+    """What a panel shows, which its report repeats."""
+
+    headline: str = ""
+    compared: Sequence[Table] = ()
+    code: str = ""
 
 
 def report(
@@ -83,9 +93,11 @@ def page(
     live: bool = True,
     tables: Mapping[str, pd.DataFrame] | None = None,
     figure: Figure | None = None,
+    screen: OnScreen | None = None,
 ) -> str:
     """tables: to fold in. figure: in place of the records' own."""
     one_of("lang", lang, (None, "en", "pt"))
+    said, compared, code = screen or OnScreen()
     with speaking(lang), drawing:
         usual = kind_of(records[0]) if len(records) == 1 else "Planning report"
         title = escape(say(usual) if title is None else str(title))
@@ -94,15 +106,19 @@ def page(
         maps = "".join(_picture(one, "Map") for one in joint_map(records))
         folded = {name: rows for name, rows in (tables or {}).items() if name != "summary"}
         sections = {
-            "The answer": _each(records, list(map(answer, records))),
+            "The answer": _each(records, [answer(one, said) for one in records]),
             "Map": maps + '<div id="map"></div>' * live,
             "What to build, and its price": _each(records, list(map(works_and_prices, records))),
             "Before and after": _each(
                 records,
-                [before_and_after(one) + own for one, own in zip(records, pictures, strict=True)],
+                [
+                    before_and_after(one, compared) + own
+                    for one, own in zip(records, pictures, strict=True)
+                ],
             ),
             "Tables": "".join(_folded(name, rows) for name, rows in folded.items()),
             "Assumptions": assumptions(records),
+            "To repeat it": f"<p><code>{escape(code)}</code></p>" if code else "",
         }
         body = "".join(f"<h2>{say(name)}</h2>{own}" for name, own in sections.items() if own)
         scripts, allowed = _live_map(records[-1]) if live else ("", "'none'")

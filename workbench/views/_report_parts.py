@@ -7,16 +7,17 @@ from typing import Any
 
 import pandas as pd
 
-from workbench.feeder import MOST_DRC_PCT, MOST_DRP_PCT, Flow, Simulation, frames_of
+from workbench.feeder import Flow, Simulation, frames_of
 from workbench.planning import Result
 from workbench.studies import Connection, Reinforcement
 from workbench.views._html import (
     Table,
-    affected_customers,
     cell,
     figures,
     headline,
     plan_table,
+    simulation_tables,
+    through_time,
     unmet_limits,
 )
 from workbench.views._language import heading, say, sentences
@@ -41,8 +42,9 @@ _KINDS = {
     "Result": "Plan",
 }
 # Columns that hold the user's own names, which are never translated.
-_NAMES = ("bus", "branch", "from_bus", "to_bus", "load", "lines", "conductor", "transformer")
-_NAMES += ("cures", "parent", "regulator", "alternative", "control", "place", "name", "value")  # type: ignore[assignment]
+_NAMES = {"bus", "branch", "from_bus", "to_bus", "load", "lines", "conductor", "transformer"}
+_NAMES |= {"cures", "parent", "regulator", "alternative", "control", "place", "name", "value"}
+_NAMES |= {"Feeder"}
 _STANDARDS = {"prodist": "PRODIST", "ansi": "ANSI C84.1", "en50160": "EN 50160"}
 
 
@@ -90,9 +92,10 @@ def _paragraph(text: str) -> str:
     return f"<p>{escape(say(text))}</p>"
 
 
-def answer(record: Record) -> str:
-    """Its first sentence is the answer itself."""
-    first, *rest = sentences(headline(record) if isinstance(record, Result) else record.summary)
+def answer(record: Record, said: str = "") -> str:
+    """Its first sentence is the answer itself. `said` takes the place of the record's own words."""
+    own = headline(record) if isinstance(record, Result) else record.summary
+    first, *rest = sentences(said or own)
     return f"<p><b>{escape(say(first))}</b> {escape(' '.join(map(say, rest)))}</p>"
 
 
@@ -122,10 +125,10 @@ def works_and_prices(record: Record) -> str:
         remedies = record.remedies.drop(columns="confirmed")
         tables = [
             Table(remedies, "Remedies, each confirmed in OpenDSS"),
-            Table(_works(record.works), "Works"),
+            Table(works_table(record.works), "Works"),
         ]
         return "".join(readable_table(*one[:2], currency) for one in tables)
-    plan = _works(record.plan) if isinstance(record, Reinforcement) else plan_table(record)
+    plan = works_table(record.plan) if isinstance(record, Reinforcement) else plan_table(record)
     html = readable_table(plan, currency=currency)
     if "cost" in plan and len(plan) > 1:
         html += _paragraph(f"In all: {currency} {plan.cost.sum():,.0f}.".replace("  ", " "))
@@ -142,7 +145,7 @@ _WHAT = {
 }
 
 
-def _works(plan: pd.DataFrame) -> pd.DataFrame:
+def works_table(plan: pd.DataFrame) -> pd.DataFrame:
     """One column says what each is, in place of one for each kind's figures."""
     rows = []
     for row in plan.to_dict("records"):
@@ -161,19 +164,12 @@ def _works(plan: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def before_and_after(record: Record) -> str:
+def before_and_after(record: Record, compared: Sequence[Table] = ()) -> str:
+    """compared: in place of the record's own main figures."""
+    tables = list(compared or [_main_figures(record)])
     if isinstance(record, Simulation):
-        tables = [
-            Table(_through_time({"Today": record})),
-            Table(affected_customers(record), "Customers with a precarious or a critical voltage"),
-        ]
-        return "".join(readable_table(*one[:2], most=_MOST_LISTED) for one in tables)
-    runs = {
-        when: getattr(record, f"{when.lower()}_simulation", None) for when in ("Before", "After")
-    }
-    flows: Mapping[str, Flow] = {"Before": record.before, "After": record.after}
-    tables = [Table(_through_time(runs) if all(runs.values()) else figures(flows))]
-    if isinstance(record, Reinforcement):
+        tables += simulation_tables(record)[1:]
+    elif isinstance(record, Reinforcement):
         left = record.uncured.sort_values("excess", ascending=False).drop(columns="excess")
         tables += [
             Table(left, "What is left"),
@@ -184,22 +180,20 @@ def before_and_after(record: Record) -> str:
             ["limit", "where", "value", "bound", "unit", "when", "level"]
         )
         tables.append(Table(left, "Limits that the plan does not meet"))
-    return "".join(readable_table(*one[:2], most=_MOST_LISTED) for one in tables)
+    return "".join(
+        readable_table(*one[:2], most=_MOST_ROWS if at < len(compared) else _MOST_LISTED)
+        for at, one in enumerate(tables)
+    )
 
 
-def _through_time(runs: Mapping[str, Any]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "": title,
-            "loss_kwh": run.loss_kwh,
-            "vmin_pu": run.steps.vmin_pu.min(),
-            "vmax_pu": run.steps.vmax_pu.max(),
-            "max_loading_pct": run.steps.max_loading_pct.max(),
-            "Customers over DRP": int((run.customers.drp_pct > MOST_DRP_PCT).sum()),
-            "Customers over DRC": int((run.customers.drc_pct > MOST_DRC_PCT).sum()),
-        }
-        for title, run in runs.items()
-    ).dropna(axis=1, how="all")
+def _main_figures(record: Record) -> Table:
+    if isinstance(record, Simulation):
+        return Table(through_time({"Today": record}))
+    runs = {
+        when: getattr(record, f"{when.lower()}_simulation", None) for when in ("Before", "After")
+    }
+    flows: Mapping[str, Flow] = {"Before": record.before, "After": record.after}
+    return Table(through_time(runs) if all(runs.values()) else figures(flows))
 
 
 def assumptions(records: Sequence[Record]) -> str:

@@ -1,14 +1,17 @@
 """Figures of a sweep's table. Where rows differ only in their seed, the spread is shown too."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.patches import Rectangle
 
 from workbench._errors import InputError, nearest
-from workbench.views._language import heading
+from workbench.views._language import heading, say
 from workbench.views._style import (
     BLUE,
+    GREY,
     INK,
     MARKERS,
     ORANGE,
@@ -70,9 +73,12 @@ def sweep_lines(table: pd.DataFrame, x: str, y: str, *, by: str | None = None) -
 def sweep_heatmap(table: pd.DataFrame, x: str, y: str, value: str) -> Figure:
     """The median of `value` for each pair of `x` and `y`. Sampled options are binned.
 
+    A cell is hatched if any of its cases is not feasible, or has no answer.
+
     table: from `wb.sweep`. x, y: two of its options. value: one of its figures.
     """
-    rows = _rows(table, value, x, y)
+    _rows(table, value, x, y)  # which refuses a column that is not there
+    rows = table.assign(**{value: pd.to_numeric(table[value], errors="coerce").astype(float)})
 
     def binned(column: pd.Series) -> pd.Series:
         many = column.nunique() > _MOST_CELLS and pd.api.types.is_numeric_dtype(column)
@@ -82,14 +88,28 @@ def sweep_heatmap(table: pd.DataFrame, x: str, y: str, value: str) -> Figure:
             else column
         )
 
-    grid = rows.groupby([binned(rows[y]), binned(rows[x])], dropna=False)[value].median().unstack()
+    by_cell = [binned(rows[y]), binned(rows[x])]
+    grid = rows.groupby(by_cell, dropna=False)[value].median().unstack()
+    marks = pd.DataFrame({"cases": 1, "missing": rows[value].isna()})
+    marks["infeasible"] = rows.feasible.eq(False) if "feasible" in rows else False
+    counts = marks.groupby(by_cell, dropna=False).sum()
+    cases, missing, infeasible = (counts[name].unstack(fill_value=0).to_numpy() for name in marks)
     made, (axes,) = figure(left=0.15, right=0.93)
     drawn = axes.imshow(grid, cmap="viridis", aspect="auto", origin="lower")
     made.colorbar(drawn).set_label(heading(value), parse_math=False)
     for (row, column), cell in np.ndenumerate(grid.to_numpy()):
-        color = "white" if drawn.norm(cell) < 0.55 else INK
-        text = "failed" if np.isnan(cell) else f"{cell:,.0f}" if abs(cell) > 999 else f"{cell:.4g}"
-        axes.text(column, row, text, ha="center", va="center", size=8, color=color)
+        at = row, column
+        lines = [] if np.isnan(cell) else [f"{cell:,.0f}" if abs(cell) > 999 else f"{cell:.4g}"]
+        for count, what in ((infeasible[at], "not feasible"), (missing[at], "no answer")):
+            if count:
+                lines.append(say(what) + f" ({count}/{cases[at]})" * bool(count < cases[at]))
+        look: dict[str, Any] = {"color": "white" if drawn.norm(cell) < 0.55 else INK}
+        if infeasible[at] or missing[at]:
+            corner = column - 0.5, row - 0.5
+            axes.add_patch(Rectangle(corner, 1, 1, fill=False, hatch="//", edgecolor=GREY, lw=0))
+            look = {"color": INK, "bbox": {"facecolor": "white", "edgecolor": "none", "pad": 2}}
+        text = "\n".join(lines) or say("no answer")
+        axes.text(column, row, text, ha="center", va="center", size=8, **look)
     axes.set_xticks(range(grid.shape[1]), map(_text, grid.columns), parse_math=False)
     axes.set_yticks(range(len(grid)), map(_text, grid.index), parse_math=False)
     label(axes, *map(heading, (value, x, y)))

@@ -89,11 +89,7 @@ class Simulation(Record):
         table: for a .csv.
         title, lang: for an .html, as `wb.report` takes them.
         """
-        facts = {"summary": self.summary} | {
-            f"note {n}": own for n, own in enumerate(self.notes, 1)
-        }
-        tables = {"summary": pd.DataFrame(facts.items(), columns=["name", "value"])}
-        tables |= {name: getattr(self, name) for name in (*_TABLES, "violations")}
+        tables = tables_of(self)
         suffix = Path(path).suffix.lower()
         if table not in tables:
             raise InputError(f"The simulation has no table {table!r}. {nearest(table, tables)}")
@@ -109,6 +105,12 @@ class Simulation(Record):
 
     def __repr__(self) -> str:
         return f"<Simulation of {self.name}: {self.summary}>"
+
+
+def tables_of(run: Simulation) -> dict[str, pd.DataFrame]:
+    facts = {"summary": run.summary} | {f"note {n}": own for n, own in enumerate(run.notes, 1)}
+    summary = pd.DataFrame(facts.items(), columns=["name", "value"])
+    return {"summary": summary} | {name: getattr(run, name) for name in (*_TABLES, "violations")}
 
 
 class Frames(NamedTuple):

@@ -18,8 +18,6 @@ function renderAnswer({ model, el }) {
   for (const [view, text] of Object.entries(tabs)) tabs[view] = button(text, () => show(view));
 
   const download = make("select", { "aria-label": t("Download") });
-  const kinds = [["", t("Download")], ["html", t("Report (.html)")], ["xlsx", t("Workbook (.xlsx)")], ["dss", t("Plan (.dss)")], ["json", t("Saved result (.json)")]];
-  offer(download, kinds);
   download.onchange = () => {
     model.send({ do: "download", kind: download.value, view: el.id });
     download.value = "";
@@ -28,7 +26,9 @@ function renderAnswer({ model, el }) {
   const pin = button(t("Pin"), () => model.send({ do: "pin" }));
   const unpin = button(t("Unpin"), () => model.send({ do: "unpin" }));
   const carry = button(t("Go on with this plan"), () => model.send({ do: "carry" }));
+  const old = make("div", { className: "wb-old" }, t("This answer is for earlier settings."));
   pin.title = t("Keep this run, to set it beside the next");
+  unpin.title = t("Take every pinned run away");
   carry.title = t("Make the feeder with this plan the one that every panel offers");
 
   function picture(to) {
@@ -50,25 +50,38 @@ function renderAnswer({ model, el }) {
       pages[name].hidden = name !== view;
       tabs[name].setAttribute("aria-pressed", name === view);
     }
-    for (const control of [download, pin, carry]) control.disabled = previewing || !page.code;
+    const isOld = model.get("is_old");
+    pin.disabled = isOld || previewing || !page.code;
+    download.disabled = pin.disabled || !page.downloads?.length;
+    carry.disabled = pin.disabled || !page.has_plan;
     unpin.hidden = !page.pins;
-    for (const part of [strip, code]) part.style.opacity = previewing ? 0.35 : 1;
+    // A preview and a running search draw what was asked, and only the rest is old.
+    const isDrawn = previewing || model.get("_searching");
+    old.hidden = !isOld || isDrawn || !page.code;
+    for (const part of [strip, code]) part.classList.toggle("wb-faded", isOld || previewing);
+    headline.classList.toggle("wb-faded", isOld && !previewing);
+    for (const part of Object.values(pages)) part.classList.toggle("wb-faded", isOld && !isDrawn);
   }
 
   function write() {
-    const { blocks = [], strip: figures, headline: text = "", code: line = "" } = model.get("_page");
+    const { blocks = [], strip: figures, headline: text = "", code: line = "", downloads = [] } = model.get("_page");
     previewing = false;
-    headline.textContent = headline.title = text;
+    headline.textContent = text;
     code.textContent = code.title = line;
-    strip.replaceChildren(...(figures ? [pagedTable(figures, t)] : []));
-    pages.tables.replaceChildren(...blocks.map((block) => (block.rows ? pagedTable(block, t, sorts) : make("p", {}, block.text))));
+    offer(download, [["", t("Download")], ...downloads]);
+    download.hidden = false;
+    const unpinOne = (number) => button("×", () => model.send({ do: "unpin", number }), `${t("Take this run away")}: ${number}`);
+    const lastCell = (row) => (figures.pins[row] ? unpinOne(figures.pins[row]) : "");
+    strip.replaceChildren(...(figures ? [pagedTable(figures, t, { lastCell })] : []));
+    const choose = (row) => model.send({ do: "choose", row });
+    const table = (block) => pagedTable(block, t, { sorts, onChoose: block.chooses ? choose : null });
+    pages.tables.replaceChildren(...blocks.map((block) => (block.rows ? table(block) : make("p", {}, block.text))));
     arrange();
   }
 
   model.on("change:_page", write);
   model.on("change:_pictures", () => picture(Math.min(at, model.get("_pictures").length - 1)));
-  model.on("change:view", arrange);
-  model.on("change:_searching", arrange);
+  for (const name of ["view", "_searching", "is_old"]) model.on(`change:${name}`, arrange);
   model.on("msg:custom", (message, buffers) => {
     if (message.do === "glance") {
       headline.textContent = message.headline;
@@ -86,7 +99,7 @@ function renderAnswer({ model, el }) {
       { className: "wb-answer wb-own", "data-lm-suppress-shortcuts": "true" },
       headline,
       make("div", { className: "wb-row wb-tabs" }, ...Object.values(tabs), make("span", { className: "wb-gap" }), unpin, pin, carry, download),
-      make("div", { className: "wb-pages" }, ...Object.values(pages)),
+      make("div", { className: "wb-pages" }, ...Object.values(pages), old),
       strip,
       code,
     ),

@@ -66,10 +66,19 @@ class Explorer {
     this.themes = new MutationObserver(() => this.retheme());
     this.themes.observe(document.body, { attributeFilter: ["data-jp-theme-light", "class"] });
     model.on("change:_picture", () => this.load());
+    model.on("change:_tools", () => (this.loadTools(), this.draw()));
     model.on("change:color", () => this.draw());
     model.on("change:picked", () => this.follow());
+    this.loadTools();
     this.retheme();
     this.load();
+  }
+
+  loadTools() {
+    this.tools = this.model.get("_tools") ?? [];
+    const options = this.tools.map(({ text }, at) => [`${at}`, text]);
+    const looking = options.length ? [["", this.look.t("Click: only look")]] : [];
+    offer(this.tool, [...options, ...looking], this.tool.options.length ? this.tool.value : "0");
   }
 
   close() {
@@ -93,8 +102,8 @@ class Explorer {
 
   load() {
     const { look } = this;
-    const { scene, states = [], tools = [], day } = this.model.get("_picture");
-    const name = look.picked && look.nameOf(look.picked);
+    const { scene, states = [], day } = this.model.get("_picture");
+    const [name, under] = [look.picked, look.hovered].map((item) => item && [look.nameOf(item), "branch" in item]);
     const same = scene?.name === look.scene?.name && scene !== undefined;
     const flipped = Object.keys(look.states).join() === states.map(([title]) => title).join();
     look.scene = scene && { ...scene, ...columnsOf(scene.columns, scene.values) };
@@ -103,10 +112,10 @@ class Explorer {
     );
     this.timeRow.hidden = !day;
     if (day) this.loadDay(day);
-    Object.assign(look, { hovered: null, hidden: null, picked: same && name ? this.named(name, "branch" in look.picked) : null });
-    Object.assign(this, { preview: null, tools, last: states.at(-1)?.[0] });
-    offer(this.tool, tools.map(({ text }, at) => [`${at}`, text]).concat(tools.length ? [["", look.t("Click: only look")]] : []), this.tool.offered ? this.tool.value : "0");
-    offer(this.shown, states.map(([title]) => [title, title]), flipped && !tools.length ? this.shown.value : this.last);
+    const [picked, hovered] = [name, under].map((own) => (same && own ? this.named(...own) : null));
+    Object.assign(look, { hidden: null, picked, hovered });
+    Object.assign(this, { preview: null, last: states.at(-1)?.[0] });
+    offer(this.shown, states.map(([title]) => [title, title]), flipped && !this.tools.length ? this.shown.value : this.last);
     if (!same) Object.assign(this.map, { zoom: 1, centre: [0, 0] });
     this.draw();
   }
@@ -159,6 +168,7 @@ class Explorer {
       this.drawLegend();
     }
     this.trace();
+    this.writeTip();
     this.profile.draw();
     this.map.draw();
   }
@@ -186,11 +196,16 @@ class Explorer {
     this.profile.light();
   }
 
+  writeTip() {
+    const { hovered, state } = this.look;
+    this.tip.hidden = !(hovered && state);
+    if (!this.tip.hidden) this.tip.textContent = described(this.look, hovered).join("\n");
+  }
+
   hover(item, surface, x, y) {
     this.look.hovered = item;
-    this.tip.hidden = !item;
+    this.writeTip();
     if (item) {
-      this.tip.textContent = described(this.look, item).join("\n");
       const [left, top, room] = [surface.node.offsetLeft + x, surface.node.offsetTop + y, this.tip.parentNode];
       this.tip.style.left = `${left + 14 + this.tip.offsetWidth > room.clientWidth ? Math.max(left - 14 - this.tip.offsetWidth, 0) : left + 14}px`;
       this.tip.style.top = `${Math.max(Math.min(top + 12, room.clientHeight - this.tip.offsetHeight), 0)}px`;

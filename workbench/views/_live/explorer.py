@@ -21,6 +21,7 @@ class LiveMap(AnyWidget):
     _esm, _css = module(EXPLORER), style()
     _picture = traitlets.Dict().tag(sync=True)
     _words = traitlets.Dict().tag(sync=True)
+    _tools: Any = traitlets.List().tag(sync=True)  # what a click can do, in a panel
     color = traitlets.Unicode("voltage").tag(sync=True)
     picked = traitlets.Unicode().tag(sync=True)
 

@@ -8,6 +8,7 @@ from workbench.views._language import say
 EXPLORER = ("parts", "colouring", "map", "profile", "explorer")
 ANSWER = (*EXPLORER, "table", "answer")
 UPLOAD = ("parts", "upload")
+PATH = ("parts", "path")
 
 
 def _read(name: str) -> str:

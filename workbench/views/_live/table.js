@@ -1,21 +1,28 @@
 // A table that sorts and pages. Its winning row stays in sight on every page.
 // `sorts` keeps each caption's order, for the table of the next run.
+// `onChoose` gets the row that is clicked, and `lastCell` gives what stands after a row's figures.
 
 const PAGE_ROWS = 10;
 
-function pagedTable({ caption, columns, rows, whole, winner }, t, sorts = new Map()) {
+function pagedTable({ caption, columns, rows, whole, winner }, t, { sorts = new Map(), onChoose, lastCell } = {}) {
   let [order, page, sorted] = [rows.map((_, at) => at), 0, null];
   const pages = Math.ceil(rows.length / PAGE_ROWS);
   const [body, place] = [make("tbody"), make("span")];
   const cell = (value, column) => (typeof value === "number" && !whole[column] ? digits(value) : `${value ?? ""}`);
 
+  function row(at) {
+    const cells = rows[at].map((value, column) => make("td", { className: `${value}`.length > 40 ? "wb-long" : "" }, cell(value, column)));
+    const made = make("tr", { className: at === winner ? "wb-winner" : "" }, ...cells);
+    if (lastCell) made.append(make("td", {}, lastCell(at)));
+    if (onChoose) Object.assign(made, { tabIndex: 0, onclick: () => onChoose(at), onkeydown: (event) => event.key === "Enter" && onChoose(at) });
+    return made;
+  }
+
   function turn(to) {
     page = Math.min(Math.max(to, 0), pages - 1);
     const shown = order.slice(page * PAGE_ROWS, (page + 1) * PAGE_ROWS);
     if (winner !== null && !shown.includes(winner)) shown.unshift(winner);
-    body.replaceChildren(
-      ...shown.map((at) => make("tr", { className: at === winner ? "wb-winner" : "" }, ...rows[at].map((value, column) => make("td", {}, cell(value, column))))),
-    );
+    body.replaceChildren(...shown.map(row));
     place.textContent = `${page + 1} / ${pages}`;
   }
 

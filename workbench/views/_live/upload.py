@@ -1,4 +1,4 @@
-"""An upload button that takes files as large as `wb.load` does, and keeps them."""
+"""Two ways to a file: its path, and an upload as large as `wb.load` takes, which is kept."""
 
 import hashlib
 import shutil
@@ -13,7 +13,7 @@ from anywidget import AnyWidget
 from workbench._errors import InputError
 from workbench.files import MAX_BYTES
 from workbench.views._language import say
-from workbench.views._live.sources import UPLOAD, module, style
+from workbench.views._live.sources import PATH, UPLOAD, module, style
 
 
 class Upload(AnyWidget):
@@ -52,6 +52,18 @@ class Upload(AnyWidget):
                 f"The upload is {size / 2**20:,.0f} MB, and the limit is {MAX_BYTES >> 20} MB. "
                 "Zip the one model alone."
             )
+
+
+class PathEntry(AnyWidget):
+    """`entered` gets the path at each Enter. A plain text box would be silent on the same path."""
+
+    _esm, _css = module(PATH), style()
+    placeholder = traitlets.Unicode().tag(sync=True)
+
+    def __init__(self, entered: Callable[[str], None]) -> None:
+        super().__init__(placeholder=say("or a path, then Enter"))
+        self.entered = entered
+        self.on_msg(lambda _, message, buffers: entered(message["path"]))
 
 
 def _kept(files: dict[str, bytearray]) -> Path:

@@ -9,9 +9,9 @@ import workbench
 from workbench.views._language import heading, say, sentences
 
 _MENTION = re.compile(r"""(?<![\w.'"/])([a-z][a-z0-9_]*)(=(?:"[^"]*"|'[^']*'|[\w.()+-]*[\w)])?)?""")
-_CALL = re.compile(r"\bwb\.\w+|\b[a-z_]+\(\)")
+_CALL = re.compile(r"\b(wb|feeder|result)\.\w+|\b[a-z_]+\(\)")
 _ADVICE = re.compile(
-    r"(Add|Confirm|If one matters|Give|Get|Leave|Lower|Name|Pass|Raise|See|Set|Use)\b|[a-z_]+="
+    r"(Add|Confirm|For|If one matters|Give|Get|Leave|Lower|Name|Pass|Raise|See|Set|Use)\b|[a-z_]+="
 )
 
 

@@ -2,10 +2,8 @@
 
 import io
 import math
-import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,60 +11,29 @@ import traitlets
 from PIL import Image
 
 from workbench._errors import InputError
-from workbench.feeder import Flow
-from workbench.files import workbook
-from workbench.planning import Result, scalars, tables, to_json
-from workbench.views._html import Block, Table, figures, headline, result_blocks
+from workbench.feeder import Flow, Simulation
+from workbench.planning import Result
+from workbench.views._html import Block, Table
 from workbench.views._language import heading, say
 from workbench.views._live.explorer import LiveMap
-from workbench.views._live.scene import Scene, State, capacity_of
+from workbench.views._live.scene import Scene, of_simulation
 from workbench.views._live.sources import ANSWER, module
-from workbench.views._report import page as report_page
-from workbench.views._style import Figure, currency_of, drawing
+from workbench.views._panels import downloads
+from workbench.views._panels.shelf import Shelved
+from workbench.views._panels.shown import (
+    MOST_PINS,
+    Pin,
+    Shown,
+    alone,
+    compared,
+    differences,
+    facts_of,
+)
+from workbench.views._style import Figure, drawing
 
-_MOST_PINS = 3
-_NAMES = ("bus", "branch", "from_bus", "to_bus", "where", "load", "close", "open", "regulator")
-
-
-@dataclass(frozen=True)
-class Shown:
-    """What a panel shows of a run. `result` gives what is downloaded and carried on."""
-
-    headline: str
-    states: Mapping[str, State]  # on the map; the last is the answer
-    blocks: Sequence[Block] = ()
-    figure: Callable[[], Figure | None] = lambda: None
-    result: Callable[[], Result] | None = None
-    limits: Mapping[str, Any] = field(default_factory=dict)
-    capacity: pd.DataFrame | None = None
-    facts: Mapping[str, Any] = field(default_factory=dict)  # to compare pinned runs by
-    sheets: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # beside the result's own
-    currency: str = "R$"
-    load_scale: float = 1.0  # by which the feeder was scaled for `result`
-
-
-def shown(result: Result, *more: Block) -> Shown:
-    settings = {k: v for k, v in result.settings.items() if not isinstance(v, pd.DataFrame)}
-    plan, *rest = result_blocks(result)
-    return Shown(
-        headline(result),
-        {"Before": (result.before, None), "After": (result.after, result.plan)},
-        [plan, *more, *rest],
-        result.plot,  # type: ignore[arg-type]
-        lambda: result,
-        settings,
-        capacity_of(result),
-        scalars(result) | settings,
-        currency=currency_of(result),
-    )
-
-
-class Tool(NamedTuple):
-    """What a click on the map can do."""
-
-    text: str
-    on: str  # "bus" or "switch"
-    act: Callable[[str], None]
+# Columns that hold the user's own names, which are never reworded.
+_NAMES = {"bus", "branch", "from_bus", "to_bus", "where", "load", "close", "open", "regulator"}
+_NAMES |= {"lines", "conductor", "transformer", "cures", "control", "place", "Feeder"}
 
 
 class Answer(LiveMap):
@@ -76,39 +43,60 @@ class Answer(LiveMap):
     _page = traitlets.Dict().tag(sync=True)
     _pictures: Any = traitlets.List().tag(sync=True)
     _searching = traitlets.Bool().tag(sync=True)
+    is_old = traitlets.Bool().tag(sync=True)  # it was made for other settings
     view = traitlets.Unicode("map").tag(sync=True)
+    shown: Shown
+    chosen: Shelved
 
-    def __init__(self, plain: Callable[[str], str], tools: Sequence[Tool], view: str) -> None:
-        super().__init__(view=view)
-        self.plain, self.tools, self.switches = plain, tools, list[str]()
-        self.shown, self.code, self.pins = Shown("", {}), "", list[Shown]()
+    def __init__(self, plain: Callable[[str], str], **traits: Any) -> None:
+        super().__init__(**traits)
+        self.plain, self.code = plain, ""
+        self.tools, self.switches, self.pins = list[Any](), list[str](), list[Pin]()
         self.scene: Scene | None = None
         self.observe(lambda _: self._draw_figures(), "view")
 
-    def show(self, now: Shown, code: str = "") -> None:
-        self.shown, self.code = now, code
-        pinned = {f"Pinned {n}": [*pin.states.values()][-1] for n, pin in enumerate(self.pins, 1)}
-        *earlier, last = now.states.items()
-        states = dict([*earlier, *pinned.items(), last])
-        alike = {t: s for t, s in states.items() if t not in pinned or _alike(s[0], last[1][0])}
-        scene = Scene([flow for flow, _ in alike.values()], now.capacity)
-        tools = [{"text": say(tool.text), "on": tool.on} for tool in self.tools]
-        picture = scene.picture(alike, now.limits, self.switches) | {"tools": tools}
-        strip = Table(figures({title: flow for title, (flow, _) in states.items()}))
-        blocks = [*self._compared(), *now.blocks]
+    def offer(self, tools: Sequence[Any]) -> None:
+        self.tools = list(tools)
+        self._tools = [{"text": say(tool.text), "on": tool.on} for tool in tools]
+
+    def show(self, now: Shown, chosen: Shelved, code: str) -> None:
+        self.shown, self.chosen, self.code = now, chosen, code
+        self.redraw()
+
+    def clear(self, chosen: Shelved) -> None:
+        self.show(alone(chosen.feeder.solve()), chosen, "")
+
+    def redraw(self) -> None:
+        now, name = self.shown, self.chosen.name
+        strip = compared(now, name, self.pins)
+        numbers = {pin.title: pin.number for pin in self.pins}
+        blocks = [differences(now, name, self.pins), *now.blocks]
         page = {
             "headline": self.plain(now.headline),
-            "strip": self._block(strip),
+            "strip": self._block(strip) | {"pins": list(map(numbers.get, strip.rows[""]))},
             "blocks": [self._block(one) for one in blocks if isinstance(one, str) or len(one.rows)],
-            "code": code,
+            "code": self.code,
             "pins": len(self.pins),
+            "downloads": [[kind, say(title)] for kind, title in downloads.offered(now).items()],
+            "has_plan": isinstance(now.record, Result),
         }
+        scene, picture = self._map()
         with self.hold_sync():
             # The count makes it new to the browser, where a preview may have covered the same.
             count = {"count": self._page.get("count", 0) + 1}
             self.scene, self._picture, self._page = scene, picture | count, page | count
             self._searching = False
             self._draw_figures()
+
+    def _map(self) -> tuple[Scene | None, dict[str, Any]]:
+        now = self.shown
+        if isinstance(now.record, Simulation):
+            return None, of_simulation(now.record)
+        *earlier, last = now.states.items()
+        pinned = [(pin.title, pin.state) for pin in self.pins if _alike(pin.state[0], last[1][0])]
+        states = dict([*earlier, *pinned, last])
+        scene = Scene([flow for flow, _ in states.values()], now.capacity)
+        return scene, scene.picture(states, now.limits, self.switches)
 
     def progress(self, made: Figure) -> None:
         with self.hold_sync():
@@ -120,25 +108,37 @@ class Answer(LiveMap):
                 made = self.shown.figure() if self.view == "figures" else None
                 self._pictures = [] if made is None else _cut(made)
 
-    def pin(self, keep: bool) -> None:
-        others = [pin for pin in self.pins if pin is not self.shown]
-        self.pins = [*others, self.shown][-_MOST_PINS:] if keep else []
-        self.show(self.shown, self.code)
+    def pin(self) -> None:
+        now = self.shown
+        number = max((pin.number for pin in self.pins), default=0) + 1
+        row, state = [*now.rows.values()][-1], [*now.states.values()][-1]
+        new = Pin(number, self.code, row, facts_of(now, self.chosen.name), state)
+        if any((pin.code, pin.row) == (new.code, new.row) for pin in self.pins):
+            return
+        if len(self.pins) == MOST_PINS:
+            raise InputError(
+                f"There is room for {MOST_PINS} pinned runs. Take one away, with the × on its row."
+            )
+        self.set_pins([*self.pins, new])
 
-    def _compared(self) -> list[Table]:
-        runs = {f"Pinned {n}": pin for n, pin in enumerate(self.pins, 1)}
-        runs |= {"Now": self.shown} if self.code else {}
-        facts = {
-            title: {"feeder": [*run.states.values()][-1][0].name, **run.facts}
-            for title, run in runs.items()
-        }
-        rows = [
-            {"": heading(name, self.shown.currency)}
-            | {t: own.get(name) for t, own in facts.items()}
-            for name in dict.fromkeys(name for own in facts.values() for name in own)
-            if name != "summary" and len({repr(own.get(name)) for own in facts.values()}) > 1
-        ]
-        return [Table(pd.DataFrame(rows, dtype=object), "What differs between the runs")]
+    def unpin(self, number: int | None) -> None:
+        """None takes them all away."""
+        self.set_pins([pin for pin in self.pins if number not in (None, pin.number)])
+
+    def set_pins(self, pins: list[Pin]) -> None:
+        self.pins = pins
+        self.redraw()
+
+    def chosen_row(self, row: int) -> dict[str, Any]:
+        """The control's value that a click on this row stands for."""
+        tables = (one for one in self.shown.blocks if isinstance(one, Table) and one.chooses)
+        return {table.chooses: int(table.rows.iloc[row, 0]) for table in tables}
+
+    def file(self, kind: str) -> tuple[str, bytes]:
+        if kind not in downloads.offered(self.shown):
+            raise InputError("This answer has no such file. Choose another.")
+        headline = self._page["headline"]
+        return downloads.file(kind, self.shown, self.chosen, self.pins, headline, self.code)
 
     def _block(self, block: Block) -> dict[str, Any]:
         if isinstance(block, str):
@@ -154,6 +154,7 @@ class Answer(LiveMap):
             "whole": [dtype.kind in "iu" for dtype in rows.dtypes],
             "rows": list(map(list, zip(*cells, strict=True))),
             "winner": None if block.winner is None else int(block.winner),
+            "chooses": bool(block.chooses),
         }
 
     def _cell(self, value: Any, column: str) -> Any:
@@ -170,29 +171,6 @@ class Answer(LiveMap):
         ):
             return value
         return str(value) if column in _NAMES else self.plain(str(value))
-
-    def file(self, kind: str, first: Sequence[str]) -> tuple[str, bytes]:
-        """A name and the content, by the ending: html, xlsx, dss or json.
-
-        `first` are the commands that lead from the user's model to the feeder that was studied.
-        """
-        if self.shown.result is None:
-            raise InputError("There is no answer to download. Press Run.")
-        result, sheets = self.shown.result(), self.shown.sheets
-        if kind == "html":
-            with drawing:
-                figure = self.shown.figure() if sheets else None
-                content = report_page(
-                    [result], tables={**sheets, **tables(result)}, figure=figure
-                ).encode()
-        elif kind == "xlsx":
-            content = workbook({**sheets, **tables(result)})
-        elif kind == "dss":
-            content = "\n".join([*first, result.to_dss()]).encode()
-        else:
-            content = to_json(result)
-        stem = re.sub(r"[^\w-]+", "_", f"{result.before.name} {type(result).__name__.lower()}")
-        return f"{stem.strip('_')}.{kind}", content
 
 
 def _alike(one: Flow, other: Flow) -> bool:

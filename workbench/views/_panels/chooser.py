@@ -1,162 +1,125 @@
-"""The feeder chooser: a bundled feeder, a path, uploaded files, or one from another panel."""
+"""The feeder chooser: a menu of the shelf, a path, and uploaded files."""
 
-import warnings
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 from weakref import WeakSet
 
 import ipywidgets as widgets
 
 from workbench._errors import InputError, Misread
-from workbench.feeder import Feeder, base_of, feeders, load, loaded_by, model_of
+from workbench.feeder import Feeder, model_of
 from workbench.files import SeveralMasters
-from workbench.planning import Result
-from workbench.views._language import say
-from workbench.views._live.upload import Upload
-from workbench.views._panels.advice import for_a_panel
+from workbench.views._live.upload import PathEntry, Upload
+from workbench.views._panels import controls, shelf
 from workbench.views._panels.columns import Columns
 
 Source = Feeder | str | Path
 
-_bundled = cache(load)
-_shelf = dict[str, Feeder]()
-_own_commands = dict[str, int]()  # of an improved feeder: how many are its user's model
 _choosers = WeakSet["Chooser"]()
 
 
-def panel_feeder(name: str) -> Feeder:
-    """A feeder that a panel was given, uploaded or has improved. Every panel offers these.
-
-    name: as in a panel's menu.
-    """
-    if name not in _shelf:
-        raise InputError(f"No panel has a feeder {name!r}. They have: {', '.join(_shelf)}.")
-    return _shelf[name]
-
-
-def _shelved(feeder: Feeder, name: str) -> str:
-    digest = base_of(feeder).model.digest()  # a model that cannot be solved is refused here
-    free, count = name, 1
-    while free in _shelf and base_of(_shelf[free]).model.digest() != digest:
-        count += 1
-        free = f"{name} {count}"
-    _shelf[free] = feeder
-    for chooser in list(_choosers):
-        chooser.offer()
-    return free
-
-
 class Chooser(widgets.Box):  # type: ignore[misc]
-    """`feeder` is the present choice, and `code` the Python that gives it.
+    """`chosen` is the present feeder, and `questions` asks for what a file leaves open.
 
-    `questions` asks for what a file leaves open.
+    loading: takes a name and the function that opens it, and runs that for the panel.
     """
 
-    def __init__(self, source: Source) -> None:
-        self.on_change: Callable[[], None] = lambda: None
-        self.on_error: Callable[[Exception], None] = lambda error: None
-        self.changed, self._silent, self._path = False, False, ""
-        if not (isinstance(source, str) and source in feeders()):
-            feeder = source if isinstance(source, Feeder) else load(source)
-            source = _shelved(feeder, f"{feeder.name} ({say('yours')})")
-        self.menu = widgets.Dropdown(
-            options=[*_shelf, *feeders()],
-            value=source,
-            description=say("Feeder"),
-            style={"description_width": "initial"},
-            layout={"width": "230px"},
-        )
-        hint = say("or a path, then Enter")
-        self.path = widgets.Text(
-            placeholder=hint, continuous_update=False, layout={"width": "190px"}
-        )
-        self.upload = Upload(self._open, lambda error: self.on_error(error))
+    def __init__(
+        self,
+        source: Source,
+        loading: Callable[[str, Callable[[], None]], None],
+        failed: Callable[[Exception], None],
+    ) -> None:
+        self.chosen, self._loading = shelf.given(source), loading
+        self.changed, self._silent = False, False
+        self._path: str = ""  # with `_master`, what the columns on show were read from
+        self._master: str | None = None
+        self.menu = widgets.Dropdown(**controls.look("Feeder"), layout={"width": "260px"})
+        self.path, self.upload = PathEntry(self._open), Upload(self._open, failed)
         self.master = widgets.Dropdown(
-            description=say("Master file"),
-            style={"description_width": "initial"},
-            layout={"width": "auto", "display": "none"},
+            **controls.look("Master file"), layout={"width": "auto", "display": "none"}
         )
-        self.columns, self._master = Columns(self._again), cast(str | None, None)
+        self.columns = Columns(lambda: self._load(confirmed=True))
         self.questions = widgets.VBox([self.master, self.columns])
         super().__init__([self.menu, self.path, self.upload], layout={"flex_flow": "row wrap"})
-        self._take(source)
-        self.menu.observe(self._guarded(self._chosen), "value")
-        # Windows puts quotes round a path that is copied.
-        self.path.observe(self._guarded(lambda path: self._open(path.strip(' "'))), "value")
-        self.master.observe(self._guarded(lambda master: self._load(master)), "value")
+        self.menu.observe(self._picked, "value")
+        self.master.observe(self._master_picked, "value")
         _choosers.add(self)
+        self._offer_everywhere()
 
-    def _guarded(self, act: Callable[[Any], None]) -> Callable[[Any], None]:
-        def observer(change: Any) -> None:
-            try:
-                if change["new"] and not self._silent:
-                    act(change["new"])
-            except Exception as error:
-                self.on_error(error)
-
-        return observer
-
-    def offer(self, name: str | None = None) -> None:
-        self._silent, chosen = True, name or self.menu.value
-        self.menu.options, self.menu.value = [*_shelf, *feeders()], chosen
+    def _offer(self) -> None:
+        self._silent = True
+        self.menu.options = list(dict.fromkeys([*shelf.names(), self.chosen.name]))
+        self.menu.value = self.chosen.name
         self._silent = False
 
-    def _take(self, name: str) -> None:
-        self.feeder = _shelf[name] if name in _shelf else _bundled(name)
-        given = loaded_by(self.feeder)
-        self.code = f"wb.load({given})" if given else f"wb.views.panel_feeder({name!r})"
+    def _offer_everywhere(self) -> None:
+        for chooser in list(_choosers):
+            chooser._offer()
 
-    def _chosen(self, name: str) -> None:
-        self.master.layout.display = "none"
-        self.columns.forget()
-        self.choose(name)
+    def _picked(self, change: Any) -> None:
+        if change["new"] and not self._silent:
+            self.choose(change["new"])
 
     def choose(self, name: str) -> None:
-        self.offer(name)
-        self._take(name)
-        self.changed = True
-        self.on_change()
+        self.take(name, lambda: shelf.named(name))
 
-    def improve(self, result: Result, study: str) -> None:
-        name = f"{self.menu.value} + {say(study).lower()}"
-        name = _shelved(self.feeder.apply(result), name)
-        _own_commands[name] = len(base_of(self.feeder).model.commands) - len(self.added(1))
-        self.choose(name)
+    def take(self, name: str, opened: Callable[[], shelf.Shelved], is_new: bool = False) -> None:
+        """is_new: the file has just been read, so a doubt about its columns opens them."""
 
-    def added(self, load_scale: float) -> tuple[str, ...]:
-        """The commands that earlier plans, and a load scale, have added to the user's model."""
-        own = _own_commands.get(self.menu.value, len(base_of(self.feeder).model.commands))
-        feeder = self.feeder if load_scale == 1 else self.feeder.scaled(load_scale)
-        return base_of(feeder).model.commands[own:]
+        def load() -> None:
+            self.chosen, self.changed = opened(), True
+            self._show_columns(is_new)
+
+        self._loading(name, load)
+        self._offer_everywhere()
+
+    def _show_columns(self, is_new: bool) -> None:
+        recipe, model = self.chosen.recipe, model_of(self.chosen.feeder)
+        options = dict(recipe.get("options", {}))
+        self._path, self._master = recipe.get("path", ""), options.pop("master", None)
+        self.master.layout.display = "none"
+        self.columns.forget()
+        if self._path and model.columns:
+            unused = not all(column.quantity for column in model.columns)
+            self.columns.recall(options)
+            self.columns.show(
+                model.columns, model.doubts, is_new and (unused or bool(model.doubts))
+            )
 
     def _open(self, path: str | Path) -> None:
-        self._path, self.master.layout.display = str(path), "none"
+        # Windows puts quotes round a path that is copied.
+        self._path, self._master = str(path).strip(' "'), None
+        self.master.layout.display = "none"
         self.columns.forget()
-        try:
+        self._load()
+
+    def _master_picked(self, change: Any) -> None:
+        if change["new"] and not self._silent:
+            self._master = change["new"]
             self._load()
-        except SeveralMasters as several:
-            self._silent = True
-            self.master.options, self.master.value = several.masters, None
-            self._silent, self.master.layout.display = False, None
-            raise InputError(f"{Path(path).name} holds several masters. Choose one.") from None
 
-    def _again(self) -> None:
-        self._guarded(lambda _: self._load(self._master, confirmed=True))({"new": True})
+    def _load(self, confirmed: bool = False) -> None:
+        """confirmed: the user has seen the columns, and may have corrected them."""
+        name = Path(self._path).name
 
-    def _load(self, master: str | None = None, confirmed: bool = False) -> None:
-        self._master = master
-        try:
-            with warnings.catch_warnings(action="ignore"):  # they are shown with the columns
-                feeder = load(self._path, master=master, **self.columns.options(confirmed))
-        except Misread as error:
-            self.columns.show(error.columns, (), urgent=True)
-            raise
-        if (model := model_of(feeder)).columns:
-            notes = [for_a_panel(doubt, {}) for doubt in model.doubts]
-            unused = not all(column.quantity for column in model.columns)
-            self.columns.show(
-                model.columns, notes, urgent=bool(notes) or (unused and not confirmed)
-            )
-        self.choose(_shelved(feeder, f"{feeder.name} ({say('yours')})"))
+        def opened() -> shelf.Shelved:
+            master = {"master": self._master} if self._master else {}
+            try:
+                if confirmed:
+                    return shelf.loaded(self._path, master | self.columns.options(confirmed))
+                return shelf.loaded(self._path, master, as_before=True)
+            except SeveralMasters as several:
+                self._ask_for_master(several.masters)
+                raise InputError(f"{name} holds several masters. Choose one.") from None
+            except Misread as error:
+                self.columns.show(error.columns, (), urgent=True)
+                raise
+
+        self.take(name, opened, is_new=not confirmed)
+
+    def _ask_for_master(self, masters: tuple[str, ...]) -> None:
+        self._silent = True
+        self.master.options, self.master.value = masters, None
+        self._silent, self.master.layout.display = False, None

@@ -1,6 +1,6 @@
 """Shows how each column of a file was understood, and takes the user's corrections."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -11,6 +11,7 @@ from workbench.files import Column, choices
 from workbench.views._html import paragraph
 from workbench.views._language import say
 from workbench.views._panels import controls
+from workbench.views._panels.advice import for_a_panel
 
 _MOST_ROWS = 80
 _CELL = {"width": "auto"}
@@ -60,12 +61,23 @@ class Columns(widgets.VBox):  # type: ignore[misc]
         """While it is open it takes the answer's place."""
         (self.remove_class if change["new"] is None else self.add_class)("wb-asking")
 
-    def forget(self) -> None:
-        self.layout.display, self.fold.selected_index, self.rows = "none", None, []
+    def forget(self, keeping_rows: bool = False) -> None:
+        self.layout.display, self.fold.selected_index = "none", None
+        self.rows = self.rows if keeping_rows else []
         for said in self._said.values():
             said.clear()
         for control in self.asked.values():
             control.value = "" if isinstance(control, widgets.Text) else None
+
+    def recall(self, options: Mapping[str, Any]) -> None:
+        """Takes up what `options` once gave."""
+        for name, value in options.items():
+            if name in self._said:
+                self._said[name] = dict(value)
+            elif isinstance(control := self.asked[name], widgets.Text):
+                control.value = value if isinstance(value, str) else f"{value:.12g}"
+            else:
+                control.value = value
 
     def show(self, columns: Sequence[Column], notes: Sequence[str], urgent: bool) -> None:
         """With no columns, as after a refusal that names none, the last ones stay."""
@@ -79,7 +91,7 @@ class Columns(widgets.VBox):  # type: ignore[misc]
             doubt = f"⚠ {say('unit assumed')}" if column.assumed else ""
             cells += [widgets.HTML(name), quantity, unit, widgets.HTML(doubt)]
         self._grid.children = cells
-        self._notes.value = "".join(paragraph(note) for note in notes)
+        self._notes.value = "".join(paragraph(for_a_panel(note, {})) for note in notes)
         self.layout.display, self.fold.selected_index = None, 0 if urgent else None
 
     def _menus(self, column: Column) -> tuple[Any, Any]:

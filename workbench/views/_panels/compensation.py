@@ -1,17 +1,15 @@
 """The compensation panel."""
 
-from typing import Any
+from functools import partial
 
 from workbench.studies import Compensation, compensate
 from workbench.theses import printed_sizes
 from workbench.views._html import Table
 from workbench.views._panels import controls
-from workbench.views._panels.answer import Shown, Tool, shown
-from workbench.views._panels.calls import Call, study_call
-from workbench.views._panels.chooser import Chooser, Source
-from workbench.views._panels.frame import Extras, Panel
-
-_LIVE_NODES = 400
+from workbench.views._panels.calls import Call, Question, Values, study_call
+from workbench.views._panels.chooser import Source
+from workbench.views._panels.frame import Extras, Panel, Tool
+from workbench.views._panels.shown import Shown, shown
 
 
 def compensation_panel(feeder: Source = "pereyra17") -> Panel:
@@ -19,7 +17,6 @@ def compensation_panel(feeder: Source = "pereyra17") -> Panel:
 
     feeder: the one that it starts with, or its name or path.
     """
-    chooser = Chooser(feeder)
     own = {
         "kind": controls.choice("Capacitor", ["shunt", "series"]),
         "method": controls.choice(
@@ -34,34 +31,32 @@ def compensation_panel(feeder: Source = "pereyra17") -> Panel:
         "at": controls.bus("Capacitor at bus", "each in turn"),
     }
 
-    def refit() -> None:
-        own["target_bus"].value = own["at"].value = ""
+    def plan(asked: Question) -> Call:
+        options = controls.picked(asked, "kind", "method", *controls.LIMITS)
+        options[asked["aim"]] = asked["target"]
+        for name in ("target_bus", "at") if asked["aim"] == "target_pu" else ("at",):
+            if bus := asked[name].strip():
+                options[name] = bus
+        return study_call(compensate, asked, options, show=_show)
 
-    def toggle(name: str, bus: str) -> None:
-        panel._set(**{name: "" if own[name].value == bus else bus})
+    def toggle(name: str, asked: Question, bus: str) -> Values:
+        return {name: "" if asked[name] == bus else bus}
 
-    def plan(values: dict[str, Any]) -> Call:
-        own["target_bus"].disabled = values["aim"] == "target_pf"
-        options = controls.picked(values, "kind", "method", *controls.LIMITS) | {
-            values["aim"]: values["target"]
-        }
-        options |= {
-            name: values[name]
-            for name in ("target_bus", "at")
-            if values[name] and not own[name].disabled
-        }
-        return study_call(compensate, chooser, options, show=_show)
+    def aims_at_a_bus(asked: Question) -> bool:
+        return bool(asked["aim"] == "target_pu")
 
-    def live(_: Any) -> bool:
-        return len(chooser.feeder.solve().nodes) < _LIVE_NODES
-
-    tools = [
-        Tool("Click: place the capacitor", "bus", lambda bus: toggle("at", bus)),
-        Tool("Click: aim at a bus", "bus", lambda bus: toggle("target_bus", bus)),
-    ]
-    extras = Extras(refit, controls.limits(), tools=tools)
-    panel = Panel("Shunt and series compensation", chooser, own, plan, live, extras)
-    return panel
+    extras = Extras(
+        live=lambda asked: controls.is_small(asked.feeder),
+        visible=lambda asked: {"target_bus": aims_at_a_bus(asked)},
+        start=lambda feeder: {"target_bus": "", "at": ""},
+        more=controls.limits(),
+        control_of={"target_pu": "target", "target_pf": "target"},
+        tools=[
+            Tool("Click: place the capacitor", "bus", partial(toggle, "at")),
+            Tool("Click: aim at a bus", "bus", partial(toggle, "target_bus"), aims_at_a_bus),
+        ],
+    )
+    return Panel("Shunt and series compensation", feeder, own, plan, extras)
 
 
 def _show(result: Compensation) -> Shown:

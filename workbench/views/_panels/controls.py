@@ -2,15 +2,17 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import ipywidgets as widgets
 import traitlets
 
 from workbench._errors import InputError
-from workbench.feeder import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU, Limits
+from workbench.feeder import MAX_UNBALANCE_PCT, VMAX_PU, VMIN_PU, Feeder, Limits, base_of
 from workbench.views._language import say
+
+_SMALL_NODES = 420
 
 
 def look(label: str) -> dict[str, Any]:
@@ -44,8 +46,50 @@ def text(label: str, value: str, hint: str = "") -> Any:
     return widgets.Text(value, placeholder=say(hint), continuous_update=False, **look(label))
 
 
-def bus(label: str, hint: str = "click it on the map") -> Any:
-    return text(label, "", hint)
+class Buses(widgets.Text):  # type: ignore[misc]
+    """A text that names a bus, or several."""
+
+    several = False
+
+    def names(self) -> list[str]:
+        return bus_list(self.value) if self.several else [*filter(None, [self.value.strip()])]
+
+
+def bus(label: str, hint: str = "click it on the map", several: bool = False) -> Any:
+    made = Buses("", placeholder=say(hint), continuous_update=False, **look(label))
+    made.several = several
+    return made
+
+
+def bus_list(typed: str) -> list[str]:
+    parts = typed.split(";") if ";" in typed else typed.replace(",", " ").split()
+    return [part.strip() for part in parts if part.strip()]
+
+
+def bus_text(names: Iterable[str]) -> str:
+    """What `bus_list` reads back, even if a name has a space."""
+    return "".join(f"{name}; " for name in names).strip()
+
+
+def has_bus(feeder: Feeder, name: str) -> bool:
+    try:
+        base_of(feeder).network.bus(name)
+    except InputError:
+        return False
+    return True
+
+
+def mistyped(
+    own: Mapping[str, Any], feeder: Feeder, start: Callable[[Feeder], Mapping[str, Any]]
+) -> dict[str, Any]:
+    """New values for the controls that name no bus, or one which the feeder lacks."""
+    values = {}
+    for name, control in own.items():
+        if isinstance(control, Buses):
+            known = [bus for bus in control.names() if has_bus(feeder, bus)]
+            if not known or known != control.names():
+                values[name] = bus_text(known) or start(feeder)[name]
+    return values
 
 
 def number(label: str, value: float) -> Any:
@@ -56,6 +100,22 @@ class Held(widgets.Box):  # type: ignore[misc]
     """A control with no look of its own: the map's clicks set its `value`."""
 
     value: Any = traitlets.Any(())
+
+
+class Reader(widgets.VBox):  # type: ignore[misc]
+    """A control that takes files. The panel shows its `questions`, and sets its two functions."""
+
+    value: Any = traitlets.Any("")
+    description = ""
+    questions: tuple[Any, ...] = ()
+    on_error: Callable[[Exception], None]
+    on_corrected: Callable[[], None]
+
+
+def labels(own: Mapping[str, Any]) -> dict[str, str]:
+    """Those of the controls that can be seen."""
+    seen = {name: one for name, one in own.items() if one.layout.display != "none"}
+    return {name: one.description for name, one in seen.items() if getattr(one, "description", "")}
 
 
 def flipped(names: Iterable[str], name: str) -> tuple[str, ...]:
@@ -69,17 +129,26 @@ def offer(control: Any, options: list[Any], preferred: Any = None) -> None:
     control.index = values.index(preferred) if preferred in values else 0 if values else None
 
 
+def is_small(feeder: Feeder) -> bool:
+    """Its quick studies can follow a slider."""
+    return len(base_of(feeder).network.nodes) < _SMALL_NODES
+
+
+def load_scale() -> Any:
+    return slider("Load (× nominal)", 1.0, 0.1, 2.0, 0.05)
+
+
+def standard() -> Any:
+    names = [("PRODIST", "prodist"), ("ANSI C84.1", "ansi"), ("EN 50160", "en50160")]
+    return choice("Voltage limits", names)
+
+
 def limits(vmax_pu: float = VMAX_PU) -> dict[str, Any]:
     return {
         "vmin_pu": slider("Lowest voltage (pu)", VMIN_PU, 0.8, 1.0, 0.005),
         "vmax_pu": slider("Highest voltage (pu)", vmax_pu, 1.0, 1.15, 0.005),
         "max_unbalance_pct": slider("Most unbalance (%)", MAX_UNBALANCE_PCT, 0.1, 5.0, 0.1),
     }
-
-
-def reveal(controls: dict[str, Any], names: Iterable[str], shown: bool) -> None:
-    for name in names:
-        controls[name].layout.display = None if shown else "none"
 
 
 def words(typed: str) -> list[str]:
@@ -101,6 +170,16 @@ def words(typed: str) -> list[str]:
     return found
 
 
+def read_as(label: str, typed: str) -> tuple[str, ...]:
+    """A sentence on a list that has a comma, which may have been meant in another way."""
+    if "," not in typed:
+        return ()
+    items = words(typed)
+    if len(items) == 1:
+        return (f"“{say(label)}” was read as one value: {items[0]}.",)
+    return (f"“{say(label)}” was read as {len(items)} values: {'; '.join(items)}.",)
+
+
 def numbers(typed: str, what: str) -> list[float]:
     listed = words(typed)
     try:
@@ -118,7 +197,7 @@ def genetic(individuals: int, generations: int) -> dict[str, Any]:
     }
 
 
-def picked(values: dict[str, Any], *names: str) -> dict[str, Any]:
+def picked(values: Any, *names: str) -> dict[str, Any]:
     """A limit at its default is left out, since one that is stated binds more strictly."""
     return {name: values[name] for name in names if not _is_default_limit(name, values[name])}
 

@@ -10,10 +10,10 @@ from workbench.views import _economics
 from workbench.views._convergence import live as convergence
 from workbench.views._html import Table
 from workbench.views._panels import controls
-from workbench.views._panels.answer import Shown, shown
-from workbench.views._panels.calls import Call, study_call
-from workbench.views._panels.chooser import Chooser, Source
+from workbench.views._panels.calls import Call, Question, study_call
+from workbench.views._panels.chooser import Source
 from workbench.views._panels.frame import Extras, Panel
+from workbench.views._panels.shown import Shown, shown
 
 
 def economics_panel(feeder: Source = "economic123") -> Panel:
@@ -21,7 +21,6 @@ def economics_panel(feeder: Source = "economic123") -> Panel:
 
     feeder: the one that it starts with, or its name or path.
     """
-    chooser = Chooser(feeder)
     methods = [("default search", "default"), ("thesis: three stages", "thesis")]
     own = {
         "scales": controls.text("Load levels (× nominal)", "0.7 1.25 1.4"),
@@ -44,42 +43,48 @@ def economics_panel(feeder: Source = "economic123") -> Panel:
         "seed": controls.number("Seed", 1),
     }
 
-    def plan(values: dict[str, Any]) -> Call:
-        scales = controls.numbers(values["scales"], "The list of load levels")
-        hours = controls.numbers(values["hours"], "The list of hours")
+    def plan(asked: Question) -> Call:
+        scales = controls.numbers(asked["scales"], "The list of load levels")
+        hours = controls.numbers(asked["hours"], "The list of hours")
         if len(scales) != len(hours):
             raise InputError(f"{len(scales)} levels have {len(hours)} hours. Give one for each.")
         options = {
             "levels": [LoadLevel(*pair) for pair in zip(scales, hours, strict=True)],
-            "discount_rate": round(values["discount"] / 100, 6),
-            "load_growth": round(values["growth"] / 100, 6),
-            "sizes_kvar": controls.numbers(values["sizes"], "The list of sizes"),
-            **controls.picked(values, "price_per_kwh", "years", "method", "runs", "seed"),
-            **controls.picked(values, *controls.LIMITS, "tolerate_existing"),
+            "discount_rate": round(asked["discount"] / 100, 6),
+            "load_growth": round(asked["growth"] / 100, 6),
+            "sizes_kvar": controls.numbers(asked["sizes"], "The list of sizes"),
+            **controls.picked(asked, "price_per_kwh", "years", "method", "runs", "seed"),
+            **controls.picked(asked, *controls.LIMITS, "tolerate_existing"),
         }
-        if values["method"] == "thesis":
-            chosen = controls.picked(values, *controls.GENETIC)
+        if asked["method"] == "thesis":
+            chosen = controls.picked(asked, *controls.GENETIC)
             options["genetic"] = GeneticSettings(
                 **chosen, chained=1, kick_after=None, stop_after=50
             )
         else:
-            options |= controls.picked(values, "three_phase", "switched", "max_candidates")
-        title = _economics.title_of(values["method"] == "thesis", "R$")
+            options |= controls.picked(asked, "three_phase", "switched", "max_candidates")
+        title = _economics.title_of(asked["method"] == "thesis", "R$")
         return study_call(
             allocate_capacitors,
-            chooser,
+            asked,
             options,
             show=_show,
             preview=lambda s: convergence(s, title),
+            remarks=tuple(
+                remark
+                for name in ("scales", "hours", "sizes")
+                for remark in controls.read_as((own | more)[name].description, asked[name])
+            ),
         )
 
     def ten_runs_for_the_thesis(change: Any) -> None:
         own["runs"].value = 10 if change["new"] == "thesis" else 1
 
     own["method"].observe(ten_runs_for_the_thesis, "value")
-    return Panel(
-        "Capacitors for net savings", chooser, own, plan, lambda _: False, Extras(more=more)
-    )
+    control_of = {"levels": "scales", "sizes_kvar": "sizes"}
+    control_of |= {"discount_rate": "discount", "load_growth": "growth"}
+    extras = Extras(more=more, control_of=control_of)
+    return Panel("Capacitors for net savings", feeder, own, plan, extras)
 
 
 def _show(result: Allocation) -> Shown:

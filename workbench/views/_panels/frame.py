@@ -1,142 +1,178 @@
-"""The frame of every panel: its controls beside its answer, and the runs that join them."""
+"""The frame of every panel: its controls beside its answer, and the one rule that joins them.
+
+The feeder and the controls make a `Question`. A panel's own `plan` turns that into a `Call`, which
+gives the run, the screen, the line of code and the files. An answer is current only while the
+controls give the call that made it. Any other is marked as old, and hands out nothing.
+"""
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from threading import Condition, Event, Thread
-from typing import Any
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from threading import Thread
+from typing import Any, NamedTuple
 
 import ipywidgets as widgets
 
 from workbench._errors import ConvergenceError, InputError
+from workbench.feeder import Feeder
+from workbench.planning import Result
 from workbench.search import Step
 from workbench.views._html import paragraph
-from workbench.views._language import say
+from workbench.views._panels import controls, shelf
 from workbench.views._panels.advice import for_a_panel
-from workbench.views._panels.answer import Answer, Shown, Tool
-from workbench.views._panels.calls import Call
-from workbench.views._panels.chooser import Chooser
+from workbench.views._panels.answer import Answer
+from workbench.views._panels.calls import Call, Question, Values
+from workbench.views._panels.chooser import Chooser, Source
+from workbench.views._panels.keeping import Keeper, Run
+from workbench.views._panels.layout import Parts
+from workbench.views._panels.runner import Job, Runner
 from workbench.views._style import Figure, drawing
 
-Values = dict[str, Any]
 _REDRAW_S, _REST_S = 0.7, 0.35
+_FIRST_RUN = "Running… (a first run compiles, for some seconds)"
+
+
+class Tool(NamedTuple):
+    """What a click on the map can do. `act` gives the controls' new values."""
+
+    text: str
+    on: str  # "bus" or "switch"
+    act: Callable[[Question, str], Values]
+    applies: Callable[[Question], bool] = lambda asked: True
 
 
 @dataclass(frozen=True)
 class Extras:
     """What only some panels have."""
 
-    refit: Callable[[], None] = lambda: None  # suits the controls to a new feeder
+    live: Callable[[Question], bool] = lambda asked: False  # quick enough to follow the controls
+    visible: Callable[[Question], Mapping[str, Any]] = lambda asked: {}  # by control
+    start: Callable[[Feeder], Values] = lambda feeder: {}  # of the controls that name its parts
     more: Mapping[str, Any] = field(default_factory=dict)  # controls that are folded away
-    buttons: Mapping[str, Callable[[], None]] = field(default_factory=dict)
+    control_of: Mapping[str, str] = field(default_factory=dict)  # by option, if named otherwise
+    buttons: Mapping[str, Callable[[Question], Values]] = field(default_factory=dict)
     tools: Sequence[Tool] = ()
-    switches: Callable[[], Iterable[str]] = tuple  # that a click may operate
+    switches: Callable[[Feeder], Iterable[str]] = lambda feeder: ()  # that a click may operate
     view: str = "map"
+    color: str = "voltage"
     # Draws a quick answer, if it can. The run then waits until the controls rest.
-    glance: Callable[[Values, Answer], bool] = lambda values, answer: False
-    prepare: Callable[[Values, Answer], None] | None = None  # for the next glance
+    glance: Callable[[Question, Answer], bool] = lambda asked, answer: False
+    prepare: Callable[[Question, Answer], None] | None = None  # for the next glance
 
 
 class Panel(widgets.VBox):  # type: ignore[misc]
-    """`result` is the last answer, and `code` repeats it. Runs are made in the background.
-
-    A live panel runs again whenever a control moves. Only the latest request is kept.
-    """
+    """`result` is the last answer, and `code` repeats it. Runs are made in the background."""
 
     def __init__(
         self,
         title: str,
-        chooser: Chooser,
-        controls: Mapping[str, Any],
-        plan: Callable[[Values], Call],
-        live: Callable[[Values], bool],
+        feeder: Source,
+        own: Mapping[str, Any],
+        plan: Callable[[Question], Call],
         extras: Extras,
     ) -> None:
-        self._chooser, self.controls = chooser, {**controls, **extras.more}
+        self.controls = {**own, **extras.more}
+        self._asking = dict(self.controls)  # those that make the question
         self.result: Any = None
         self.code = ""
-        self._title, self._plan, self._is_live, self._extras = title, plan, live, extras
-        self._lock, self._idle, self._stop = Condition(), Event(), Event()
-        self._pending: tuple[Call, Values] | None = None
+        self._title, self._plan, self._extras = title, plan, extras
+        self._wanted: Job | None = None  # what the controls ask now; None if they make no sense
+        self._answered: Job | None = None  # what the screen shows
+        self._last_run: Run | None = None
+        self._ending = ""  # of the last run, for the status line
         self._undo: Values = {}  # what the controls held before a click that is not yet accepted
-        self._due, self._feeders, self._quiet, self._seen = 0.0, 0, False, False
-        self._idle.set()
+        self._quiet, self._seen = False, False
+        self._keeper = Keeper(None, self._complain)
+        self._runner = Runner(self._work, self._report)
+        self._chooser = Chooser(feeder, self._loading, self._complain)
+        self._answer = Answer(self._plain, view=extras.view, color=extras.color)
 
-        self._answer = Answer(self._plain, extras.tools, extras.view).add_class("wb-result")
-        self._stop_button = self._button("Stop", self.stop, disabled=True)
-        self._bar = widgets.FloatProgress(0, min=0, max=1, layout={"width": "auto", "flex": "1"})
-        self._status = widgets.HTML().add_class("wb-status")
-        self._error = widgets.HTML().add_class("wb-error")
-        super().__init__(self._parts(controls))
+        buttons = {text: self._pressing(act) for text, act in extras.buttons.items()}
+        self._parts = Parts(self.run, self.stop, buttons)
+        self._error = self._parts.error
+        super().__init__(self._parts.around(title, self._chooser, own, extras.more, self._answer))
         self.add_class("wb-panel")
 
         self._answer.on_msg(lambda _, message, buffers: self._guarded(self._heard, message))
-        chooser.on_change, chooser.on_error = self._feeder_changed, self._complain
         for control in self.controls.values():
             control.observe(self._moved, "value")
-        self._feeder_changed()
+            if isinstance(control, controls.Reader):
+                control.on_error, control.on_corrected = self._complain, self.run
+                self._chooser.questions.children += control.questions
+        self._suit(None)
+        self._changed()
         self.wait()
-
-    def _parts(self, controls: Mapping[str, Any]) -> list[Any]:
-        rows = [*controls.values(), *(self._button(*pair) for pair in self._extras.buttons.items())]
-        if more := self._extras.more:
-            rows.append(widgets.Accordion([widgets.VBox([*more.values()])], selected_index=None))
-            rows[-1].set_title(0, say("More options"))
-        run = self._button("Run", self.run, button_style="primary")
-        side = [widgets.HBox([run, self._stop_button, self._bar]), self._status]
-        side.append(widgets.VBox(rows).add_class("wb-controls"))
-        title = widgets.HTML(paragraph(say(self._title), "font-weight:600;margin-right:12px"))
-        main = widgets.VBox([self._error, self._chooser.questions, self._answer])
-        body = [widgets.VBox(side).add_class("wb-side"), main.add_class("wb-main")]
-        return [
-            widgets.HBox([title, self._chooser]).add_class("wb-head"),
-            widgets.HBox(body).add_class("wb-body"),
-        ]
-
-    def _button(self, text: str, act: Callable[[], None], **look: Any) -> Any:
-        button = widgets.Button(description=say(text), layout={"width": "auto"}, **look)
-        button.on_click(lambda _: self._guarded(act))
-        return button
-
-    def _guarded(self, act: Callable[..., None], *arguments: Any) -> None:
-        try:
-            act(*arguments)
-        except Exception as error:
-            self._complain(error)
 
     def __repr__(self) -> str:
         return f"[Panel: {self._title}. Run this cell in Jupyter to use it.]"
 
     def run(self) -> None:
         """Starts a run with the controls as they are, in place of any that is waiting."""
-        self._request(0)
+        with self._runner.lock:
+            self._last_run = None
+            self._changed(must_run=True)
 
     def stop(self) -> None:
-        with self._lock:
-            self._pending = None
-            self._stop.set()
+        self._runner.stop()
 
     def wait(self, timeout_s: float | None = None) -> bool:
         """Blocks until the panel is idle."""
-        return self._idle.wait(timeout_s)
+        return self._runner.wait(timeout_s)
 
     def _still(self) -> Figure | None:
         """The last answer's figure, for a page that runs no widgets."""
         return self._answer.shown.figure()
 
-    def _request(self, delay_s: float) -> None:
-        try:
-            call = self._plan(values := self._values())
-        except Exception as error:
-            self.stop()
-            return self._fail(error)
-        with self._lock:
-            self._pending, self._due = (call, values), time.monotonic() + delay_s
-            self._lock.notify()
-            if self._idle.is_set():
-                self._idle.clear()
-                Thread(target=self._work, daemon=True).start()
+    # The question
+
+    def _question(self) -> Question:
+        values = {name: control.value for name, control in self._asking.items()}
+        rounded = {name: round(v, 10) if isinstance(v, float) else v for name, v in values.items()}
+        return Question(self._chooser.chosen, rounded)
+
+    def _moved(self, change: Any) -> None:
+        # A slider rounds its value when it is first drawn.
+        is_rounding = isinstance(change.new, float) and abs(change.new - change.old) < 1e-9
+        if not (self._quiet or is_rounding):
+            self._undo = {}
+            self._changed()
+
+    def _changed(self, must_run: bool = False) -> None:
+        """Every change of the feeder or of a control comes here."""
+        with self._runner.lock:
+            self._error.value, delay_s = "", 0.0
+            asked = self._question()
+            is_live = self._extras.live(asked)
+            try:
+                job = self._ask(asked)
+            except Exception as error:
+                if not (must_run or is_live):
+                    self._complain(error)
+                else:
+                    self._runner.drop()
+                    self._fail(error)
+            else:
+                under_way = self._runner.job
+                if is_live and not must_run:
+                    delay_s = _REST_S * self._extras.glance(asked, self._answer)
+                # Another view of the last run needs no run, but must not end a long one.
+                is_known = self._last_run and self._last_run.key == job.run_key
+                is_free = under_way is None or under_way.is_live
+                if must_run or is_live or (is_known and is_free):
+                    job.is_live = is_live or bool(is_known)
+                    self._runner.request(job, delay_s)
+            self._report()
+        if not delay_s:
+            self._keeper.keep_question(self._question())
+
+    def _ask(self, asked: Question) -> Job:
+        for name, is_shown in self._extras.visible(asked).items():
+            self.controls[name].layout.display = None if is_shown else "none"
+        self._answer.offer([tool for tool in self._extras.tools if tool.applies(asked)])
+        self._wanted = None
+        self._wanted = Job(asked, self._plan(asked))
+        return replace(self._wanted)
 
     @contextmanager
     def _quietly(self) -> Iterator[None]:
@@ -147,159 +183,253 @@ class Panel(widgets.VBox):  # type: ignore[misc]
         finally:
             self._quiet = was
 
-    def _set(self, **values: Any) -> None:
-        """Moves several controls as one. They go back if the run refuses them."""
-        self._undo = {name: self.controls[name].value for name in values} | self._undo
+    def _put(self, values: Mapping[str, Any]) -> None:
         with self._quietly():
             for name, value in values.items():
                 self.controls[name].value = value
-        self._moved()
 
-    def _values(self) -> Values:
-        values = {name: control.value for name, control in self.controls.items()}
-        return {name: round(v, 10) if isinstance(v, float) else v for name, v in values.items()}
+    def _act(self, act: Callable[[Question], Values], on_map: bool = False) -> None:
+        """A click or a button moves several controls as one. They go back if the run refuses."""
+        with self._runner.lock:
+            asked = self._question()
+            values = act(asked)
+            self._undo = {name: asked[name] for name in values} | self._undo
+            self._put(values)
+            if on_map:  # a bus that was mistyped must not refuse every click
+                self._put(controls.mistyped(self.controls, asked.feeder, self._extras.start))
+            self._changed()
 
-    def _plain(self, text: str) -> str:
-        labels = {name: getattr(one, "description", "") for name, one in self.controls.items()}
-        return for_a_panel(text, {name: label for name, label in labels.items() if label})
+    def _pressing(self, act: Callable[[Question], Values]) -> Callable[[], None]:
+        return lambda: self._guarded(self._act, act)
 
-    def _moved(self, change: Any = None) -> None:
-        # A slider rounds its value when it is first drawn.
-        rounded = change and isinstance(change.new, float) and abs(change.new - change.old) < 1e-9
-        if self._quiet or rounded:
-            return
-        if self._is_live(values := self._values()):
-            with self._lock:  # so that an older answer cannot be drawn over the glance
-                self._request(_REST_S * self._extras.glance(values, self._answer))
-        elif self._idle.is_set():
+    def _loading(self, name: str, load: Callable[[], None]) -> None:
+        """Changes the feeder. If that fails, all stays as it was."""
+        was = self._chooser.chosen
+        self._error.value, self._answer.is_old = "", True
+        self._parts.tell(f"Loading {name}…", is_busy=True)
+        try:
+            load()
+            self._suit(was)
+        except Exception as error:
+            self._complain(error)
+            self._report()
+        else:
+            self._changed()
+
+    def _suit(self, was: shelf.Shelved | None) -> None:
+        """A plan made by hand ends with its feeder. A bus that the user chose stays, if it can."""
+        feeder, start = self._chooser.chosen.feeder, self._extras.start
+        values, earlier = start(feeder), start(was.feeder) if was else {}
+        for name in earlier:
+            control = self.controls[name]
+            if isinstance(control, controls.Buses) and control.value != earlier[name]:
+                del values[name]
+        with self._runner.lock:
+            self._runner.drop()
             self._undo = {}
-            self._tell("Press Run." if self.result is None else "Settings changed: press Run.")
+            self._put(values)
+            self._put(controls.mistyped(self.controls, feeder, start))
+            self._answer.switches = list(self._extras.switches(feeder))
+            self._blank("")
 
-    def _tell(self, status: str) -> None:
-        self._status.value = paragraph(say(status), "margin:0")
+    def _keep_work(self) -> None:
+        """Takes up the work that the user's folder has of this panel, and keeps it from now on."""
+        keeper = Keeper(self._title, self._complain)
+        name, values = keeper.question()
+        if name in shelf.names() and name != self._chooser.chosen.name:
+            self._chooser.choose(name)
+        complaint = self._error.value
+        with self._runner.lock:
+            if name != self._chooser.chosen.name:
+                own = self._extras.start(self._chooser.chosen.feeder)
+                values = {key: value for key, value in values.items() if key not in own}
+            for pair in values.items():
+                with suppress(Exception):  # a setting that this release does not have
+                    self._put(dict([pair]))
+            self._last_run = keeper.run() or self._last_run
+            self._answer.set_pins(keeper.pins())
+            complaint = complaint or self._error.value
+            self._changed()
+        self.wait()
+        self._keeper = keeper  # only now, so that nothing is written before the user acts
+        self._error.value = self._error.value or complaint
 
-    def _feeder_changed(self) -> None:
-        with self._lock:
-            self.stop()
-            self._feeders, self._undo, self._error.value = self._feeders + 1, {}, ""
-            with self._quietly():
-                self._extras.refit()
-            self._answer.switches = list(self._extras.switches())
-            self._blank("Press Run.")
-        self._moved()
+    # The answer
 
-    def _blank(self, status: str) -> None:
-        """The feeder alone: an old answer must not pass for the new one."""
-        self.result, self.code, self._bar.value = None, "", 0
-        self._answer.show(Shown("", {"Base case": (self._chooser.feeder.solve(), None)}))
-        self._tell(status)
+    def _work(self, job: Job) -> None:
+        try:
+            run = self._last_run
+            is_new = run is None or run.key != job.run_key
+            if run is None or is_new:
+                started = time.monotonic()
+                run = Run(job.run_key, job.call.run(self._watcher(job)), time.monotonic() - started)
+            if not job.is_dropped:
+                self._show(job, run)
+            if is_new and not (job.is_dropped or job.is_live):
+                self._keeper.keep_run(run)
+        except (KeyboardInterrupt, Exception) as error:
+            with self._runner.lock:
+                if job.is_dropped:
+                    return
+                if not isinstance(error, Exception):
+                    self._blank("Stopped before there was an answer.")
+                elif job.answers(self._wanted):
+                    self._fail(error)
+                else:
+                    self._blank("")
 
-    def _heard(self, message: dict[str, Any]) -> None:
-        answer, order = self._answer, message["do"]
-        if order == "click":
-            answer.tools[message["tool"]].act(message["name"])
-        elif order == "download":
-            name, content = self._file(message["kind"])
-            answer.send({"do": "save", "name": name, "view": message["view"]}, [content])
-        elif order == "carry" and answer.shown.result:
-            self._chooser.improve(answer.shown.result(), self._title)
-        elif order == "seen":
-            self._seen = True
-            self._prepare(self._values())
-        elif order in ("pin", "unpin"):
-            with self._lock:
-                answer.pin(order == "pin")
-
-    def _file(self, kind: str) -> tuple[str, bytes]:
-        return self._answer.file(kind, self._chooser.added(self._answer.shown.load_scale))
-
-    def _prepare(self, values: Values) -> None:
-        if self._seen and self._extras.prepare:
-            Thread(target=self._extras.prepare, args=(values, self._answer), daemon=True).start()
-
-    def _work(self) -> None:
-        while True:
-            with self._lock:
-                while self._pending and (left_s := self._due - time.monotonic()) > 0:
-                    self._lock.wait(left_s)
-                pending, self._pending, feeders = self._pending, None, self._feeders
-                self._stop.clear()
-                self._stop_button.disabled = pending is None
-                if pending is None:
-                    return self._idle.set()
-                first = " (a first run compiles, for some seconds)" * (self.result is None)
-                self._bar.value = 0
-                self._tell(f"Running…{first}")
-            try:
-                self._make(*pending, feeders)
-            except (KeyboardInterrupt, Exception) as error:
-                with self._lock:
-                    if self._is_stale(feeders):
-                        continue
-                    if isinstance(error, Exception):
-                        self._fail(error)
-                    else:
-                        self._blank("Stopped before there was an answer.")
-
-    def _is_stale(self, feeders: int) -> bool:
-        return feeders != self._feeders or self._pending is not None
-
-    def _make(self, call: Call, values: Values, feeders: int) -> None:
-        started = drawn = time.monotonic()
-        frame = 0
+    def _watcher(self, job: Job) -> Callable[[Step], None]:
+        call, bar = job.call, self._parts.bar
+        drawn, frame, bar.value = time.monotonic(), 0, 0
 
         def progress(step: Step) -> None:
             nonlocal drawn, frame
-            if self._stop.is_set() or self._is_stale(feeders):
+            if job.is_stopped:
                 raise KeyboardInterrupt
             share = step.done / step.total
-            if share - self._bar.value > 0.02:
-                self._bar.value = share
-            due = time.monotonic() - drawn > _REDRAW_S or int(share * call.frames) > frame
-            if call.preview and len(step.history) and due:
+            if share - bar.value > 0.02:
+                bar.value = share
+            is_due = time.monotonic() - drawn > _REDRAW_S or int(share * call.frames) > frame
+            if call.preview and len(step.history) and is_due:
                 with drawing:
                     made = call.preview(step)
-                with self._lock:
-                    if not self._is_stale(feeders):
+                with self._runner.lock:
+                    if not job.is_dropped:
                         self._answer.progress(made)
                 drawn, frame = time.monotonic(), int(share * call.frames)
 
-        result = call.run(progress)
-        stopped = getattr(result, "attrs", vars(result)).get("stopped", False)
-        now = None if self._is_stale(feeders) else call.show(result)
-        with self._lock:
-            if now is None or self._is_stale(feeders):
-                return
-            code = call.code_of(result) if call.code_of else call.code
-            self._answer.show(now, code)
-            self.result, self.code, self._error.value, self._undo = result, code, "", {}
-            self._bar.value = self._bar.value if stopped else 1
-            status = f"Done in {time.monotonic() - started:.1f} s."
-            if not self._is_live(values) and self._plan_has_changed(call):
-                status = "Settings changed: press Run."
-            self._tell("Stopped: this is the best so far." if stopped else status)
-        self._prepare(values)
+        return progress
 
-    def _plan_has_changed(self, call: Call) -> bool:
+    def _show(self, job: Job, run: Run) -> None:
+        wanted = self._wanted
+        if wanted and wanted.run_key == job.run_key:  # another view may have been chosen meanwhile
+            job.asked, job.call = wanted.asked, wanted.call
+        self._last_run = run
+        now = job.call.show(run.value)
+        with self._runner.lock:
+            if job.is_dropped:
+                return
+            self.result, self.code = now.picked or (run.value, job.call.code)
+            self._answered, self._undo = job, {}
+            self._answer.is_old = not job.answers(self._wanted)
+            self._answer.show(now, job.asked.chosen, self.code)
+            self._ending = f"Done in {run.seconds:.1f} s."
+            if now.stopped:
+                self._ending = "Stopped: this is the best so far."
+            else:
+                self._parts.bar.value = 1
+        self._keeper.keep_question(self._question())
+        self._prepare()
+
+    def _blank(self, ending: str) -> None:
+        """The feeder alone: an old answer must not pass for the new one."""
+        self.result, self.code, self._parts.bar.value = None, "", 0
+        self._answered, self._ending = None, ending
+        self._answer.clear(self._chooser.chosen)
+
+    def _fail(self, error: Exception) -> None:
+        undo, self._undo = self._undo, {}
+        self._complain(error)
+        self._put(undo)
+        with suppress(InputError):
+            self._ask(self._question())
+        if undo and self._is_current():
+            self._answer.redraw()
+            self._ending = "Refused: the plan is as it was."
+        else:
+            self._blank("No answer.")
+
+    def _is_current(self) -> bool:
+        return self._answered is not None and self._answered.answers(self._wanted)
+
+    def _report(self) -> None:
+        """Says how the screen stands to the controls."""
+        job, is_current = self._runner.job, self._is_current()
+        if job and not job.answers(self._wanted):
+            status = "Running, with the earlier settings…"
+        elif job:
+            status = "Running…" if self._last_run or self._answered else _FIRST_RUN
+        elif is_current:
+            status = self._ending
+        elif self._answered:
+            status = "Settings changed: press Run."
+        else:
+            status = self._ending if self._error.value or "Stop" in self._ending else ""
+        self._answer.is_old = self._answered is not None and not is_current
+        self._parts.tell(status or "Press Run.", is_running=job is not None)
+        remarks = self._wanted.call.remarks if self._wanted else ()
+        self._parts.remark(map(self._plain, (*self._chooser.chosen.warnings, *remarks)))
+
+    def _prepare(self) -> None:
+        if self._seen and self._extras.prepare:
+            given = self._question(), self._answer
+            Thread(target=self._extras.prepare, args=given, daemon=True).start()
+
+    # What the user does with the answer
+
+    def _heard(self, message: dict[str, Any]) -> None:
+        answer, order = self._answer, message["do"]
+        if order == "seen":
+            self._seen = True
+            return self._prepare()
+        self._error.value = ""
+        if order == "click":
+            tool = answer.tools[message["tool"]]
+            self._act(lambda asked: tool.act(asked, message["name"]), on_map=True)
+        elif order == "choose":
+            self._act(lambda asked: answer.chosen_row(message["row"]))
+        elif order == "download":
+            name, content = self._file(message["kind"])
+            answer.send({"do": "save", "name": name, "view": message["view"]}, [content])
+        elif order == "carry":
+            self._carry()
+        else:
+            with self._runner.lock:
+                if order == "pin":
+                    self._need_current()
+                    answer.pin()
+                else:
+                    answer.unpin(message.get("number"))
+            self._keeper.keep_pins(answer.pins)
+
+    def _need_current(self) -> None:
+        if not self._is_current():
+            raise InputError("There is no answer for these settings yet. Press Run.")
+
+    def _file(self, kind: str) -> tuple[str, bytes]:
+        with self._runner.lock:
+            self._need_current()
+            return self._answer.file(kind)
+
+    def _carry(self) -> None:
+        self._need_current()
+        now, chosen = self._answer.shown, self._chooser.chosen
+        if not isinstance(plan := now.record, Result):
+            raise InputError("This answer has no plan to go on with.")
+
+        def improved() -> shelf.Shelved:
+            new = shelf.improved(chosen, plan, now.load_scale, self._title)
+            if now.load_scale != 1 and "load_scale" in self.controls:
+                self._put({"load_scale": 1})  # the new feeder has that load as its own
+            return new
+
+        self._chooser.take(chosen.name, improved)
+
+    # Messages
+
+    def _guarded(self, act: Callable[..., None], *arguments: Any) -> None:
         try:
-            return self._plan(self._values()).code != call.code
-        except InputError:
-            return True
+            act(*arguments)
+        except Exception as error:
+            self._complain(error)
+
+    def _plain(self, text: str) -> str:
+        labels = controls.labels(self.controls)
+        others = self._extras.control_of.items()
+        return for_a_panel(text, labels | {o: labels[name] for o, name in others if name in labels})
 
     def _complain(self, error: Exception) -> None:
         known = isinstance(error, InputError | ConvergenceError | OSError)
         failed = f"The workbench failed ({type(error).__name__}: {error}). Please report it."
         sentence = self._plain(str(error) if known else failed)
         self._error.value = paragraph(f"⚠ {sentence}", "font-weight:600")
-
-    def _fail(self, error: Exception) -> None:
-        self._complain(error)
-        undo, self._undo = self._undo, {}
-        with self._quietly():
-            for name, value in undo.items():
-                self.controls[name].value = value
-        if undo and self.result is not None:
-            self._answer.show(self._answer.shown, self.code)
-            self._tell("Refused: the plan is as it was.")
-        else:
-            self._blank("No answer.")

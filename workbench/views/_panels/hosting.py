@@ -3,19 +3,18 @@
 from functools import cache
 from typing import Any
 
-from workbench.feeder import base_of
+from workbench.feeder import Feeder, base_of
 from workbench.search import SwarmSettings
 from workbench.studies import Hosting, hosting_capacity
 from workbench.theses import printed_totals
 from workbench.views import _hosting
 from workbench.views._html import Table
 from workbench.views._panels import controls
-from workbench.views._panels.answer import Shown, Tool, shown
-from workbench.views._panels.calls import Call, study_call
-from workbench.views._panels.chooser import Chooser, Source
-from workbench.views._panels.frame import Extras, Panel
+from workbench.views._panels.calls import Call, Question, Values, study_call
+from workbench.views._panels.chooser import Source
+from workbench.views._panels.frame import Extras, Panel, Tool
+from workbench.views._panels.shown import Shown, shown
 
-_LIVE_NODES = 400
 _EXPORT = {
     "none in total": {"allow_export": False},
     "none on any phase": {"allow_export": False, "export_per_phase": True},
@@ -28,7 +27,6 @@ def hosting_panel(feeder: Source = "magalhaes13") -> Panel:
 
     feeder: the one that it starts with, or its name or path.
     """
-    chooser = Chooser(feeder)
     methods = [
         ("default: the optimum", "default"),
         ("thesis: incremental", "incremental"),
@@ -60,51 +58,55 @@ def hosting_panel(feeder: Source = "magalhaes13") -> Panel:
         "seed": controls.number("Seed", 1),
     }
 
-    def refit() -> None:
-        network = base_of(chooser.feeder).network
+    def start(feeder: Feeder) -> Values:
+        network = base_of(feeder).network
         sites = network.sites()
         trunk = [bus for bus in sites if bus in network.three_phase] or sites or [""]
-        own["first"].value = "632" if "632" in sites else trunk[len(trunk) // 2]
-        own["second"].value = "675" if "675" in sites else trunk[-1]
+        return {
+            "first": "632" if "632" in sites else trunk[len(trunk) // 2],
+            "second": "675" if "675" in sites else trunk[-1],
+        }
 
-    def small() -> bool:
-        return len(chooser.feeder.solve().nodes) < _LIVE_NODES
-
-    def plan(values: dict[str, Any]) -> Call:
+    def plan(asked: Question) -> Call:
         shared: dict[str, Any] = {
-            "buses": [values["first"], values["second"]],
-            **_EXPORT[values["export"]],
+            "buses": [asked["first"], asked["second"]],
+            **_EXPORT[asked["export"]],
         }
-        shared |= controls.picked(values, *controls.LIMITS, "power_factor")
+        shared |= controls.picked(asked, *controls.LIMITS, "power_factor")
         shared |= {
-            "ampacity_a": values["ampacity_a"] or None,
-            "region_points": 45 if small() else 15,
+            "ampacity_a": asked["ampacity_a"] or None,
+            "region_points": 45 if controls.is_small(asked.feeder) else 15,
         }
-        shared |= {"max_kw": values["max_kw"]} if values["max_kw"] else {}
-        options, chosen = {**shared, "method": values["method"]}, chooser.feeder
-        if values["method"] != "swarm":
-            return study_call(hosting_capacity, chooser, options, show=_show)
-        swarm = SwarmSettings(**controls.picked(values, "particles", "generations", "c1", "c2"))
+        shared |= {"max_kw": asked["max_kw"]} if asked["max_kw"] else {}
+        options, chosen = {**shared, "method": asked["method"]}, asked.feeder
+        if asked["method"] != "swarm":
+            return study_call(hosting_capacity, asked, options, show=_show)
+        swarm = SwarmSettings(**controls.picked(asked, "particles", "generations", "c1", "c2"))
         ground = cache(lambda: hosting_capacity(chosen, **shared, progress=False))
-        options |= {"swarm": swarm, "seed": values["seed"]}
+        options |= {"swarm": swarm, "seed": asked["seed"]}
         return study_call(
             hosting_capacity,
-            chooser,
+            asked,
             options,
             show=_show,
             preview=lambda step: _hosting.flight(step, ground()),
             frames=25,
         )
 
-    def live(values: dict[str, Any]) -> bool:
-        return values["method"] != "swarm" and small()
+    def live(asked: Question) -> bool:
+        return asked["method"] != "swarm" and controls.is_small(asked.feeder)
 
-    tools = [
-        Tool("Click: the first plant", "bus", lambda bus: panel._set(first=bus)),
-        Tool("Click: the second plant", "bus", lambda bus: panel._set(second=bus)),
-    ]
-    panel = Panel("PV hosting capacity", chooser, own, plan, live, Extras(refit, more, tools=tools))
-    return panel
+    extras = Extras(
+        live,
+        start=start,
+        more=more,
+        control_of={"allow_export": "export", "export_per_phase": "export"},
+        tools=[
+            Tool("Click: the first plant", "bus", lambda asked, bus: {"first": bus}),
+            Tool("Click: the second plant", "bus", lambda asked, bus: {"second": bus}),
+        ],
+    )
+    return Panel("PV hosting capacity", feeder, own, plan, extras)
 
 
 def _show(result: Hosting) -> Shown:

@@ -3,17 +3,15 @@
 from typing import Any
 
 from workbench._errors import InputError
-from workbench.feeder import base_of
+from workbench.feeder import Feeder, base_of
 from workbench.studies import furthest, hosting_map, hosting_monte_carlo, hosting_over_time
 from workbench.views._html import Table
-from workbench.views._panels import controls
-from workbench.views._panels.answer import Shown, Tool, shown
-from workbench.views._panels.calls import Call, study_call
-from workbench.views._panels.chooser import Chooser, Source
-from workbench.views._panels.frame import Extras, Panel
-from workbench.views._panels.profiles import ProfileChooser
+from workbench.views._panels import controls, readers
+from workbench.views._panels.calls import Call, Question, Values, study_call
+from workbench.views._panels.chooser import Source
+from workbench.views._panels.frame import Extras, Panel, Tool
+from workbench.views._panels.shown import Shown, shown
 
-_LIVE_NODES = 400
 _STUDIES = {
     "each bus alone": hosting_map,
     "random rooftops": hosting_monte_carlo,
@@ -33,9 +31,7 @@ def hosting_practice_panel(feeder: Source = "ieee123") -> Panel:
 
     feeder: the one that it starts with, or its name or path.
     """
-    chooser = Chooser(feeder)
-    profile = ProfileChooser(lambda: panel.run(), lambda error: chooser.on_error(error))
-    chooser.questions.children += (profile.columns,)
+    files = readers.ProfileFiles()
     own = {
         "study": controls.choice("Question", _STUDIES),
         "of": controls.choice("Room for", [("PV", "generation"), ("new load", "load")]),
@@ -45,8 +41,7 @@ def hosting_practice_panel(feeder: Source = "ieee123") -> Panel:
         "change": controls.slider("Most change (%; 0: any)", 0.0, 0.0, 10.0, 0.5),
         "scenarios": controls.slider("Placements", 50, 10, 500, 10),
         "bus": controls.bus("Plant at bus"),
-        "profile": profile.text,
-        "upload": controls.Held([profile.upload]),
+        **files.controls(),
     }
     more = {
         "vmin_pu": controls.limits()["vmin_pu"],
@@ -56,45 +51,58 @@ def hosting_practice_panel(feeder: Source = "ieee123") -> Panel:
         "seed": controls.number("Seed", 1),
     }
 
-    def refit() -> None:
-        sites = base_of(chooser.feeder).network.sites()
-        own["bus"].value = furthest(chooser.feeder)[0] if sites else ""
+    def start(feeder: Feeder) -> Values:
+        return {"bus": furthest(feeder)[0] if base_of(feeder).network.sites() else ""}
 
-    def plan(values: dict[str, Any]) -> Call:
-        study, inverter = _STUDIES[values["study"]], _INVERTERS[values["inverter"]]
-        options = controls.picked(values, *controls.LIMITS, "allow_export") | inverter
-        options["ampacity_a"] = values["ampacity_a"] or None
+    def plan(asked: Question) -> Call:
+        study, inverter = _STUDIES[asked["study"]], _INVERTERS[asked["inverter"]]
+        options = controls.picked(asked, *controls.LIMITS, "allow_export") | inverter
+        options["ampacity_a"] = asked["ampacity_a"] or None
         if study is hosting_map:
-            options["max_voltage_change_pct"] = values["change"] or None
-            if values["of"] == "load":
+            options["max_voltage_change_pct"] = asked["change"] or None
+            if asked["of"] == "load":
                 options = {k: v for k, v in options.items() if k not in inverter} | {"of": "load"}
-            if given := profile.read(values["profile"]):
+            if given := files.read(asked):
                 options["profile"] = given
         elif study is hosting_monte_carlo:
-            options |= controls.picked(values, "scenarios", "seed")
+            options |= controls.picked(asked, "scenarios", "seed")
             if "control" in options:
                 raise InputError("Random rooftops keep a fixed power factor. Choose one.")
         else:
-            options |= {"buses": values["bus"], "profile": profile.read(values["profile"])}
-        return study_call(study, chooser, options, load_scale=values["load_scale"], show=_show)  # type: ignore[arg-type]
+            options |= {"buses": asked["bus"], "profile": files.read(asked)}
+        return study_call(study, asked, options, load_scale=asked["load_scale"], show=_show)  # type: ignore[arg-type]
 
-    def live(values: dict[str, Any]) -> bool:
-        study = _STUDIES[values["study"]]
-        controls.reveal(own, ("change", "of"), study is hosting_map)
-        controls.reveal(own, ("scenarios",), study is hosting_monte_carlo)
-        controls.reveal(own, ("bus",), study is hosting_over_time)
-        controls.reveal(own, ("inverter",), study is not hosting_map or values["of"] != "load")
-        controls.reveal(own, ("profile", "upload"), study is not hosting_monte_carlo)
-        quick = "control" not in _INVERTERS[values["inverter"]] and not values["profile"].strip()
-        return quick and len(chooser.feeder.solve().nodes) < _LIVE_NODES
+    def live(asked: Question) -> bool:
+        quick = "control" not in _INVERTERS[asked["inverter"]] and not readers.has_files(asked)
+        return quick and controls.is_small(asked.feeder)
 
-    def place(bus: str) -> None:
-        panel._set(bus=bus, study="one plant, through a day")
+    def is_one_plant(asked: Question) -> bool:
+        return _STUDIES[asked["study"]] is hosting_over_time
 
-    extras = Extras(refit, more, tools=[Tool("Click: a plant, through a day", "bus", place)])
-    panel = Panel("Hosting capacity in practice", chooser, own, plan, live, extras)
-    panel._answer.color = "capacity"
-    return panel
+    extras = Extras(
+        live,
+        _visible,
+        start,
+        more,
+        control_of={"control": "inverter", "max_voltage_change_pct": "change", "buses": "bus"},
+        # On a map of capacities a click only looks.
+        tools=[
+            Tool("Click: place the plant", "bus", lambda asked, bus: {"bus": bus}, is_one_plant)
+        ],
+        color="capacity",
+    )
+    return Panel("Hosting capacity in practice", feeder, own, plan, extras)
+
+
+def _visible(asked: Question) -> dict[str, bool]:
+    study = _STUDIES[asked["study"]]
+    return {
+        **dict.fromkeys(("change", "of"), study is hosting_map),
+        "scenarios": study is hosting_monte_carlo,
+        "bus": study is hosting_over_time,
+        "inverter": study is not hosting_map or asked["of"] != "load",
+        "profile": study is not hosting_monte_carlo,
+    }
 
 
 def _show(result: Any) -> Shown:

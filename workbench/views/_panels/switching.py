@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
 
 from workbench.feeder import Feeder
 from workbench.planning import switch_names
@@ -10,12 +9,11 @@ from workbench.studies import Reconfiguration, reconfigure
 from workbench.views._convergence import live as convergence
 from workbench.views._html import Table
 from workbench.views._panels import controls
-from workbench.views._panels.answer import Shown, Tool, shown
-from workbench.views._panels.calls import Call, study_call
-from workbench.views._panels.chooser import Chooser, Source
-from workbench.views._panels.frame import Extras, Panel
+from workbench.views._panels.calls import Call, Question, Values, study_call
+from workbench.views._panels.chooser import Source
+from workbench.views._panels.frame import Extras, Panel, Tool
+from workbench.views._panels.shown import Shown, rows_of, shown
 
-_LIVE_NODES = 420
 _METHODS = [
     ("default search", "default"),
     ("genetic search", "genetic"),
@@ -25,12 +23,18 @@ _METHODS = [
 ]
 
 
+WORK_A_SWITCH = Tool(
+    "Click: work a switch",
+    "switch",
+    lambda asked, name: {"open": controls.flipped(asked["open"], name)},
+)
+
+
 def reconfiguration_panel(feeder: Source = "baranwu33") -> Panel:
     """Each method on any feeder, with the penalty K and the cap on operations on sliders.
 
     feeder: the one that it starts with, or its name or path.
     """
-    chooser = Chooser(feeder)
     formulations = [("2: complex currents", 2), ("1: one power factor", 1), ("3: with voltages", 3)]
     own = {
         "method": controls.choice("Method", _METHODS),
@@ -46,25 +50,28 @@ def reconfiguration_panel(feeder: Source = "baranwu33") -> Panel:
         "seed": controls.number("Seed", 1),
     }
 
-    def plan(values: dict[str, Any]) -> Call:
-        options = controls.picked(values, "method", "vmin_pu", "tolerate_existing", "prove_s")
-        if values["method"] in ("default", "genetic"):
-            options |= {"max_operations": values["operations"] or None, "seed": values["seed"]}
+    def plan(asked: Question) -> Call:
+        options = controls.picked(asked, "method", "vmin_pu", "tolerate_existing", "prove_s")
+        if asked["method"] in ("default", "genetic"):
+            options |= {"max_operations": asked["operations"] or None, "seed": asked["seed"]}
         else:
-            options |= controls.picked(values, "formulation", "time_limit_s")
-            options["penalty"] = 10 ** values["power"]
+            options |= controls.picked(asked, "formulation", "time_limit_s")
+            options["penalty"] = 10 ** asked["power"]
         return study_call(
-            reconfigure, chooser, options, show=_show, preview=lambda s: convergence(s, "Loss (kW)")
+            reconfigure, asked, options, show=_show, preview=lambda s: convergence(s, "Loss (kW)")
         )
 
-    def live(values: dict[str, Any]) -> bool:
-        ours = values["method"] in ("default", "genetic")
-        controls.reveal(own, ("formulation", "power"), not ours)
-        controls.reveal(own, ("operations",), ours)
-        quick = values["method"] in ("default", "depth_first_a") and not values["prove_s"]
-        return quick and len(chooser.feeder.solve().nodes) < _LIVE_NODES
+    def visible(asked: Question) -> dict[str, bool]:
+        is_ours = asked["method"] in ("default", "genetic")
+        return {"formulation": not is_ours, "power": not is_ours, "operations": is_ours}
 
-    return Panel("Reconfiguration", chooser, own, plan, live, Extras(more=more))
+    def live(asked: Question) -> bool:
+        quick = asked["method"] in ("default", "depth_first_a") and not asked["prove_s"]
+        return quick and controls.is_small(asked.feeder)
+
+    control_of = {"max_operations": "operations", "penalty": "power"}
+    extras = Extras(live, visible, more=more, control_of=control_of)
+    return Panel("Reconfiguration", feeder, own, plan, extras)
 
 
 def _show(result: Reconfiguration) -> Shown:
@@ -84,41 +91,37 @@ def switching_panel(feeder: Source = "baranwu33") -> Panel:
 
     feeder: the one that it starts with, or its name or path.
     """
-    chooser, switches = Chooser(feeder), controls.Held()
     best = lru_cache(4)(lambda chosen: reconfigure(chosen, seed=1, progress=False))
 
-    def refit() -> None:
-        switches.value = switches_of(chooser.feeder)[1]
+    def start(feeder: Feeder) -> Values:
+        return {"open": switches_of(feeder)[1]}
 
-    def plan(values: dict[str, Any]) -> Call:
-        chosen: Feeder = chooser.feeder
-
-        def show(mine: Reconfiguration) -> Shown:
-            rival, usual = best(chosen), shown(mine)
-            short_kw = mine.after.loss_kw - rival.after.loss_kw
-            verdict = f"Yours loses {short_kw:.2f} kW more than the best found."
-            if not mine.feasible or short_kw < 0.005:
-                verdict = (
-                    "You have matched the best." if mine.feasible else "Yours is not feasible."
-                )
-            state = f"Loops: {mine.loops}. Unfed buses: {len(mine.unfed_buses)}. {verdict}"
-            states = {"Before": (mine.before, None), "Best found": (rival.after, rival.plan)}
-            states["Yours"] = mine.after, mine.plan
-            return replace(usual, headline=f"{state} {mine.summary}", states=states)
-
-        return study_call(reconfigure, chooser, {"open_branches": list(values["open"])}, show=show)
-
-    def flip(name: str) -> None:
-        panel._set(open=controls.flipped(switches.value, name))
-
-    def reveal() -> None:
-        switches.value = best(chooser.feeder).open_branches
+    def plan(asked: Question) -> Call:
+        options = {"open_branches": list(asked["open"])}
+        return study_call(
+            reconfigure, asked, options, show=lambda mine: _beside(mine, best(asked.feeder))
+        )
 
     extras = Extras(
-        refit,
-        buttons={"Back to the start": refit, "Show me the best": reveal},
-        tools=[Tool("Click: work a switch", "switch", flip)],
-        switches=lambda: switches_of(chooser.feeder)[0],
+        live=lambda asked: True,
+        start=start,
+        buttons={
+            "Back to the start": lambda asked: start(asked.feeder),
+            "Show me the best": lambda asked: {"open": tuple(best(asked.feeder).open_branches)},
+        },
+        tools=[WORK_A_SWITCH],
+        switches=lambda feeder: switches_of(feeder)[0],
     )
-    panel = Panel("Your own switching", chooser, {"open": switches}, plan, lambda _: True, extras)
-    return panel
+    return Panel("Your own switching", feeder, {"open": controls.Held()}, plan, extras)
+
+
+def _beside(mine: Reconfiguration, rival: Reconfiguration) -> Shown:
+    short_kw = mine.after.loss_kw - rival.after.loss_kw
+    verdict = f"Yours loses {short_kw:.2f} kW more than the best found."
+    if not mine.feasible or short_kw < 0.005:
+        verdict = "You have matched the best." if mine.feasible else "Yours is not feasible."
+    state = f"Loops: {mine.loops}. Unfed buses: {len(mine.unfed_buses)}. {verdict}"
+    states = {"Before": (mine.before, None), "Best found": (rival.after, rival.plan)}
+    states["Yours"] = mine.after, mine.plan
+    rows = rows_of({title: flow for title, (flow, _) in states.items()})
+    return replace(shown(mine), headline=f"{state} {mine.summary}", states=states, rows=rows)

@@ -6,16 +6,17 @@ from typing import Any
 
 from workbench._errors import InputError
 from workbench.decisions import BankCosts, money
-from workbench.feeder import base_of
+from workbench.feeder import Feeder, base_of
 from workbench.search import GeneticSettings
 from workbench.studies import Balance, balance_voltages
 from workbench.views import _unbalance
 from workbench.views._convergence import live as convergence
+from workbench.views._html import Table
 from workbench.views._panels import controls
-from workbench.views._panels.answer import Shown, Tool, shown
-from workbench.views._panels.calls import Call, study_call
-from workbench.views._panels.chooser import Chooser, Source
-from workbench.views._panels.frame import Extras, Panel
+from workbench.views._panels.calls import Call, Question, Values, study_call
+from workbench.views._panels.chooser import Source
+from workbench.views._panels.frame import Extras, Panel, Tool
+from workbench.views._panels.shown import Picked, Shown, shown
 
 _METHODS = [
     ("default search", "default"),
@@ -30,7 +31,6 @@ def unbalance_panel(feeder: Source = "santos13") -> Panel:
 
     feeder: the one that it starts with, or its name or path.
     """
-    chooser = Chooser(feeder)
     own = {
         "method": controls.choice("Method", _METHODS),
         "supply": controls.choice("Banks come from", ["a budget", "stock", "the weights' choice"]),
@@ -55,89 +55,89 @@ def unbalance_panel(feeder: Source = "santos13") -> Panel:
         "runs": controls.slider("Runs", 1, 1, 10, 1),
         "seed": controls.number("Seed", 1),
     }
-    searched: dict[str, Balance] = {}  # the last search on this feeder, under its code
+    rivals: dict[str, Balance] = {}  # the last search on each feeder, to set banks by hand against
 
-    def refit() -> None:
-        searched.clear()
-        sites = base_of(chooser.feeder).network.sites() or [""]
-        own["banks"].value, own["bus"].value = (), "675" if "675" in sites else sites[-1]
+    def start(feeder: Feeder) -> Values:
+        sites = base_of(feeder).network.sites() or [""]
+        return {"banks": (), "bus": "675" if "675" in sites else sites[-1]}
 
-    def show(result: Balance) -> Shown:
-        rival, usual = next(iter(searched.values()), None), shown(result)
-        versus = _versus(result, rival) if result.settings["banks"] is not None else ""
-        return replace(usual, headline=versus + usual.headline)
+    def plan(asked: Question) -> Call:
+        def show(result: Balance) -> Shown:
+            if asked["method"] == "hand":
+                usual, versus = shown(result), _versus(result, rivals.get(asked.chosen.digest))
+                return replace(usual, headline=versus + usual.headline)
+            now = _on_front(result, asked["row"], call.code) if len(result.front) else shown(result)
+            rivals[asked.chosen.digest] = now.record  # type: ignore[assignment]
+            return now
 
-    def search(values: dict[str, Any]) -> Call:
-        options = _options(values, chooser)
-        title = _unbalance.shown_by(values["method"])
-        return study_call(
-            balance_voltages, chooser, options, show=show, preview=lambda s: convergence(s, title)
+        title = _unbalance.shown_by(asked["method"])
+        call = study_call(
+            balance_voltages,
+            asked,
+            _options(asked),
+            show=show,
+            preview=lambda step: convergence(step, title),
+            look=(asked["row"],) if asked["method"] == "front" else (),
         )
+        return call
 
-    def plan(values: dict[str, Any]) -> Call:
-        call = search(values)
-        if values["method"] == "hand":
-            return call
-        picking = values["method"] == "front"
-
-        def run(progress: Any) -> Balance:
-            result = searched.get(call.code)
-            if result is None or result.stopped or not picking:
-                result = call.run(progress)
-                searched.clear()
-                searched[call.code] = result
-            rows = len(result.front)
-            return result.pick(min(values["row"], rows - 1)) if rows else result
-
-        def code(result: Balance) -> str:
-            rows = len(result.front)
-            return call.code + f".pick({min(values['row'], rows - 1)})" * bool(rows)
-
-        return replace(call, run=run, code_of=code)
-
-    def live(values: dict[str, Any]) -> bool:
-        hand, method = values["method"] == "hand", values["method"]
-        controls.reveal(own, ("bus", "phases", "kvar", "source_pu"), hand)
-        controls.reveal(own, ("single", "three"), values["supply"] == "stock")
-        controls.reveal(own, ("budget",), values["supply"] == "a budget" and not hand)
-        controls.reveal(own, ("row",), method == "front")
-        try:
-            return hand or (method == "front" and search(values).code in searched)
-        except InputError:
-            return False
-
-    def add(bus: str) -> None:
-        bank = bus, own["phases"].value, own["kvar"].value
-        others = tuple(other for other in own["banks"].value if other[:2] != bank[:2])
+    def add(asked: Question, bus: str) -> Values:
+        bank = bus, asked["phases"], asked["kvar"]
+        others = tuple(other for other in asked["banks"] if other[:2] != bank[:2])
         # A second click on the same phases takes the bank away.
-        banks = others if bank in own["banks"].value else (*others, bank)
-        panel._set(banks=banks, method="hand", bus=bus)
+        banks = others if bank in asked["banks"] else (*others, bank)
+        return {"banks": banks, "method": "hand", "bus": bus}
 
-    buttons = {
-        "Place my bank": lambda: add(own["bus"].value),
-        "Take my last bank away": lambda: panel._set(banks=own["banks"].value[:-1], method="hand"),
+    extras = Extras(
+        live=lambda asked: asked["method"] == "hand",
+        visible=_visible,
+        start=start,
+        more=more,
+        buttons={
+            "Place my bank": lambda asked: add(asked, asked["bus"].strip()),
+            "Take my last bank away": lambda asked: {
+                "banks": asked["banks"][:-1],
+                "method": "hand",
+            },
+        },
+        tools=[Tool("Click: place my bank", "bus", add)],
+    )
+    return Panel("Capacitors against unbalance", feeder, own, plan, extras)
+
+
+def _visible(asked: Question) -> dict[str, bool]:
+    by_hand = asked["method"] == "hand"
+    return {
+        **dict.fromkeys(("bus", "phases", "kvar", "source_pu"), by_hand),
+        **dict.fromkeys(("single", "three"), asked["supply"] == "stock"),
+        "budget": asked["supply"] == "a budget" and not by_hand,
+        "row": asked["method"] == "front",
     }
-    extras = Extras(refit, more, buttons, [Tool("Click: place my bank", "bus", add)])
-    panel: Panel = Panel("Capacitors against unbalance", chooser, own, plan, live, extras)
-    return panel
 
 
-def _options(values: dict[str, Any], chooser: Chooser) -> dict[str, Any]:
-    options = controls.picked(values, *controls.LIMITS, "bank_model", "tolerate_existing")
-    if values["supply"] == "stock":
-        options["stock"] = {kind: _stock(values[kind]) for kind in ("single", "three")}
-    if values["method"] == "hand":
-        sources = base_of(chooser.feeder).network.sources.bus
-        setpoints = dict.fromkeys(sources, values["source_pu"])
-        return options | {"banks": list(values["banks"]), "setpoints_pu": setpoints}
-    if values["supply"] == "a budget":
-        options["budget"] = values["budget"]
-    options["weights"] = (values["for_unbalance"], values["for_cost"], 1500, 1000)
-    if values["method"] == "thesis":
-        options["genetic"] = GeneticSettings(**controls.picked(values, *controls.GENETIC))
+def _on_front(result: Balance, row: int, code: str) -> Shown:
+    row = min(row, len(result.front) - 1)
+    front = Table(result.front.rename_axis("row").reset_index(), "The front", row, chooses="row")
+    usual = shown(plan := result.pick(row))
+    return replace(usual, blocks=[front, *usual.blocks], picked=Picked(plan, f"{code}.pick({row})"))
+
+
+def _options(asked: Question) -> dict[str, Any]:
+    options = controls.picked(asked, *controls.LIMITS, "bank_model", "tolerate_existing")
+    if asked["supply"] == "stock":
+        options["stock"] = {kind: _stock(asked[kind]) for kind in ("single", "three")}
+    if asked["method"] == "hand":
+        sources = base_of(asked.feeder).network.sources.bus
+        setpoints = dict.fromkeys(sources, asked["source_pu"])
+        return options | {"banks": list(asked["banks"]), "setpoints_pu": setpoints}
+    if asked["supply"] == "a budget":
+        options["budget"] = asked["budget"]
+    options["weights"] = (asked["for_unbalance"], asked["for_cost"], 1500, 1000)
+    if asked["method"] == "thesis":
+        options["genetic"] = GeneticSettings(**controls.picked(asked, *controls.GENETIC))
     else:
-        options["max_candidates"] = values["max_candidates"]
-    return options | controls.picked(values, "method", "runs", "seed")
+        options["max_candidates"] = asked["max_candidates"]
+    return options | controls.picked(asked, "method", "runs", "seed")
 
 
 def _stock(text: str) -> dict[float, int]:
