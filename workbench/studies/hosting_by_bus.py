@@ -108,8 +108,8 @@ def hosting_map(feeder: Feeder, options: MapOptions) -> HostingMap:
         settings=settings,
         **found.report(*final.notes),
     )
-    first, *others = _answer(table, most_kw, options.of)
-    answer = [first, *_old_violations(table, final), *others]
+    answer = _answer(table, most_kw, options.of)
+    answer[2:2] = _old_violations(table, final)  # after the weakest bus and its cause
     if times.is_timed:
         answer.append(f"The critical time of bus {weakest.bus} is {times.label(weakest.row)}.")
     return explained(result, answer, worse="none")

@@ -46,7 +46,7 @@ class NetworkMap {
 
   // Pixels for each unit of the scene, which runs from -0.5 to 0.5 both ways.
   spans() {
-    const [across, down] = [this.surface.width - 56, this.surface.height - 36];
+    const [across, down] = [this.surface.width - 84, this.surface.height - 36];
     const { aspect } = this.look.scene; // 0 for a layout that has no true shape
     const fits = aspect ? [Math.min(across, 2 * down * aspect), Math.min(down, (2 * across) / aspect)] : [across, down];
     return fits.map((span) => Math.max(span, 1) * this.zoom);
