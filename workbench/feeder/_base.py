@@ -1,35 +1,49 @@
 """A model's base case, from which every plan starts: regulators begin on the taps it ends on."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from workbench._errors import ConvergenceError, InputError, nearest, whole, within
+from workbench._errors import InputError, nearest, whole, within
+from workbench._memory import uncollected
 from workbench.feeder._equipment.base import Equipment, Plan
 from workbench.feeder._equipment.settings import LoadScale, Tap
 from workbench.feeder._flow import Flow, read_findings, read_flow
 from workbench.feeder._network import Network
 from workbench.feeder._notes import some
-from workbench.feeder._opendss.circuit import compiled, each, run, settle, try_solve
+from workbench.feeder._opendss.circuit import (
+    Setup,
+    each,
+    not_converging,
+    run,
+    settled,
+    solved,
+    try_solve,
+)
 from workbench.feeder._opendss.protection import PROTECTION, Protection
 from workbench.feeder._survey.controls import bank_steps
+from workbench.feeder._survey.earlier import Earlier, earlier_than
 from workbench.feeder._survey.network import read_network
 from workbench.feeder._survey.shapes import read_shapes
 from workbench.files import Model
 
 
 class Base:
-    """Raises ConvergenceError if the model has no solution."""
+    """Raises ConvergenceError if the model has no solution.
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.setup = model, settle(model)
-        self.notes = model.remarks + self.setup.notes
+    parent: the base of a model that this one may extend, of which all that it can is reused.
+    """
+
+    def __init__(self, model: Model, parent: "Base | None" = None) -> None:
+        self.model = model
         self.memo: dict[str, Any] = {}  # what other folders derive from it, such as its matrix
-        with self.solved() as dss:
-            self.network = read_network(dss, model)
+        with uncollected(), settled(model) as (dss, self.setup):
+            self.notes = model.remarks + self.setup.notes
+            earlier = parent._earlier_than(model, self.setup) if parent else None
+            self.network = read_network(dss, model, earlier)
             self.node_order = list(dss.Circuit.YNodeOrder())
             self.shapes = read_shapes(dss, self.network)
             self.bank_steps = bank_steps(dss, self.network)
@@ -42,32 +56,34 @@ class Base:
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "memo": {}}
 
-    @contextmanager
-    def solved(self) -> Iterator[Any]:
+    def solved(self) -> AbstractContextManager[Any]:
         """A freshly compiled circuit, solved at the base case."""
-        with compiled(self.model) as dss:
-            run(dss, self.setup.commands)
-            self._check(try_solve(dss))
-            yield dss
+        return solved(self.model, self.setup)
 
-    def _check(self, failure: str) -> None:
-        if failure:
-            name = self.model.name
-            raise ConvergenceError(f"The power flow of {name} does not converge: {failure}.")
+    def _earlier_than(self, model: Model, setup: Setup) -> Earlier | None:
+        own = self.model
+        count = len(own.commands)
+        alike = replace(model, commands=model.commands[:count], hour_offset_h=own.hour_offset_h)
+        if (alike.digest(), alike.coordinates) != (own.digest(), own.coordinates):
+            return None
+        return earlier_than((*model.commands[count:], *setup.commands), self.network)
 
     def solve_with(self, commands: Sequence[str], alike: bool = False) -> Flow:
         """alike: the commands add no bus and move no switch, so the network is not read again."""
         if not commands:
             return self.flow
-        with self.solved() as dss:
+        with uncollected(), self.solved() as dss:
             run(dss, commands)
             protection = Protection(dss, self.network.of_kind(*PROTECTION))
             failure = try_solve(dss)
             tripped = protection.tripped()
             if failure and tripped:
                 failure = f"{some(tripped)} operates, and what it cuts off has no solution"
-            self._check(failure)
-            network = self.network if alike and not tripped else read_network(dss, self.model)
+            if failure:
+                raise not_converging(self.model, failure)
+            network = self.network
+            if tripped or not alike:
+                network = read_network(dss, self.model, earlier_than(tuple(commands), network))
             return self._read(dss, network, tripped)
 
     def _read(self, dss: Any, network: Network, tripped: tuple[str, ...] = ()) -> Flow:

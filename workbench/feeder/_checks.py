@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
 from workbench.feeder._base import Base
 from workbench.feeder._figures import Meter
 from workbench.feeder._flow import Flow
+from workbench.feeder._graphs import Groups
 from workbench.feeder._limits.bounds import Bounds
 from workbench.feeder._limits.limits import Limits
 from workbench.feeder._limits.standards import LOW_VOLTAGE_KV, bands
@@ -53,9 +53,9 @@ def _dead_nodes(network: Network, flow: Flow) -> Findings:
         yield "warning", f"Dead nodes: {len(dead)}", some(dead), remedy
 
 
-def joined_sources(network: Network) -> nx.utils.UnionFind:
+def joined_sources(network: Network) -> Groups:
     """Sets of phase nodes, in which all the sources' are one."""
-    joined = nx.utils.UnionFind()
+    joined = Groups()
     served = network.buses.loc[network.source_buses]
     joined.union(
         "source",

@@ -4,8 +4,8 @@ import re
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -21,7 +21,7 @@ from workbench.feeder._flow import Flow
 from workbench.feeder._limits.bounds import Bounds
 from workbench.feeder._limits.limits import Limits
 from workbench.feeder._notes import some
-from workbench.feeder._opendss.circuit import compiled
+from workbench.feeder._opendss.circuit import RefusedLine, compiled
 from workbench.feeder._opendss.trial import survived
 from workbench.feeder._time.baseline import holding
 from workbench.feeder._time.profiles import moment_of, timeline_of
@@ -45,10 +45,16 @@ class Changes(Record):
 class Feeder:
     """A distribution feeder. It never changes: each edit returns a new one. See `load`."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, parent: "Feeder | None" = None) -> None:
         self._model, self._loaded_by = model, ""
-        with compiled(model):  # so that a faulty line is reported now
-            pass
+        self._solved: Base | Exception
+        known = parent._solved if parent else None
+        try:
+            self._solved = Base(model, known if isinstance(known, Base) else None)
+        except RefusedLine:
+            raise
+        except (ConvergenceError, InputError) as error:  # an edit may yet mend the feeder
+            self._solved = error.with_traceback(None)
 
     @property
     def name(self) -> str:
@@ -92,7 +98,7 @@ class Feeder:
         model = self._model.extended(holding(timeline, row, clock_h), "The time that is held")
         offset_h = float(timeline.steps.hour[row] - timeline.clock_h[row])
         remarks = (*model.remarks, *timeline.notes)
-        return Feeder(replace(model, remarks=remarks, hour_offset_h=offset_h))
+        return Feeder(replace(model, remarks=remarks, hour_offset_h=offset_h), self)
 
     def check(self) -> pd.DataFrame:
         """What to know before trusting a study: one finding a row, with where and a remedy.
@@ -153,14 +159,14 @@ class Feeder:
             )
         bank, size = Bank(bus, chosen, connection, model), within(given[0], sizes[given[0]], 0)
         each_kvar = size if total_kvar is None else size / len(bank.units())
-        return Feeder(self._base.followed_by(commands_for(network, [(bank, each_kvar)])))
+        return Feeder(self._base.followed_by(commands_for(network, [(bank, each_kvar)])), self)
 
     def edit(self, commands: str) -> "Feeder":
         """A feeder with more OpenDSS commands run after its own.
 
         commands: one to a line. It warns if they leave equipment unfed, as a mistyped bus does.
         """
-        edited = Feeder(survived(read_commands(self._model, str(commands))))
+        edited = Feeder(survived(read_commands(self._model, str(commands))), self)
         with suppress(ConvergenceError, InputError):  # which solve() will raise
             if unfed := edited._unfed():
                 had = set(self._unfed())
@@ -181,11 +187,8 @@ class Feeder:
 
         load_scale: a factor on every load.
         """
-        return Feeder(
-            self._base.followed_by(
-                self._base.load_scale.edit_commands("", within("load_scale", load_scale, 0))
-            )
-        )
+        commands = self._base.load_scale.edit_commands("", within("load_scale", load_scale, 0))
+        return Feeder(self._base.followed_by(commands), self)
 
     def apply(self, result: Changes) -> "Feeder":
         """A feeder with a result's plan carried out, so that another study can follow it.
@@ -207,7 +210,7 @@ class Feeder:
         distinct = {commands for schedule in result._events for commands in schedule}
         checked = {own: guarded(timed, own, "The schedule") for own in distinct}
         events = tuple(tuple(checked[own] for own in schedule) for schedule in result._events)
-        return Feeder(replace(timed._model, events=(*timed._model.events, *events)))
+        return Feeder(replace(timed._model, events=(*timed._model.events, *events)), timed)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables that the feeder was made from: buses, branches and network."""
@@ -235,9 +238,11 @@ class Feeder:
     def __repr__(self) -> str:
         return f"<Feeder {self.name}>"
 
-    @cached_property
+    @property
     def _base(self) -> Base:
-        return Base(self._model)
+        if isinstance(self._solved, Exception):
+            raise copy(self._solved)
+        return self._solved
 
 
 def guarded(feeder: Feeder, commands: object, what: str) -> tuple[str, ...]:

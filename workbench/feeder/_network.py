@@ -43,6 +43,7 @@ class Network:
     year: int  # of load growth
     frequency_hz: float  # at which it is solved
     default_hz: float  # at which an element is rated, unless it names its own
+    layout: Any = None  # what an edited feeder may reuse: see `read_network`
 
     @cached_property
     def refs(self) -> dict[tuple[str, str], int]:
@@ -90,7 +91,8 @@ class Network:
         return table[["parent", "branch", "direction", "r_ohm", "x_ohm", "base_kv"]]
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "records"}
+        kept = {name: value for name, value in vars(self).items() if name != "records"}
+        return kept | {"layout": None}
 
     def of_kind(self, *kinds: str) -> list[str]:
         return [name for name in self.elements if name.partition(".")[0] in kinds]

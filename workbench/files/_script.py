@@ -50,6 +50,13 @@ _OWN_VARIABLES = re.compile(r"@(result|last\w*file)\b", re.I)
 _COMMENTS = rb"(?:!|//).*|/\*[\s\S]*?(?:\*/|$)"
 _FILE_KEYS = {"csvfile", "sngfile", "dblfile", "pqcsvfile"}
 _LIBRARY_KEYS = {"usermodel", "shaftmodel", "dynadll"}
+# Most lines of a large model: an element of a class that can name no file, with bare values or
+# arrays. No variable, quote, comment or path can be in one, so it needs no token checked.
+_PLAIN = re.compile(
+    r"new (line|load|transformer|reactor|linecode)\.[\w-]+(?: [\w%-]+=(?:[\w.+-]+|\[[\w.+ -]+\]))+",
+    re.I | re.A,
+)
+_RATING = re.compile(r" no\w*=\[? *([^\] ]+)", re.I)
 NEW_CIRCUIT = re.compile(r"""\s*n\w*[\s,]+(\w+\s*=\s*)?["'(\[{]?circuit\.""", re.I)
 
 
@@ -134,7 +141,11 @@ class _Reader:
     def read_text(self, text: str, name: str) -> None:
         for number, line in lines(text):
             self.origin = f"{name}, line {number}"
-            if tokens := split(re.sub(r"^~", "~ ", line)):
+            if plain := _plain_definition(line):
+                self.commands.append(plain[0])
+                self.origins.append(self.origin)
+                self.kind, self.queried = plain[1], ""
+            elif tokens := split(re.sub(r"^~", "~ ", line)):
                 self._read_line(tokens[0], tokens[1:])
 
     def _refused(self, cause: str) -> InputError:
@@ -316,6 +327,16 @@ class _Reader:
                 x, y = (_number(token.value) for token in tokens[1:3])
                 if math.isfinite(x + y):  # else a heading; a bus left out goes by its neighbours
                     self.coordinates[tokens[0].value.lower()] = (y, x) if swap else (x, y)
+
+
+def _plain_definition(line: str) -> tuple[str, str] | None:
+    """The command and its class, as `_Reader._edit` would make them, but far sooner."""
+    command = line if "[" in line else " ".join(filter(None, line.split(" "))).replace("= ", "=")
+    if not (found := _PLAIN.fullmatch(command)):
+        return None
+    if 400 in map(_number, _RATING.findall(command)):  # see `rated`
+        return None
+    return command, found[1].lower()
 
 
 def _number(text: str) -> float:

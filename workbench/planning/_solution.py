@@ -141,4 +141,4 @@ def level_feeders(feeder: Feeder, result: Result) -> list[tuple[float, Feeder, F
 
 
 def after_script(feeder: Feeder, script: Sequence[str]) -> Feeder:
-    return Feeder(read_commands(base_of(feeder).model, "\n".join(script)))
+    return Feeder(read_commands(base_of(feeder).model, "\n".join(script)), feeder)

@@ -162,7 +162,7 @@ class LoadCases:
         )
 
     def _after(self, feeder: Feeder, commands: Sequence[str]) -> Feeder:
-        return Feeder(base_of(feeder).followed_by(commands))
+        return Feeder(base_of(feeder).followed_by(commands), feeder)
 
     def _edited_case(self, case: LoadCase) -> LoadCase:
         widest = base_of(self.solved_on)

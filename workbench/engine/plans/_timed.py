@@ -87,7 +87,7 @@ class TimedCases(LoadCases):
 
     def _after(self, feeder: Feeder, commands: Sequence[str]) -> Feeder:
         """It is not solved first, so that its run starts from the same taps as today's."""
-        return Feeder(base_of(feeder).model.extended(commands, "The plan"))
+        return Feeder(base_of(feeder).model.extended(commands, "The plan"), feeder)
 
     def notes(self) -> tuple[str, ...]:
         return self.steps.timeline.notes

@@ -23,6 +23,10 @@ _DATA_FILE = re.compile(r"[0-9a-f]{16}\.dat")
 PATIENCE = f"Set Tolerance={TOLERANCES[0]} MaxIterations=1000"
 
 
+class RefusedLine(InputError):
+    """OpenDSS cannot compile a line of the model."""
+
+
 @dataclass(frozen=True)
 class Setup:
     """What follows the model's own commands to make its solution well defined."""
@@ -61,7 +65,7 @@ def _compile(engine: Engine, model: Model) -> None:
         except DSSException as error:
             if error.args[0] != _CONTROLS_HUNT:  # judged when the base case is solved
                 cause = " ".join(str(error.args[1]).split())
-                raise InputError(
+                raise RefusedLine(
                     f"{origin}: OpenDSS refuses {command[:80]!r}: {cause} Correct that line."
                 ) from None
 
@@ -156,8 +160,9 @@ def try_once(dss: Any) -> str:
     )
 
 
-def settle(model: Model) -> Setup:
-    """The tightest set-up under which the model's base case converges."""
+@contextmanager
+def settled(model: Model) -> Iterator[tuple[Any, Setup]]:
+    """The tightest set-up under which the base case converges, and a circuit that is solved so."""
     leaks, tolerances = list[str](), list(TOLERANCES)
     while True:
         with compiled(model) as dss:
@@ -165,11 +170,31 @@ def settle(model: Model) -> Setup:
             setup = _setup(dss, tolerances[0], model.hour_offset_h)
             run(dss, setup.commands)
             if not (cause := try_once(dss)):
-                return replace(setup, commands=(*leaks, *setup.commands, *_further(dss, setup)))
+                if not leaks and setup.tolerance == TOLERANCES[0]:
+                    yield dss, setup
+                    return
+                setup = replace(setup, commands=(*leaks, *setup.commands, *_further(dss, setup)))
+                break
             if not leaks and (leaks := _leaks(dss)):
                 continue
         if not (tolerances := tolerances[1:]):
-            raise ConvergenceError(f"The power flow of {model.name} does not converge: {cause}.")
+            raise not_converging(model, cause)
+    with solved(model, setup) as dss:  # as every later solve will, and not as the trials left it
+        yield dss, setup
+
+
+@contextmanager
+def solved(model: Model, setup: Setup) -> Iterator[Any]:
+    """A freshly compiled circuit, solved at the base case."""
+    with compiled(model) as dss:
+        run(dss, setup.commands)
+        if cause := try_solve(dss):
+            raise not_converging(model, cause)
+        yield dss
+
+
+def not_converging(model: Model, cause: str) -> ConvergenceError:
+    return ConvergenceError(f"The power flow of {model.name} does not converge: {cause}.")
 
 
 def _further(dss: Any, setup: Setup) -> list[str]:

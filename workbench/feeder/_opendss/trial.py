@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from workbench._errors import InputError
 from workbench.files import Model
@@ -30,13 +31,18 @@ def survived(model: Model) -> Model:
             str(MAX_MEMORY_BYTES),
             *map(_absolute, sys.path),
         ]
-        try:
-            done = subprocess.run(
-                command, input=script, cwd=scratch, capture_output=True, timeout=MAX_SECONDS
-            )
-            printed, fault = done.stdout, "crashes, or runs out of memory," * bool(done.returncode)
-        except subprocess.TimeoutExpired as error:
-            printed, fault = error.stdout or b"", f"takes over {MAX_SECONDS} s"
+        # To a file, since a pipe would wake this process at every command.
+        with tempfile.TemporaryFile() as progress:
+            try:
+                streams: dict[str, Any] = {"stdout": progress, "stderr": subprocess.DEVNULL}
+                done = subprocess.run(
+                    command, input=script, cwd=scratch, timeout=MAX_SECONDS, **streams
+                )
+                fault = "crashes, or runs out of memory," * bool(done.returncode)
+            except subprocess.TimeoutExpired:
+                fault = f"takes over {MAX_SECONDS} s"
+            progress.seek(0)
+            printed = progress.read()
     if fault and (reached := printed.count(b"\x01")):
         origins = [*model.origins, *[f"{model.name}, as it is solved"] * 3]
         raise InputError(

@@ -9,12 +9,11 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from workbench.feeder._graphs import Groups
 from workbench.feeder._survey.elements import WOUND, Coil, Delivery, Node
 
 _LETTERS = "ABCDEFHIJKLMOPQRSTUVWXYZ"  # G is ground and N a neutral
@@ -86,9 +85,19 @@ class Conductors:
         used = {self._wire((bus, back)) for (bus, _), back in self.own_return.items()}
         self.returning = self.neutral & {*carried, *used}  # unlike the idle star point of a bank
         self.supply = self._supplies(windings, {0} | self.returning | (self.neutral & earthed))
+        self._stated: dict[
+            tuple[tuple[int, ...], float], float
+        ] = {}  # many buses share their wires
+        self._bases: dict[tuple[int, float], tuple[float, float]] = {}
         self.usual = {
             self._wire(node): node[1] for node in sorted(refs, reverse=True) if node[1] <= 3
         }
+
+    def findings(self) -> tuple[Any, ...]:
+        """All that was concluded of the wires, whatever their voltages."""
+        supplies = {wire: own._replace(phasor=0j) for wire, own in self.supply.items()}
+        halves = {wire: self.rated_v[wire] for wire, own in self.supply.items() if own.half}
+        return self.wire, self.neutral, self.returning, self.own_return, supplies, halves
 
     def _wire(self, node: Node) -> int:
         return self.wire[self.refs[node]]
@@ -98,21 +107,20 @@ class Conductors:
 
     def _wires(self, deliveries: Sequence[Delivery]) -> tuple[list[int], set[int]]:
         """Each ref's wire, ground being wire 0; and the wires that have a path to earth."""
-        joined, earthed = [(0, 0)], []
+        joined, earthed = Groups(), []
         for one in deliveries:
             if not one.enabled or one.kind in WOUND or len(one.terminals) != 2:
                 continue
             for place, ends in enumerate(zip(*one.terminals, strict=True)):
-                a, b = (self.refs[end] for end in ends)
+                a, b = self.refs[ends[0]], self.refs[ends[1]]
                 if one.opened and any(place == conductor for _, conductor in one.opened):
                     continue
                 if not (a and b):
                     earthed += [a + b] * (one.kind != "capacitor")
                 elif one.kind == "line" or abs(self._across(*ends)) < abs(self.volts[a]) / 2:
-                    joined.append((a, b))
-        shape = (len(self.volts),) * 2
-        graph = sparse.coo_array((np.ones(len(joined)), np.transpose(joined)), shape)
-        wire = connected_components(graph, directed=False)[1].tolist()
+                    joined.union(a, b)
+        numbers: dict[int, int] = {}
+        wire = [numbers.setdefault(joined[ref], len(numbers)) for ref in range(len(self.volts))]
         return wire, {wire[ref] for ref in earthed}
 
     def _neutrals(
@@ -171,6 +179,11 @@ class Conductors:
         return supplies
 
     def _base_v(self, wire: int, declared_v: float) -> tuple[float, float]:
+        if (wire, declared_v) not in self._bases:
+            self._bases[wire, declared_v] = self._nominal_v(wire, declared_v)
+        return self._bases[wire, declared_v]
+
+    def _nominal_v(self, wire: int, declared_v: float) -> tuple[float, float]:
         """The nominal voltage of a wire's supply, and its level between phases.
 
         `declared_v` is the model's base to neutral. It stands wherever some reading of it fits.
@@ -203,7 +216,16 @@ class Conductors:
         OpenDSS picks the listed base nearest to the first node's voltage. That errs if the node
         is a neutral, or if two bases lie close; the winding's own rating then decides.
         """
-        wires = [self.wire[ref] for ref in sorted(self.refs[bus, n] for n in self.numbers[bus])]
+        wires = tuple(
+            self.wire[ref] for ref in sorted(self.refs[bus, n] for n in self.numbers[bus])
+        )
+        if (wires, declared_v) not in self._stated:
+            self._stated[wires, declared_v] = self._fitting_v(wires, declared_v, listed_v)
+        return self._stated[wires, declared_v]
+
+    def _fitting_v(
+        self, wires: Sequence[int], declared_v: float, listed_v: Sequence[float]
+    ) -> float:
         supply = next((self.supply[wire] for wire in wires if wire in self.supply), None)
         if not (supply and len(listed_v)):
             return declared_v
@@ -223,17 +245,19 @@ class Conductors:
             found[number] = "N" if wire in self.neutral else next(free, "N")
         return found
 
-    def served(self, bus: str, declared_v: float, fed: bool, to_ground: bool) -> Served:
+    def served(
+        self, bus: str, letters: Mapping[int, str], declared_v: float, fed: bool, to_ground: bool
+    ) -> Served:
         """`fed` is whether any path leads to a source. `to_ground` judges a delta that way too."""
-        letters = self.letters(bus)
         numbers = dict(sorted((letter, n) for n, letter in letters.items() if letter != "N"))
-        wires = {phase: self._wire((bus, number)) for phase, number in numbers.items()}
+        refs = {phase: self.refs[bus, number] for phase, number in numbers.items()}
+        wires = {phase: self.wire[ref] for phase, ref in refs.items()}
         bases = {phase: self._base_v(wire, declared_v) for phase, wire in wires.items()}
         live = [
             phase
             for phase, wire in wires.items()
             if fed
-            and abs(self._across((bus, numbers[phase]), (bus, 0)))
+            and abs(self.volts[refs[phase]])
             > bases[phase][0] * (_DEAD_PU if wire in self.supply else _INDUCED_PU)
         ]
         delta = {
@@ -248,24 +272,22 @@ class Conductors:
         in_star = len(live) < 2 or delta.isdisjoint(live)
 
         def to_return(phase: str, base_v: float) -> Service:
-            ends = (self.refs[bus, number] for number in (numbers[phase], returns[phase]))
-            return Service(phase + ("N" if returns[phase] else "G"), *ends, base_v)  # type: ignore[call-arg]
+            across = phase + ("N" if returns[phase] else "G")
+            return Service(across, refs[phase], self.refs[bus, returns[phase]], base_v)
 
         def between(phase: str, other: str, base_v: float) -> Service:
-            ends = (self.refs[bus, numbers[one]] for one in (phase, other))
-            return Service(phase + other, *ends, base_v)  # type: ignore[call-arg]
+            return Service(phase + other, refs[phase], refs[other], base_v)
 
         if in_star:
             services = [to_return(p, bases[p][0] / (_ROOT_3 if p in delta else 1)) for p in live]
-            services += [
-                between(a, b, times * bases[a][0]) for a, b, times in self._odd(wires, live)
-            ]
+            for a, b, times in self._odd(wires, live) if len(live) > 1 else ():
+                services.append(between(a, b, times * bases[a][0]))
         elif halves:  # a high leg, whose voltage to the neutral serves nobody
             services = [to_return(phase, bases[phase][0]) for phase in halves]
             pairs = itertools.combinations(sorted(live, key=halves.__contains__), 2)
             services += [between(a, b, 2 * bases[halves[0]][0]) for a, b in pairs]
         elif to_ground:
-            services = [Service(f"{p}G", self.refs[bus, numbers[p]], 0, declared_v) for p in live]
+            services = [Service(f"{p}G", refs[p], 0, declared_v) for p in live]
         else:
             pairs = zip(live, [*live[1:], live[0]], strict=True)  # type: ignore[assignment]
             services = [between(a, b, bases[min(delta)][0]) for a, b in pairs]

@@ -1,7 +1,8 @@
 """Reads the elements of a compiled circuit: its branches, windings, loads and other shunts."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,14 +65,24 @@ class Coil(NamedTuple):
 
 
 def _terminals(element: Any) -> tuple[tuple[Node, ...], ...]:
+    return _nodes(element.BusNames(), element.NumPhases(), element.NumConductors())
+
+
+def _nodes(bus_names: list[str], phases: int, conductors: int) -> tuple[tuple[Node, ...], ...]:
     """Read from the bus names, since an element that is disabled has no nodes."""
-    usual = [*range(1, element.NumPhases() + 1), *[0] * element.NumConductors()]
-    count, terminals = element.NumConductors(), []
-    for text in element.BusNames():
-        bus, *given = text.lower().split(".")
-        numbers = [int(float(word or 0)) for word in given]
-        terminals.append(tuple((bus, n) for n in (numbers + usual[len(numbers) :])[:count]))
+    terminals = []
+    for text in bus_names:
+        bus, dot, given = text.lower().partition(".")
+        terminals.append(tuple([(bus, n) for n in _numbered(dot + given, phases, conductors)]))
     return tuple(terminals)
+
+
+@cache
+def _numbered(given: str, phases: int, conductors: int) -> list[int]:
+    """Each conductor's node, from what follows a bus's name, such as ".1.2"."""
+    usual = [*range(1, phases + 1), *[0] * conductors]
+    numbers = [int(float(word or 0)) for word in given.split(".")[1:]]
+    return (numbers + usual[len(numbers) :])[:conductors]
 
 
 def _coils(
@@ -88,8 +99,11 @@ def _numbers(text: str) -> list[float]:
     return [float(word) for word in text.strip("[] ").replace(",", " ").split()]
 
 
-def read_deliveries(dss: Any) -> tuple[list[Delivery], list[Coil]]:
-    """Every element that delivers power, and the coils of the sources and transformers."""
+def read_deliveries(dss: Any, known: Mapping[str, Delivery]) -> tuple[list[Delivery], list[Coil]]:
+    """Every element that delivers power, and the coils of the sources and transformers.
+
+    known: lines that have not changed since they were read.
+    """
     element, found, coils, offset = dss.CktElement, [], list[Coil](), 0
     code_units = {code.Name().lower(): int(code.Units()) for code in each(dss.LineCodes)}
     season = _season(dss)
@@ -99,6 +113,10 @@ def read_deliveries(dss: Any) -> tuple[list[Delivery], list[Coil]]:
         name = f"vsource.{source.Name()}"
         coils += [Coil(name, a, b, rated_v, math.inf) for a, b in zip(live, back, strict=True)]
     for name in map(str.lower, dss.PDElements.AllNames() if dss.PDElements.Count() else []):
+        if name in known and known[name].offset == offset and season is None:
+            found.append(known[name])
+            offset += len(known[name].weights)
+            continue
         dss.Circuit.SetActiveElement(name)
         kind, terminals = name.partition(".")[0], _terminals(element)
         size, ends = len(terminals[0]), range(len(terminals))
@@ -109,8 +127,10 @@ def read_deliveries(dss: Any) -> tuple[list[Delivery], list[Coil]]:
             for conductor in range(size)
             if element.IsOpen(end + 1, conductor + 1)
         )
-        beside = all(bus == terminals[0][0][0] or not n for bus, n in terminals[-1])
-        state = (element.Enabled(), opened, beside and kind not in ("line", *WOUND))
+        is_shunt = kind not in ("line", *WOUND) and all(
+            bus == terminals[0][0][0] or not n for bus, n in terminals[-1]
+        )
+        state = (element.Enabled(), opened, is_shunt)
         seasonal = _seasonal_rating(dss, season) if kind in ("line", "transformer") else None
         ratings = (element.NormalAmps(), (1.0,) * size * len(ends))
         one = Delivery(name, kind, terminals, element.NumPhases(), *state, offset, *ratings)
@@ -152,15 +172,20 @@ def _line(dss: Any, one: Delivery, code_units: dict[str, int]) -> Delivery:
     line.Name(one.dss.partition(".")[2])
     switch, length = bool(line.IsSwitch()), line.Length()
     units = int(line.Units()) or code_units.get(line.LineCode().lower(), 0)
-    z = ((line.RMatrix() + 1j * line.XMatrix()) * length).tolist()
-    balanced = len(z) == 9 and z[0] == z[4] == z[8] and z[1] == z[2] == z[5]
-    balanced = balanced and float(dss.Properties.Value("basefreq")) == dss.Solution.Frequency()
+    r, x = line.RMatrix().tolist(), line.XMatrix().tolist()
+    is_balanced = len(r) == 9 and all(m[0] == m[4] == m[8] and m[1] == m[2] == m[5] for m in (r, x))
+    is_plain = (
+        is_balanced
+        and float(np.abs(line.CMatrix()).max()) * length < 0.01
+        and float(dss.Properties.Value("basefreq")) == dss.Solution.Frequency()
+    )
+    mutual_ohm = complex(r[1], x[1]) * length if len(r) > 1 else 0
     return one._replace(
         rating_a=round(one.rating_a, 5) * (one.rating_a != UNRATED_A),
         switch=switch,
         length_km=0.0 if switch else length * _KM[units],
-        z_ohm=z[0] - (z[1] if len(z) > 1 else 0),  # self less mutual
-        plain=balanced and np.abs(line.CMatrix()).max() * length < 0.01,
+        z_ohm=complex(r[0], x[0]) * length - mutual_ohm,
+        plain=is_plain,
     )
 
 
@@ -195,18 +220,20 @@ class Load(NamedTuple):
 
 
 def read_loads(dss: Any) -> list[Load]:
-    loads, mode = [], TIME_MODES.get(int(dss.Solution.Mode()), "")
+    loads, element = [], dss.CktElement
+    mode = TIME_MODES.get(int(dss.Solution.Mode()), "")
     in_kw = {shape.Name().lower() for shape in each(dss.LoadShape) if shape.UseActual()}
     for load in each(dss.Loads):
         status = int(load.Status())
-        metered = status != _FIXED and _shape_followed(load, mode) in in_kw
+        metered = status != _FIXED and bool(in_kw) and _shape_followed(load, mode) in in_kw
         exempt = status == _EXEMPT and mode != "yearly"  # where OpenDSS scales these too
         scales = not (status == _FIXED or exempt or metered)
-        name, model, (nodes,) = load.Name(), int(load.Model()), _terminals(dss.CktElement)
+        name, model = load.Name(), int(load.Model())
+        (terminal,), phases = element.BusNames(), element.NumPhases()
+        (nodes,) = _nodes([terminal], phases, element.NumConductors())
         holds_pu = (0.0, math.inf) if model == 2 else (load.Vminpu(), load.Vmaxpu())
-        shape = (dss.CktElement.NumPhases(), load.kV(), load.IsDelta())
+        shape = (phases, load.kV(), load.IsDelta())
         coils = tuple(_coils(f"load.{name}", nodes, *shape, holds_pu=holds_pu))
-        terminal = dss.CktElement.BusNames()[0]
         size = load.kW(), load.kvar()
         loads.append(Load(name, *size, scales, model, coils, metered, terminal, status == _FIXED))
     return loads

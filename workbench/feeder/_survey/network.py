@@ -2,17 +2,19 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
 from workbench._errors import InputError
+from workbench.feeder._graphs import Graph, Span, paths_from
 from workbench.feeder._network import Network
 from workbench.feeder._opendss.circuit import controls_off, each, is_enabled, node_volts, option
 from workbench.feeder._survey.conductors import Conductors
+from workbench.feeder._survey.earlier import Earlier
 from workbench.feeder._survey.elements import (
     WOUND,
     Coil,
@@ -29,19 +31,31 @@ from workbench.files import Model
 Letters = Mapping[str, Mapping[int, str]]  # by bus and node number
 
 
-def read_network(dss: Any, model: Model) -> Network:
+class Layout(NamedTuple):
+    """The part of a Network that its loads, plants and banks do not change."""
+
+    made_from: tuple[Any, ...]
+    letters: Letters
+    branches: pd.DataFrame
+    graph: Graph
+    buses: pd.DataFrame
+    nodes: pd.DataFrame
+    services: pd.DataFrame
+    phase_v: np.ndarray  # of `nodes`, when it was made
+
+
+def read_network(dss: Any, model: Model, earlier: Earlier | None = None) -> Network:
     names = [name.lower() for name in dss.Circuit.AllElementNames()]
     for name in (*dss.Circuit.AllBusNames(), *names):
         if '"' in name:  # it would end the quotes in a command that we write
             raise InputError(f"The name {name!r} has a double quote in it. Rename it.")
     nodes = (name.lower().rpartition(".") for name in dss.Circuit.YNodeOrder())
     refs = {(bus, int(number)): ref for ref, (bus, _, number) in enumerate(nodes, 1)}
-    (deliveries, windings), loads = read_deliveries(dss), read_loads(dss)
+    deliveries, windings = read_deliveries(dss, earlier.lines if earlier else {})
+    loads, volts = read_loads(dss), node_volts(dss)
     shunts = [coil for load in loads for coil in load.coils] + read_other_shunts(dss, names)
     customers = [coil for coil in shunts if not coil.element.startswith("capacitor.")]
-    conductors = Conductors(refs, node_volts(dss), deliveries, windings, customers)
-    letters = {bus: conductors.letters(bus) for bus in dss.Circuit.AllBusNames()}
-    branches = _branches(deliveries, letters, model)
+    conductors = Conductors(refs, volts, deliveries, windings, customers)
     sources = pd.DataFrame(
         [
             (f"vsource.{source.Name()}", model.label(dss.CktElement.BusNames()[0]), source.PU())
@@ -51,41 +65,31 @@ def read_network(dss: Any, model: Model) -> Network:
     )
     if sources.empty:
         raise InputError(f"{model.name} has no source in service. Enable its Vsource.")
-    graph = nx.Graph()
-    graph.add_nodes_from(sources.bus)
-    for row in branches[branches.closed].itertuples():
-        for bus in set(row.buses[1:]) - {row.from_bus}:
-            ohm = math.hypot(row.r_ohm, row.x_ohm)
-            graph.add_edge(row.from_bus, bus, km=row.length_km, ohm=ohm, branch=row.Index)
-    paths = _paths(graph, list(dict.fromkeys(sources.bus)))
 
-    buses = _buses(dss, model, conductors, set(paths.index)).join(paths)
-    buses = buses.fillna({"parent": "", "feeding": -1}).astype({"feeding": int})
-    lines = branches[(branches.kind == "line") & ~branches.switch]
-    if not (len(lines) and lines.length_km.notna().mean() > 0.5):
-        buses["distance_km"] = math.nan
-    buses["is_source"] = buses.index.isin(sources.bus)
-    load_table = _loads(loads, letters, model, dss.Solution.LoadMult())
+    in_series = [one for one in deliveries if not one.shunt]
+    made_from = refs, in_series, list(sources.bus), conductors.findings()
+    layout = earlier.network.layout if earlier else None
+    if not (layout and _still_holds(layout, made_from, volts)):
+        layout = _layout(dss, model, conductors, made_from)
+    letters, branches = layout.letters, layout.branches
+
+    load_table, buses = _loads(loads, letters, model, dss.Solution.LoadMult()), layout.buses.copy()
     for column in ("kw", "kvar"):
         totals = load_table.groupby("bus")[column].sum()
         buses[f"load_{column}"] = totals.reindex(buses.index, fill_value=0).astype(float)
-    if not buses.phases.any():
-        raise InputError(
-            f"No bus of {model.name} has a voltage. Check that its source has the "
-            "frequency at which the model is solved."
-        )
-    buses["x"], buses["y"] = place(buses)
     shapes = [f"loadshape.{name}" for name in dss.LoadShape.AllNames()]
     taken = re.findall(r"\.wb(\d+)_", " ".join([*names, *shapes]))
+    served = zip(buses.index.tolist(), buses.served, strict=True)
     return Network(
         buses,
-        *_nodes_and_services(buses),
+        layout.nodes,
+        layout.services,
         branches,
         sources,
         load_table,
         _coils(windings, shunts, refs, letters, buses, model),
-        tuple(f"{bus}.{phase}" for bus, served in buses.served.items() for phase in served.dead),
-        tuple(_head(source, graph, buses, branches) for source in sources.itertuples()),
+        tuple(f"{bus}.{phase}" for bus, own in served for phase in own.dead),
+        tuple(_head(source, layout.graph, buses, branches) for source in sources.itertuples()),
         f"wb{max(map(int, taken), default=0) + 1}_",
         tuple(
             name
@@ -97,7 +101,47 @@ def read_network(dss: Any, model: Model) -> Network:
         dss.Solution.Year(),
         dss.Solution.Frequency(),
         float(option(dss, "basefrequency")),
+        layout,
     )
+
+
+def _still_holds(layout: Layout, made_from: tuple[Any, ...], volts: np.ndarray) -> bool:
+    """The voltages decide which phases are live, so none may be dead, or have moved far."""
+    return (
+        layout.made_from == made_from
+        and not any(served.dead for served in layout.buses.served if served.phases)
+        and np.allclose(np.abs(volts[layout.nodes.ref]), layout.phase_v, rtol=0.2, atol=0)
+    )
+
+
+def _layout(dss: Any, model: Model, conductors: Conductors, made_from: tuple[Any, ...]) -> Layout:
+    _, in_series, source_buses, _ = made_from
+    letters = {bus: conductors.letters(bus) for bus in dss.Circuit.AllBusNames()}
+    branches = _branches(in_series, letters, model)
+    graph: dict[str, dict[str, Span]] = defaultdict(dict)
+    for number, (one, (near, *others)) in enumerate(zip(in_series, branches.buses, strict=True)):
+        ohm = math.hypot(one.z_ohm.real, one.z_ohm.imag)
+        span = Span(ohm, 0.0 if math.isnan(one.length_km) else one.length_km, number)
+        for far in others if one.closed else ():
+            if far != near:
+                graph[near][far] = graph[far][near] = span
+    paths = paths_from(source_buses, graph)
+
+    buses = _buses(dss, model, conductors, letters, paths)
+    lines = branches[(branches.kind == "line") & ~branches.switch]
+    if not (len(lines) and lines.length_km.notna().mean() > 0.5):
+        buses["distance_km"] = math.nan
+    buses["is_source"] = buses.index.isin(source_buses)
+    buses["load_kw"] = buses["load_kvar"] = 0.0
+    if not buses.phases.any():
+        raise InputError(
+            f"No bus of {model.name} has a voltage. Check that its source has the "
+            "frequency at which the model is solved."
+        )
+    buses["x"], buses["y"] = place(buses)
+    nodes, services = _nodes_and_services(buses)
+    phase_v = np.abs(np.array(conductors.volts)[nodes.ref])
+    return Layout(made_from, letters, branches, graph, buses, nodes, services, phase_v)
 
 
 def _letter(letters: Letters, node: Node) -> str:
@@ -109,16 +153,13 @@ def _branches(deliveries: Sequence[Delivery], letters: Letters, model: Model) ->
     """Every element in series, disabled and opened ones too."""
     rows = []
     for one in deliveries:
-        if one.shunt:
-            continue
-        buses = tuple(model.label(nodes[0][0]) for nodes in one.terminals)
-        near, far = (
-            "".join(_letter(letters, node) for node in nodes[: one.phase_count])
-            for nodes in one.terminals[:2]
-        )
+        buses = tuple(model.labels.get(nodes[0][0], nodes[0][0]) for nodes in one.terminals)
+        named = [[_letter(letters, node) for node in nodes] for nodes in one.terminals]
+        near, far = "".join(named[0][: one.phase_count]), "".join(named[1][: one.phase_count])
         # The phase nodes that it joins when closed. A winding can start on its neutral.
         live = [
-            [node for node in nodes if _letter(letters, node) != "N"] for nodes in one.terminals
+            [node for node, letter in zip(nodes, own, strict=True) if letter != "N"]
+            for nodes, own in zip(one.terminals, named, strict=True)
         ]
         links = [pair for nodes in live[1:] for pair in zip(live[0], nodes, strict=False)]
         if one.kind in WOUND and one.phase_count == 1:
@@ -142,19 +183,25 @@ def _branches(deliveries: Sequence[Delivery], letters: Letters, model: Model) ->
     return table
 
 
-def _buses(dss: Any, model: Model, conductors: Conductors, fed: set[str]) -> pd.DataFrame:
+def _buses(
+    dss: Any, model: Model, conductors: Conductors, letters: Letters, paths: Mapping[str, Any]
+) -> pd.DataFrame:
     rows, listed_v = [], [1000 * kv / math.sqrt(3) for kv in dss.Settings.VoltageBases() if kv > 0]
     for index, name in enumerate(dss.Circuit.AllBusNames()):
         dss.Circuit.SetActiveBusi(index)
         bus = model.labels.get(name, name)
         base_v = conductors.stated_v(name, dss.Bus.kVBase() * 1000, listed_v)
-        served = conductors.served(name, base_v, bus in fed, model.judged_to_ground)
+        served = conductors.served(
+            name, letters[name], base_v, bus in paths, model.judged_to_ground
+        )
         node_refs = {number: conductors.refs[name, number] for number in conductors.numbers[name]}
         own = (dss.Bus.X(), dss.Bus.Y()) if dss.Bus.Coorddefined() else (math.nan, math.nan)
         bases = served.base_kv, base_v * math.sqrt(3) / 1000
         wiring = "".join(served.phases), served, node_refs
-        rows.append((bus, name, *bases, *wiring, *model.coordinates.get(name, own)))
+        path = paths.get(bus, (math.nan, math.nan, "", -1))
+        rows.append((bus, name, *bases, *wiring, *model.coordinates.get(name, own), *path))
     columns = ["bus", "dss", "base_kv", "stated_kv", "phases", "served", "node_refs", "x", "y"]
+    columns += ["distance_ohm", "distance_km", "parent", "feeding"]
     table = pd.DataFrame(rows, columns=columns).set_index("bus")
     if model.labels:  # keep the order of the user's own table
         typed = {name: position for position, name in enumerate(model.labels)}
@@ -165,16 +212,16 @@ def _buses(dss: Any, model: Model, conductors: Conductors, fed: set[str]) -> pd.
 def _nodes_and_services(buses: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A service's `node` is the row that may show it: none, for the pair of two halves."""
     nodes, services = list[tuple[Any, ...]](), []
-    for row in buses.itertuples():
-        first, served = len(nodes), row.served
-        base_v = 1000 * row.stated_kv / math.sqrt(3)
-        nodes += [(row.Index, p, row.node_refs[n], base_v) for p, n in served.phases.items()]
+    table = buses[["phases", "served", "node_refs", "base_kv", "stated_kv"]].reset_index()
+    for bus, phases, served, node_refs, base_kv, stated_kv in table.to_numpy().tolist():
+        first, base_v = len(nodes), 1000 * stated_kv / math.sqrt(3)
+        nodes += [(bus, phase, node_refs[n], base_v) for phase, n in served.phases.items()]
         to_return = {one.across[0] for one in served.services if one.across[1] in "GN"}
         for one in served.services:
             shown = one.across[1] in "GN" or one.across[0] not in to_return
-            node = first + row.phases.index(one.across[0]) if shown else -1
-            name = f"{row.Index}.{one.across.rstrip('GN')}"
-            services.append((row.Index, name, *one, row.base_kv, node))
+            node = first + phases.index(one.across[0]) if shown else -1
+            name = f"{bus}.{one.across.rstrip('GN')}"
+            services.append((bus, name, *one, base_kv, node))
     columns = ["bus", "place", "across", "a", "b", "base_v", "base_kv", "node"]
     return (
         pd.DataFrame(nodes, columns=["bus", "phase", "ref", "base_v"]),
@@ -205,7 +252,7 @@ def _coils(
     buses: pd.DataFrame,
     model: Model,
 ) -> pd.DataFrame:
-    served, rows = dict(zip(buses.dss, buses.served, strict=True)), []
+    served, rows = dict(zip(buses.dss.tolist(), buses.served, strict=True)), []
     for number, coil in enumerate([*windings, *shunts]):
         own = served.get(coil.a[0])
         phases = {_letter(letters, node) for node in (coil.a, coil.b)} - {"N"}
@@ -218,30 +265,12 @@ def _coils(
     return pd.DataFrame(rows, columns=columns)
 
 
-def _paths(graph: nx.Graph, sources: list[str]) -> pd.DataFrame:
-    """Each fed bus's distance from the nearest source, its parent and the branch that feeds it."""
-    root = ("root",)
-    rooted = nx.Graph(graph)
-    rooted.add_edges_from(((root, bus) for bus in sources), ohm=0, km=0, branch=-1)
-    before, ohm = nx.dijkstra_predecessor_and_distance(rooted, root, weight="ohm")
-    km, rows = {root: 0.0}, []
-    for bus in list(ohm)[1:]:  # nearest first, so a parent comes before its children
-        parent = before[bus][0]
-        edge = rooted.edges[parent, bus]
-        km[bus] = km[parent] + (0 if np.isnan(edge["km"]) else edge["km"])
-        rows.append(
-            (bus, float(ohm[bus]), km[bus], "" if parent == root else parent, edge["branch"])
-        )
-    columns = ["bus", "distance_ohm", "distance_km", "parent", "feeding"]
-    return pd.DataFrame(rows, columns=columns).set_index("bus")
-
-
-def _head(source: Any, graph: nx.Graph, buses: Any, branches: Any) -> tuple[str, int]:
+def _head(source: Any, graph: Graph, buses: Any, branches: Any) -> tuple[str, int]:
     """The secondary of the substation's transformer, if the model has one; else the source."""
     bus, seen = source.bus, {source.bus}
     while not buses.load_kw[bus] and len(onward := set(graph[bus]) - seen) == 1:
         (further,) = onward
-        branch = branches.loc[graph.edges[bus, further]["branch"]]
+        branch = branches.loc[graph[bus][further].branch]
         if branch.kind == "transformer":
             stepped = 1 < buses.base_kv[further] < 0.9 * buses.base_kv[bus]
             beside = branches.closed & (branches.to_bus == branch.to_bus)

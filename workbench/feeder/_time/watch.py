@@ -1,11 +1,10 @@
 """The limits that are broken through time, and how that compares with today."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from workbench.feeder._figures import Figures
 from workbench.feeder._limits.bounds import COLUMNS, NO_SOLUTION, Bounds, Cause
@@ -19,7 +18,7 @@ class Excesses(NamedTuple):
     """How far one limit is passed, at each step and place. Most cells are empty."""
 
     places: pd.Index
-    table: sparse.csr_array
+    table: Any  # a sparse array, [step, place]
 
     def at(self, rows: np.ndarray, places: pd.Index) -> np.ndarray:
         """[step, place], for the places of a feeder that may since have been edited."""
@@ -115,6 +114,8 @@ class LimitWatch:
         return [Break(int(rows[step]), cause, bool(was[step, column] > 0))]
 
     def excesses(self) -> Today:
+        from scipy import sparse  # slow to import, and only plans over time need it
+
         found = {}
         for name, parts in (self._cells or {}).items():
             rows, columns, values = np.hstack(parts)

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
@@ -17,7 +16,7 @@ from workbench.files._tabular.reading import Reading
 from workbench.files._tabular.script import model_of
 from workbench.files._tabular.sheets import Sheet, frame_sheet
 from workbench.files._tabular.table import quoted
-from workbench.files._tabular.topology import closed_graph, sources_of
+from workbench.files._tabular.topology import Graph, closed_graph, sources_of
 
 _USUAL_KV, _USUAL_DROP_PU = (0.1, 800), (2e-4, 0.4)
 _IN_PU = ("source_pu", "held_pu")  # voltages, unlike powers in pu
@@ -266,10 +265,10 @@ def _impedances(
     branches["ratio"] = ratio.where(ratio > 0, 1).where(steps)
 
 
-def _doubt(
-    buses: pd.DataFrame, branches: pd.DataFrame, graph: nx.MultiGraph, reading: Reading
-) -> None:
+def _doubt(buses: pd.DataFrame, branches: pd.DataFrame, graph: Graph, reading: Reading) -> None:
     """A wrong unit shows as a voltage, or a drop in it, that no feeder has."""
+    import networkx as nx
+
     for table in reading.tables:
         if "base_kv_ll" in table.at and not table.stated("base_kv_ll"):
             for kv in buses.base_kv_ll[~buses.base_kv_ll.between(*_USUAL_KV)][:1]:

@@ -5,7 +5,6 @@ import re
 from collections import defaultdict
 from typing import Any
 
-import networkx as nx
 import pandas as pd
 
 from workbench.files._model import Model, rated
@@ -194,6 +193,8 @@ def _tune_voltage_holders(buses: list[Row], branches: list[Row], kv: dict[str, f
     """
     if not (holders := [row for row in buses if "held_pu" in row]):
         return
+    import networkx as nx  # slow to import, and an OpenDSS model does not need it
+
     graph, admittance = nx.Graph(), defaultdict[str, float](float)
     for row in branches:
         if not row.get("normally_open"):

@@ -3,7 +3,6 @@
 import re
 from typing import Any
 
-import networkx as nx
 import pandas as pd
 
 from workbench._errors import InputError, nearest
@@ -15,10 +14,13 @@ _SOURCE = (
     "(slack|swing|ref|reference|referencia|source|fonte|substation|subestacao|root|sw|sl|se)(bus)?"
 )
 _CODES = ("3", "1", "0", "2")  # textbooks and programs number the kinds of bus in all these ways
+Graph = Any  # of networkx, which is slow to import: an OpenDSS model does not need it
 
 
-def closed_graph(buses: pd.DataFrame, branches: pd.DataFrame) -> nx.MultiGraph:
+def closed_graph(buses: pd.DataFrame, branches: pd.DataFrame) -> Graph:
     """Each edge's key is its branch's place."""
+    import networkx as nx
+
     refuse(
         branches[branches["from"] == branches["to"]],
         "both ends are bus {to!r}. Correct one, or delete the row.",
@@ -31,8 +33,10 @@ def closed_graph(buses: pd.DataFrame, branches: pd.DataFrame) -> nx.MultiGraph:
 
 
 def sources_of(
-    buses: pd.DataFrame, branches: pd.DataFrame, graph: nx.MultiGraph, named: Any, reading: Reading
+    buses: pd.DataFrame, branches: pd.DataFrame, graph: Graph, named: Any, reading: Reading
 ) -> list[str]:
+    import networkx as nx
+
     closed = branches[branches.normally_open != 1]
     roots = list(buses.bus[buses.bus.isin(closed["from"]) & ~buses.bus.isin(closed["to"])])
     found, typed = list(buses.bus[column(buses, "is_source") == 1]), False
@@ -68,9 +72,9 @@ def sources_of(
     return found
 
 
-def _by_type(
-    buses: pd.DataFrame, graph: nx.MultiGraph, roots: list[str], reading: Reading
-) -> list[str]:
+def _by_type(buses: pd.DataFrame, graph: Graph, roots: list[str], reading: Reading) -> list[str]:
+    import networkx as nx
+
     kinds = buses.bus_type.fillna("").map(lambda text: folded(re.sub(r"[.,]0+$", "", text)))
     found = list(buses.bus[kinds.str.fullmatch(_SOURCE)])
     if not found:  # a number marks the sources only if each island has exactly one bus with it
