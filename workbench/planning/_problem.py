@@ -402,6 +402,14 @@ class OwnRun:
     def counts(self) -> np.ndarray:
         return self._evaluator.counts.copy()
 
+    def shared_out(self, judged: int, diverged: int, runs: int) -> list[np.ndarray]:
+        """The counts of runs that were made together. Only their sum is told, so the first has all.
+
+        A plan that comes again is judged again, but not solved again.
+        """
+        counts = np.array([judged, diverged, self._evaluator.counts[2]])
+        return [counts, *[0 * counts] * (runs - 1)]
+
     def report(self, counts: Sequence[np.ndarray], *notes: str) -> dict[str, Any]:
         """A result's fields on how the candidates of some runs were solved."""
         return self._evaluator.report(counts, *notes)

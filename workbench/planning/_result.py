@@ -64,7 +64,7 @@ class Result(Changes):
     settings: dict[str, Any] = field(default_factory=dict)
     seed: int | None = None
     solver: str = "OpenDSS"  # what ranked the candidates: "batch" or "OpenDSS"
-    candidates: int = 0  # power flows solved in the search
+    candidates: int = 0  # that the search judged, at each load level
     diverged: int = 0
     stopped: bool = False
     notes: tuple[str, ...] = ()

@@ -15,6 +15,7 @@ from workbench.search._budget import Spent as Spent
 from workbench.search._front import FrontSearch as FrontSearch
 from workbench.search._genetic import GeneticSettings as GeneticSettings
 from workbench.search._genetic import evolve as evolve
+from workbench.search._genetic import evolve_together as evolve_together
 from workbench.search._history import GeneticRun as GeneticRun
 from workbench.search._history import Scored as Scored
 from workbench.search._history import logbooks as logbooks
@@ -39,6 +40,7 @@ from workbench.search._pareto import hypervolume as hypervolume
 from workbench.search._pareto import undominated as undominated
 from workbench.search._repeat import chosen_seed as chosen_seed
 from workbench.search._repeat import repeat as repeat
+from workbench.search._repeat import repeat_together as repeat_together
 from workbench.search._swarm import SwarmRun as SwarmRun
 from workbench.search._swarm import SwarmSettings as SwarmSettings
 from workbench.search._swarm import run_swarm as run_swarm

@@ -1,5 +1,6 @@
 """The generational genetic algorithm, on a DEAP toolbox."""
 
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from workbench.search._history import GeneticRun, History, Scored
 from workbench.search._operators import Random
 
 _KICK_CROSSOVER, _KICK_MUTATION = 0.10, 0.70
+_REMEMBERED_BYTES = 30_000_000
 
 
 @saved_as("GeneticSettings")
@@ -56,19 +58,103 @@ def evolve(
 
     Row 0 of a new population should be an individual that is known to be valid.
     """
-    rng, history, champion = np.random.default_rng(seed), History(kept=10), None
+
+    def evaluate(populations: list[np.ndarray]) -> list[Scored]:
+        return list(map(toolbox.evaluate, populations))
+
+    return _side_by_side(toolbox, settings, [seed], evaluate, watcher)[0]
+
+
+def evolve_together(
+    toolbox: Any,
+    settings: GeneticSettings,
+    seeds: Sequence[np.random.SeedSequence],
+    watcher: Watcher = False,
+) -> list[GeneticRun]:
+    """A run for each seed. They advance side by side, and each depends on its own seed alone.
+
+    In place of `evaluate`, the toolbox has:
+    measure(genes): a row of numbers for each individual, which no other individual changes.
+    score(rows): the `Scored` of one population, from those.
+    """
+    measure = _Remembered(toolbox.measure)
+
+    def evaluate(populations: list[np.ndarray]) -> list[Scored]:
+        rows = measure(np.concatenate(populations))
+        return list(map(toolbox.score, rows.reshape(len(populations), -1, rows.shape[1])))
+
+    return _side_by_side(toolbox, settings, seeds, evaluate, watcher)
+
+
+def _side_by_side(
+    toolbox: Any,
+    settings: GeneticSettings,
+    seeds: Sequence[np.random.SeedSequence],
+    evaluate: Callable[[list[np.ndarray]], list[Scored]],
+    watcher: Watcher,
+) -> list[GeneticRun]:
+    histories = [History(kept=10) for _ in seeds]
+    runs = [
+        _generations(toolbox, settings, np.random.default_rng(seed), history)
+        for seed, history in zip(seeds, histories, strict=True)
+    ]
+    populations = {number: next(run)[0] for number, run in enumerate(runs)}
+    each = settings.chained * settings.generations
+    left = dict.fromkeys(populations, each)  # generations, at most
     try:
-        with Progress(
-            watcher, "Genetic search", settings.chained * settings.generations
-        ) as progress:
-            for _ in range(settings.chained):
-                genes = toolbox.populate(settings.individuals, rng)
-                if champion is not None:
-                    genes[-1] = champion
-                champion = _one_link(toolbox, settings, genes, rng, history, progress)
+        with Progress(watcher, "Genetic search", each * len(seeds)) as progress:
+            while populations:
+                numbers = list(populations)
+                for number, scored in zip(numbers, evaluate([*populations.values()]), strict=True):
+                    try:
+                        populations[number], left[number] = runs[number].send(scored)
+                    except StopIteration:
+                        del populations[number], left[number]
+                done = progress.total - sum(left.values())
+                progress.advance(done - progress.done, histories[numbers[0]].best)
     except KeyboardInterrupt:
-        return history.run(stopped=True)
-    return history.run(stopped=False)
+        if not (begun := [history for history in histories if history.best]):
+            raise
+        return [history.run(stopped=True) for history in begun]
+    return [history.run(stopped=False) for history in histories]
+
+
+class _Remembered:
+    """Measures each individual once: a population that has converged breeds few that are new."""
+
+    def __init__(self, measure: Callable[[np.ndarray], np.ndarray]) -> None:
+        self.measure, self.places, self.rows = measure, dict[bytes, int](), np.empty((0, 0))
+
+    def __call__(self, genes: np.ndarray) -> np.ndarray:
+        width = genes.shape[1] * genes.itemsize
+        most = max(_REMEMBERED_BYTES // (width + 150), len(genes))
+        if len(self.places) + len(genes) > most:
+            self.places.clear()
+        known, keys = len(self.places), np.ascontiguousarray(genes).view(f"V{width}")
+        places = [self.places.setdefault(key, len(self.places)) for key in keys.ravel().tolist()]
+        distinct, first = np.unique(places, return_index=True)
+        if len(new := first[distinct >= known]):
+            rows = self.measure(genes[new])
+            if not self.rows.size:
+                self.rows = np.empty((most, rows.shape[1]))
+            self.rows[known : known + len(new)] = rows
+        return self.rows[places]
+
+
+# It yields each population with the generations that may be left, and is sent its `Scored`.
+Generations = Generator[tuple[np.ndarray, int], Scored, Any]
+
+
+def _generations(
+    toolbox: Any, settings: GeneticSettings, rng: Random, history: History
+) -> Generations:
+    champion = None
+    for links_left in reversed(range(settings.chained)):
+        genes = toolbox.populate(settings.individuals, rng)
+        if champion is not None:
+            genes[-1] = champion
+        later = links_left * settings.generations
+        champion = yield from _one_link(toolbox, settings, genes, rng, history, later)
 
 
 def _one_link(
@@ -77,24 +163,23 @@ def _one_link(
     genes: np.ndarray,
     rng: Random,
     history: History,
-    progress: Progress,
-) -> np.ndarray:
+    later: int,
+) -> Generations:
+    """Returns its best individual. `later` are the generations of the links that follow."""
     valid, record, stalled = genes[0].copy(), -np.inf, 0
     elite = max(round(settings.elite * len(genes)), 1)
     rates = (
         np.linspace(*pair, settings.generations) for pair in (settings.crossover, settings.mutation)
     )
     for left, crossover, mutation in zip(range(settings.generations, 0, -1), *rates, strict=True):
-        scored: Scored = toolbox.evaluate(genes)
+        scored = yield genes, left + later
         history.note(genes, scored)
         order = np.argsort(-scored.score, kind="stable")
         best = order[0]
         record, stalled = (
             (scored.score[best], 0) if scored.score[best] > record else (record, stalled + 1)
         )
-        ended = left == 1 or stalled == settings.stop_after
-        progress.advance(left if ended else 1, history.best)
-        if ended:
+        if left == 1 or stalled == settings.stop_after:
             break
         if stalled == settings.kick_after and not scored.feasible[best]:
             genes = _bred(

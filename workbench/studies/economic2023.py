@@ -19,10 +19,10 @@ from workbench.search import (
     Random,
     Scored,
     Watcher,
-    evolve,
+    evolve_together,
     logbooks,
     redraw,
-    repeat,
+    repeat_together,
     toolbox_of,
     tournament,
     uniform_crossover,
@@ -56,7 +56,7 @@ class Found:
 
 @dataclass(frozen=True)
 class Stage:
-    """One genetic run. Its `goal` is "net" for net savings, or the "most" or "least" kvar."""
+    """Genetic runs. Their `goal` is "net" for net savings, or the "most" or "least" kvar."""
 
     problem: "AllocationProblem"
     posed: Problem  # whose point is the kvar of every unit
@@ -66,7 +66,7 @@ class Stage:
     goal: str = "net"
     start_kvar: np.ndarray | None = None
 
-    def __call__(self, seed: np.random.SeedSequence, watcher: Watcher) -> Found:
+    def __call__(self, seeds: list[np.random.SeedSequence], watcher: Watcher) -> list[Found]:
         # The thesis names its operators but gives no rates: these are usual ones.
         rate = min(1 / len(self.nodes), 0.2)
         usual = GeneticSettings(
@@ -79,19 +79,30 @@ class Stage:
             kick_after=None,
             stop_after=50,
         )
-        options = self.problem.options
+        options, judged = self.problem.options, np.zeros(2, dtype=int)
+
+        def score(rows: np.ndarray) -> Scored:
+            value, past, *counts = rows.T
+            judged[:] += np.sum(counts, axis=1, dtype=int)
+            return Scored(value - _PENALTY * past, past == 0, value)
+
         with OwnRun(self.posed) as own:
             toolbox = toolbox_of(
                 options.toolbox,
                 populate=self._populate,
-                evaluate=partial(self._evaluate, own),
+                measure=partial(self._measure, own),
+                score=score,
                 select=tournament,
                 mate=uniform_crossover,
                 mutate=partial(redraw, choices=len(self.sizes)),
             )
-            run = evolve(toolbox, options.genetic or usual, seed, watcher)
-            counts, plans = own.counts, self._kvar(run.hall)
-            savings, cost = valued(self.problem, own.states(plans[:1]), plans[:1])
+            runs = evolve_together(toolbox, options.genetic or usual, seeds, watcher)
+            counts = own.shared_out(judged[0], judged[1], len(runs))
+            return [self._found(own, *pair) for pair in zip(runs, counts, strict=True)]
+
+    def _found(self, own: OwnRun, run: GeneticRun, counts: np.ndarray) -> Found:
+        plans = self._kvar(run.hall)
+        savings, cost = valued(self.problem, own.states(plans[:1]), plans[:1])
         return Found(plans, self._kvar(run.records), savings[0], cost[0], run, counts)
 
     def _kvar(self, genes: np.ndarray) -> np.ndarray:
@@ -107,7 +118,8 @@ class Stage:
             )
         return genes
 
-    def _evaluate(self, own: OwnRun, genes: np.ndarray) -> Scored:
+    def _measure(self, own: OwnRun, genes: np.ndarray) -> np.ndarray:
+        """Each plan's value, how far it is past the limits, its flows, and those that fail."""
         kvar = self._kvar(genes)
         states, total_kvar = own.states(kvar), kvar.sum(axis=1)
         least, most = self.kvar_range
@@ -125,7 +137,8 @@ class Stage:
 
         savings, cost = valued(self.problem, states, kvar)
         value = {"net": savings - cost, "most": total_kvar, "least": -total_kvar}[self.goal]
-        return Scored(value - _PENALTY * past, past == 0, value)
+        diverged = np.sum([~state.readings.converged for state in states], axis=0)
+        return np.column_stack([value, past, np.full(len(genes), len(states)), diverged])
 
 
 def valued(
@@ -168,7 +181,7 @@ class Stages:
     def _run(self, stage: Stage, number: int, runs: int) -> list[Found]:
         OwnRun(stage.posed)  # which makes the solvers here, rather than in each worker
         try:
-            found, self.stopped = repeat(
+            found, self.stopped = repeat_together(
                 stage, [self.seed, number], runs, self.options.workers, self.bar
             )
         except KeyboardInterrupt:  # before this stage's first generation

@@ -25,12 +25,14 @@ class Fitness:
 
     def __init__(self, coding: Coding, run: OwnRun) -> None:
         self.rules, self.coding, self.run = coding.rules, coding, run
+        self.judged = self.diverged = 0  # plans, whether they were solved or remembered
 
     def solved(self, bits: np.ndarray) -> tuple[np.ndarray, Layout, State]:
         valid, by_unit, banks, pu = self.coding.decode(bits)
         return valid, banks, self.run.states(np.hstack([by_unit, pu]))[0]
 
-    def __call__(self, bits: np.ndarray) -> Scored:
+    def measure(self, bits: np.ndarray) -> np.ndarray:
+        """For each individual: whether it is valid, whether it diverges, its fitness and share."""
         rules = self.rules
         valid, banks, state = self.solved(bits)
         total_pct, cost = state.unbalance_pct, rules.sites.figure("cost", banks)
@@ -50,11 +52,17 @@ class Fitness:
         for name, excess in excesses.items():
             np.minimum(share, _SHARES.get(name, _OTHER_SHARE), out=share, where=excess > 0)
 
-        keeps_all = share == 1
-        lowest = fitness[keeps_all].min() if keeps_all.any() else _IF_NONE_FEASIBLE
-        score, feasible = np.zeros(len(bits)), np.zeros(len(bits), dtype=bool)
-        score[valid] = np.where(keeps_all, fitness, share * lowest + _VALID)
-        feasible[valid] = keeps_all
+        rows = np.zeros((len(bits), 4))
+        rows[valid] = np.column_stack([valid[valid], ~state.readings.converged, fitness, share])
+        return rows
+
+    def score(self, rows: np.ndarray) -> Scored:
+        is_valid, diverges, fitness, share = rows.T
+        self.judged += np.count_nonzero(is_valid)
+        self.diverged += np.count_nonzero(diverges)
+        feasible = share == 1
+        lowest = fitness[feasible].min() if feasible.any() else _IF_NONE_FEASIBLE
+        score = np.where(feasible, fitness, share * lowest + _VALID * is_valid)
         return Scored(score, feasible, score)
 
     def past_caps(self, banks: Layout) -> dict[str, np.ndarray]:

@@ -15,10 +15,10 @@ from workbench.search import (
     GeneticSettings,
     Progress,
     Watcher,
-    evolve,
+    evolve_together,
     flip_bits,
     logbooks,
-    repeat,
+    repeat_together,
     roulette_tournament,
     toolbox_of,
     uniform_crossover,
@@ -48,28 +48,33 @@ class Found:
 
 @dataclass(frozen=True)
 class Stage:
-    """One run of the genetic algorithm, on the given banks or (with None) on every site."""
+    """Runs of the genetic algorithm, on the given banks or (with None) on every site."""
 
     rules: Rules
     banks: Banks | None
     number: int
 
-    def __call__(self, seed: np.random.SeedSequence, watcher: Watcher) -> Found:
+    def __call__(self, seeds: list[np.random.SeedSequence], watcher: Watcher) -> list[Found]:
         options, coding = self.rules.options, Coding(self.rules, self.banks)
         with OwnRun(self.rules.problem) as own:
             fitness = Fitness(coding, own)
             toolbox = toolbox_of(
                 options.toolbox,
                 populate=coding.populate,
-                evaluate=fitness,
+                measure=fitness.measure,
+                score=fitness.score,
                 select=roulette_tournament,
                 mate=uniform_crossover,
                 mutate=flip_bits,
             )
-            run = evolve(toolbox, options.genetic or GeneticSettings(), seed, watcher)
-            counts, hall = own.counts, run.hall.astype(np.uint8)
-            _, banks, state = fitness.solved(np.stack([hall[0], 0 * hall[0]]))
-            fallback = fitness.best_within_limits(run.records.astype(np.uint8))
+            runs = evolve_together(toolbox, options.genetic or GeneticSettings(), seeds, watcher)
+            counts = own.shared_out(fitness.judged, fitness.diverged, len(runs))
+            return [self._found(fitness, *pair) for pair in zip(runs, counts, strict=True)]
+
+    def _found(self, fitness: Fitness, run: GeneticRun, counts: np.ndarray) -> Found:
+        coding, hall = fitness.coding, run.hall.astype(np.uint8)
+        _, banks, state = fitness.solved(np.stack([hall[0], 0 * hall[0]]))
+        fallback = fitness.best_within_limits(run.records.astype(np.uint8))
         return Found(
             plans=[coding.design(bits) for bits in hall],
             unbalance_pct=float(state.unbalance_pct[0]),
@@ -120,14 +125,14 @@ def santos_search(rules: Rules, seed: int) -> Searched:
 
     with Progress(options.progress, "Genetic search", runs * stages) as bar:
         first = Stage(rules, rules.stock or None, number=1)
-        found, stopped = repeat(first, [seed, 1], runs, options.workers, bar)
+        found, stopped = repeat_together(first, [seed, 1], runs, options.workers, bar)
         order = by_margins(found, from_stock, margin_pct, margin_cost)
         banks = [(kvar, len(phases) == 3) for _, phases, kvar in order[0].plans[0].banks]
         if stages == 2 and banks and not stopped:
             more, stopped = list[Found](), True
             with suppress(KeyboardInterrupt):
                 second = Stage(rules, banks, number=2)
-                more, stopped = repeat(second, [seed, 2], runs, options.workers, bar)
+                more, stopped = repeat_together(second, [seed, 2], runs, options.workers, bar)
             found += more
             order = by_margins([order[0], *more], False, margin_pct, margin_cost)
 
