@@ -20,6 +20,8 @@ from workbench.studies.hosting_sentences import what_limits, what_stops, worst_o
 from workbench.studies.plants import InverterOptions
 
 _COLUMNS = ["bus", "capacity_kw", "limit", "where", "phases"]
+# On a larger feeder, most of the time would go to criteria that are far from binding.
+_FOLLOWED_WHOLE, _USUALLY_FOLLOWED = 500, 3.0
 _PLAN_COLUMNS = ("bus", "phases", "kw")
 
 
@@ -44,6 +46,8 @@ class MapOptions(InverterOptions):
         case, in full sun.
     max_kw: the search's cap; by default 21,000 kW, or ten times the feeder's load if more.
     max_voltage_change_pct: of nominal, at any node, before the regulators can move.
+    follow_to: times `once_mended_kw`, up to which each criterion is followed on its own. By
+        default there is no end, or 3 on a feeder of over 500 services. `math.inf` follows all.
     """
 
     buses: Sequence[str] | None = None
@@ -51,6 +55,13 @@ class MapOptions(InverterOptions):
     profile: Profile | None = None
     max_kw: float | None = None
     max_voltage_change_pct: float | None = None
+    follow_to: float | None = None
+
+    def followed_to(self, feeder: Feeder) -> float:
+        if self.follow_to is None:
+            is_large = len(base_of(feeder).network.services) > _FOLLOWED_WHOLE
+            return _USUALLY_FOLLOWED if is_large else math.inf
+        return math.inf if self.follow_to == math.inf else within("follow_to", self.follow_to, 1)
 
     def unit(self, place: tuple[str, str, str]) -> Shunt:
         one_of("of", self.of, ("generation", "load"))
@@ -82,7 +93,8 @@ def hosting_map(feeder: Feeder, options: MapOptions) -> HostingMap:
         times = times_of(feeder, setup.limits, options.profile, sunlit=options.of != "load")
         options = replace(options, profile=times.timeline.given)
     settings = options.settings()
-    found = BusMap(setup, units, times, most_kw, options.max_voltage_change_pct)
+    beyond = options.followed_to(feeder)
+    found = BusMap(setup, units, times, most_kw, options.max_voltage_change_pct, beyond)
     with Progress(options.progress, "Mapping", len(units)) as bar:
         try:
             found.fill(bar)
@@ -112,6 +124,12 @@ def hosting_map(feeder: Feeder, options: MapOptions) -> HostingMap:
     answer[2:2] = _old_violations(table, final)  # after the weakest bus and its cause
     if times.is_timed:
         answer.append(f"The critical time of bus {weakest.bus} is {times.label(weakest.row)}.")
+    if beyond < math.inf:
+        answer += [
+            f"A criterion that does not bind was followed only to {beyond:g} times the capacity "
+            "once mended, and is a lower bound from there on.",
+            "Use follow_to to go further.",
+        ]
     return explained(result, answer, worse="none")
 
 

@@ -1,6 +1,6 @@
 """A feeder's admittance matrix, factored once, and each element's currents as rows."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -33,11 +33,11 @@ class Matrix:
         self,
         circuit: Electrical,
         sources: dict[str, float],
-        whole: Collection[int],
+        whole: Mapping[int, complex],
         in_lines: Sequence[InLine] = (),
         varied: Mapping[str, np.ndarray] | None = None,
     ) -> None:
-        """whole: Y holds all of a port whose kW has one of these signs, since it may be a ground.
+        """whole: by the sign of its kW, the share of a port that Y holds, since it may be a ground.
 
         in_lines: what plans may put in lines. varied: the admittances among which they choose.
         """
@@ -117,8 +117,8 @@ class Matrix:
         siemens = port.va.conjugate() / port.base_v**2
         if port.senses:
             return 0j
-        if np.sign(port.va.real) in self.whole:
-            return siemens
+        if (sign := int(np.sign(port.va.real))) in self.whole:
+            return siemens * self.whole[sign]
         return complex(siemens.real * port.law.p_exponent, siemens.imag * port.law.q_exponent) / 2
 
     def starting_from(self, volts: np.ndarray) -> Grid:

@@ -3,14 +3,17 @@
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
 from workbench.engine.batch import _kernel, _layout
+from workbench.engine.batch._evaluator import Solver
 from workbench.engine.batch._in_lines import InLine
 from workbench.engine.batch._jumps import Jumps
 from workbench.engine.batch._lanes import LANES
 from workbench.engine.batch._matrix import Matrix
+from workbench.engine.batch._neutrals import SHARES, Neutrals, QuickThenSlow, holds_neutrals
 from workbench.engine.batch._probes import probes
 from workbench.engine.batch._wiring import Wiring, by_element
 from workbench.feeder import (
@@ -28,16 +31,29 @@ from workbench.feeder import (
 )
 
 _AGREEMENT_PU = 5e-6
-_MOST_SWEEPS, _ROUGH_SWEEPS, _ROUGH_SHARE = 200, 40, 1e-4
+_MOST_SWEEPS, _ROUGH_SWEEPS, _ROUGH_SHARE = 200, 50, 2e-5
 _RANKING_PU, _DRIFTING_PU = 1e-7, 3e-4
 _DECIDES_PU, _DECIDES_SOONER_PU = 1e-6, 1e-4  # the second is OpenDSS's usual tolerance
+_DRIFTING_SWEEPS = 3000
+# The shares of the loads (1) and of the generators (-1) that Y may need, since they are a ground.
+_WHOLE_PORTS: list[dict[int, complex]] = [{}, {1: 1}, *({-1: share} for share in (*SHARES, 1))]
+_WHOLE_PORTS.append({1: 1, -1: 1})
 _A_THREAD = 100_000  # nodes times plans: a few milliseconds
+
+
+def batch_solver(
+    feeder: Feeder, equipment: Sequence[Equipment], meter: Meter, precision: str, exact: bool
+) -> Solver:
+    make = partial(MatrixSolver, feeder, equipment, meter, precision, exact)
+    solver = make()
+    return QuickThenSlow(solver, partial(make, slowly=True)) if solver.neutrals else solver
 
 
 class MatrixSolver:
     """Raises NotCovered, naming the cause, if the feeder or a piece needs OpenDSS.
 
     See Evaluator for `precision`. exact: a plan that has two solutions goes to OpenDSS too.
+    slowly: a neutral drifts as it does in OpenDSS, though it could be held.
     """
 
     def __init__(
@@ -48,10 +64,11 @@ class MatrixSolver:
         precision: str,
         exact: bool,
         trial: Matrix | None = None,
+        slowly: bool = False,
     ) -> None:
         base, self.want, caveats = base_of(feeder), meter.want, list[str]()
         self.caveats: Sequence[str] = caveats
-        matrix, jumps = (trial, None) if trial else _matrix(feeder, equipment)
+        matrix, jumps = (trial, None) if trial else _matrix(feeder, equipment, slowly)
         self.sweeps = np.zeros(0)  # that each plan of the last call took
         self.jumps: Jumps | None = jumps if jumps and len(jumps.ports) and exact else None
         if jumps and len(jumps.ports) and not exact:
@@ -75,30 +92,46 @@ class MatrixSolver:
             if bank.element in wiring.set_by:
                 self.closed[wiring.set_by[bank.element]] = bank.closed
         self.grid, self.devices, self.controls = matrix.grid, wiring.devices, wiring.controls
-        key = self.want, bool(self.jumps), tuple(one.dss for one in meter.watched)
+        self.neutrals = Neutrals(matrix) if holds_neutrals(matrix) and not trial else None
+        key = (
+            self.want,
+            bool(self.jumps),
+            bool(self.neutrals),
+            tuple(one.dss for one in meter.watched),
+        )
         if key not in matrix.probes:
-            matrix.probes[key] = probes(matrix, meter, self.jumps)
+            matrix.probes[key] = probes(matrix, meter, filter(None, (self.jumps, self.neutrals)))
         self.probes = matrix.probes[key]
         # Where our iteration fails, OpenDSS's may not; and with series capacitors it often does.
         series = any(isinstance(piece, SeriesCapacitor) for piece in equipment)
-        self.unsure = series or precision == "final"
+        self.unsure = series or precision == "final" or bool(self.neutrals)
         self.sources, self.watched = len(meter.network.source_buses), len(meter.watched)
         self.branches = len(meter.network.branches)
         self.services = len(meter.refs) * ("voltage_pu" in meter.want)
         rough, slow = precision == "rough", 1 + 2 * bool(len(self.controls.inverters))
         tolerance_pu = max(base.setup.tolerance, _RANKING_PU * (precision == "ranking"))
-        if -1 in matrix.whole:
-            slow, tolerance_pu = 5, tolerance_pu if trial else max(tolerance_pu, _DRIFTING_PU)
+        most_sweeps, drifts = (
+            (_ROUGH_SWEEPS if rough else _MOST_SWEEPS) * slow,
+            matrix.whole.get(-1) == 1,
+        )
+        if drifts:
+            most_sweeps = _DRIFTING_SWEEPS
+        if (
+            drifts
+            and not (trial or slowly)
+            and (precision == "ranking" or tolerance_pu > _RANKING_PU)
+        ):
+            tolerance_pu = max(tolerance_pu, _DRIFTING_PU)
             caveats.append(
                 "A generator in wye is the only ground of some bus, whose voltage to ground "
                 "drifts: results here are uncertain by about 0.0001 pu. Connect it in delta."
             )
         self.effort = _layout.Effort(
             tolerance_pu,
-            _ROUGH_SHARE * rough,
+            _ROUGH_SHARE * (rough and not drifts),
             _DECIDES_PU if exact or rough or trial else _DECIDES_SOONER_PU,
-            (_ROUGH_SWEEPS if rough else _MOST_SWEEPS) * slow,
-            0.95 * (slow == 1),
+            most_sweeps,
+            0.95 * (slow == 1 and not drifts),
         )
 
     def __call__(self, values: np.ndarray) -> tuple[Figures, np.ndarray]:
@@ -153,7 +186,10 @@ class MatrixSolver:
         if self.powers:
             referred |= np.isnan(values).any(axis=1)
         if self.jumps and count:
-            referred |= self.jumps.doubtful(out.voltage_pu[:, self.services :], self._sizes(values))
+            port_pu = out.voltage_pu[:, self.services : self.services + len(self.jumps.pairs)]
+            referred |= self.jumps.doubtful(port_pu, self._sizes(values))
+        if self.neutrals:
+            referred |= self.neutrals.are_far(out.voltage_pu[:, -len(self.neutrals.pairs) :])
         return Figures(solved, **{name: readers[name]() for name in want}), np.flatnonzero(referred)
 
     def _sizes(self, values: np.ndarray) -> np.ndarray:
@@ -201,7 +237,7 @@ def _powers(equipment: Sequence[Equipment]) -> tuple[int, Powers | None]:
     return 0, None
 
 
-def _matrix(feeder: Feeder, equipment: Sequence[Equipment]) -> tuple[Matrix, Jumps]:
+def _matrix(feeder: Feeder, equipment: Sequence[Equipment], slowly: bool) -> tuple[Matrix, Jumps]:
     memo = base_of(feeder).memo
     if "matrix" not in memo:
         try:
@@ -210,6 +246,12 @@ def _matrix(feeder: Feeder, equipment: Sequence[Equipment]) -> tuple[Matrix, Jum
             memo["matrix"] = str(cause)
     if isinstance(memo["matrix"], str):
         raise NotCovered(memo["matrix"])
+    if slowly:
+        if "slowly" not in memo:
+            held = memo["matrix"][0]
+            matrix = Matrix(held.circuit, held.sources, {-1: 1})
+            memo["slowly"] = {"matrix": (matrix, Jumps(matrix))}
+        memo = memo["slowly"]
     in_lines = [piece for piece in equipment if isinstance(piece, InLine)]
     varied = by_element(equipment)
     if not (in_lines or varied):
@@ -228,19 +270,22 @@ def _proven_matrix(feeder: Feeder) -> Matrix:
     allowed_pu = max(_AGREEMENT_PU, 2 * base.setup.tolerance)
     sources = dict(zip(base.network.sources.dss, base.network.sources.pu, strict=True))
     cause = ""
-    for whole in ((), (1,), (-1,), (1, -1)):
+    for whole in _WHOLE_PORTS:
         try:
             matrix = Matrix(circuit, sources, whole)
         except NotCovered as error:
             cause = str(error)
             continue
         solver, gaps = MatrixSolver(feeder, [base.load_scale], meter, "final", False, matrix), []
+        # From OpenDSS's own solution, since loads that jump at their vminpu allow others. But a
+        # matrix that is to hold a drifting neutral has to show that it gets there, and soon.
+        holds_a_neutral = holds_neutrals(matrix)
         for scale, volts in ((1.0, circuit.volts), circuit.lighter):
-            # From OpenDSS's own solution, since loads that jump at their vminpu allow others.
-            solver.grid = matrix.starting_from(volts)
+            solver.grid = matrix.starting_from(circuit.volts if holds_a_neutral else volts)
             found_pu = solver(np.array([[scale]]))[0].voltage_pu
             gaps.append(np.abs(found_pu - meter.voltage_pu(None, volts)).max())
-        if (gap_pu := np.max(gaps)) <= allowed_pu:
+        is_slow = holds_a_neutral and solver.sweeps.max() > _ROUGH_SWEEPS
+        if (gap_pu := np.max(gaps)) <= allowed_pu and not is_slow:
             return matrix
         cause = f"this model, on which it differs from OpenDSS by {gap_pu:.1g} pu"
     raise NotCovered(cause)

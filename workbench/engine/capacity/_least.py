@@ -54,7 +54,10 @@ def least_edges(
         )
         edges = []
         for use in range(uses):
-            edges.append((yield from walk.first(use, least.edges[use].kw if screen else math.inf)))
+            enough_kw = least.edges[use].kw if screen else math.inf
+            if use > MENDED and edges[MENDED].broken:
+                enough_kw = min(enough_kw, scan.beyond * edges[MENDED].kw)
+            edges.append((yield from walk.first(use, enough_kw)))
         if not times.is_timed:
             below_kw = min((edges[use].kw for use in unmendable if use < uses), default=math.inf)
             least.greatest_kw = yield from walk.last(edges[CAPACITY], below_kw)

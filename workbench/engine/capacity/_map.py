@@ -1,6 +1,8 @@
 """The capacity of each bus alone, and OpenDSS's check on the table."""
 
+import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ import pandas as pd
 from workbench._errors import Disagreement
 from workbench.engine.batch import report
 from workbench.engine.capacity._confirmation import one_percent_more
-from workbench.engine.capacity._edges import CAPACITY
+from workbench.engine.capacity._edges import CAPACITY, MENDED
 from workbench.engine.capacity._evaluator import HostingEvaluator, Setup
 from workbench.engine.capacity._least import columns_of, least_edges
 from workbench.engine.capacity._runs import Runs, batch_runs, opendss_runs, settled, with_edge
@@ -33,7 +35,10 @@ class BusMap:
         times: Times,
         most_kw: float,
         most_change_pct: float | None,
+        beyond: float,
     ) -> None:
+        """beyond: as in a `Scan`."""
+        self.beyond = beyond
         self.setup, self.units, self.times = setup, units, times
         self.most_kw, self.most_change_pct = most_kw, most_change_pct
         self.rows = list[dict[str, Any]]()
@@ -74,7 +79,8 @@ class BusMap:
             bar.advance(max(end - bar.done, 0) * min(share / _SOLVES_A_BUS * 2, 0.5))
 
         with self._evaluator(setup, buses) as evaluator:
-            scan, uses = evaluator.scan(self.most_kw), 2 + len(evaluator.names)
+            scan = replace(evaluator.scan(self.most_kw), beyond=self.beyond)
+            uses = 2 + len(evaluator.names)
             found = least_edges(evaluator, np.arange(len(buses)), scan, uses, tell)
             is_batch, rows = evaluator.solve.is_batch, []
             for bus, least in zip(buses, found, strict=True):
@@ -82,6 +88,8 @@ class BusMap:
                 row = {"bus": unit.bus, "phases": unit.phases, **columns_of(evaluator, least)}
                 if not times.is_timed:
                     row["greatest_feasible_kw"] = least.greatest_kw
+                if self.beyond < math.inf:
+                    row["followed_to_kw"] = min(self.beyond * least.edges[MENDED].kw, self.most_kw)
                 is_confirmed = not (is_batch or times.is_timed)
                 rows.append(row | {"confirmed": is_confirmed, "row": least.rows[CAPACITY]})
             if is_batch and times.baseline and times.baseline.controls:

@@ -20,7 +20,7 @@ TIME_MODES = {1: "daily", 2: "yearly", 6: "dutycycle"}
 _CONTROLS_HUNT = 485
 _CONTROLS_OFF = -1
 _DATA_FILE = re.compile(r"[0-9a-f]{16}\.dat")
-PATIENCE = f"Set Tolerance={TOLERANCES[0]} MaxIterations=1000"
+_PATIENCE, _MORE_PATIENCE = (f"Set Tolerance={pu} MaxIterations=3000" for pu in (1e-8, 1e-9))
 
 
 class RefusedLine(InputError):
@@ -38,6 +38,7 @@ class Setup:
     taps: dict[str, int]  # where the model leaves them
     tap_ranges: dict[str, int]  # the steps that each has, either way
     hour: float | None = None  # at which it follows its shapes, if it does
+    for_runs: tuple[str, ...] = ()  # what follows `commands` in a run through time
 
     @property
     def instant_note(self) -> str:
@@ -139,9 +140,10 @@ def try_solve(dss: Any) -> str:
     if (cause := try_once(dss)).startswith("no solution") and (
         tolerance := solution.Convergence()
     ) < TOLERANCES[1]:
+        most = solution.MaxIterations()
         run(dss, [f"Set Tolerance={TOLERANCES[1]} MaxIterations={MAX_ITERATIONS // 10}"])
         cause = try_once(dss)
-        run(dss, [f"Set Tolerance={tolerance} MaxIterations={MAX_ITERATIONS}"])
+        run(dss, [f"Set Tolerance={tolerance} MaxIterations={most}"])
     return cause
 
 
@@ -155,8 +157,8 @@ def try_once(dss: Any) -> str:
     if dss.Solution.Converged() and np.isfinite(dss.Circuit.YNodeVArray()).all():
         return ""
     return (
-        f"no solution in {MAX_ITERATIONS} iterations. The load may be more than the feeder can "
-        "carry: reduce it, or check the units of the impedances, loads and base voltage"
+        f"no solution in {dss.Solution.MaxIterations()} iterations. The load may be more than the "
+        "feeder can carry: reduce it, or check the units of the impedances, loads and base voltage"
     )
 
 
@@ -173,7 +175,7 @@ def settled(model: Model) -> Iterator[tuple[Any, Setup]]:
                 if not leaks and setup.tolerance == TOLERANCES[0]:
                     yield dss, setup
                     return
-                setup = replace(setup, commands=(*leaks, *setup.commands, *_further(dss, setup)))
+                setup = _further(dss, replace(setup, commands=(*leaks, *setup.commands)))
                 break
             if not leaks and (leaks := _leaks(dss)):
                 continue
@@ -197,13 +199,32 @@ def not_converging(model: Model, cause: str) -> ConvergenceError:
     return ConvergenceError(f"The power flow of {model.name} does not converge: {cause}.")
 
 
-def _further(dss: Any, setup: Setup) -> list[str]:
-    """A base case that is only slow is taken to its solution, or plans would inherit its drift."""
+def _further(dss: Any, setup: Setup) -> Setup:
+    """A model that is only slow is given its time: a solve that stops early is still drifting.
+
+    A run through time keeps the looser tolerance, since it would take ten times as long.
+    """
     if setup.tolerance == TOLERANCES[0]:
-        return []
-    run(dss, [PATIENCE])
-    back = f"Set Tolerance={setup.tolerance} MaxIterations={MAX_ITERATIONS}"
-    return [] if try_once(dss) else [PATIENCE, "Solve", back]
+        return setup
+    run(dss, [_PATIENCE])
+    if try_once(dss):
+        return setup
+    run(dss, [_MORE_PATIENCE])  # a last step is much less than what a slow drift has left
+    patience = _PATIENCE if try_once(dss) else _MORE_PATIENCE
+    loosely = f"Set Tolerance={setup.tolerance} MaxIterations={MAX_ITERATIONS}"
+    note = f"OpenDSS is slow here: a run through time converges only to {setup.tolerance:g} pu."
+    notes = [note if own == _loose_note(setup.tolerance) else own for own in setup.notes]
+    return replace(
+        setup,
+        commands=(*setup.commands, patience, "Solve"),
+        tolerance=TOLERANCES[0],
+        notes=tuple(notes),
+        for_runs=(loosely,),
+    )
+
+
+def _loose_note(tolerance: float) -> str:
+    return f"OpenDSS converges only to {tolerance:g} pu here, not {TOLERANCES[0]:g}."
 
 
 def _leaks(dss: Any) -> list[str]:
@@ -244,7 +265,7 @@ def _setup(dss: Any, tolerance: float, hour_offset_h: float) -> Setup:
             f"that is not meant, start the model with 'Set DefaultBaseFrequency={solved_hz:g}'."
         )
     if tolerance > TOLERANCES[0]:
-        notes.append(f"OpenDSS converges only to {tolerance:g} pu here, not {TOLERANCES[0]:g}.")
+        notes.append(_loose_note(tolerance))
     commands += _without_idle_inverters(dss)
     if bases := _missing_bases(dss):
         listed = " ".join(f"{kv:.6g}" for kv in bases)

@@ -14,7 +14,7 @@ import numpy as np
 from workbench.feeder._equipment.base import Equipment
 from workbench.feeder._feeder import Feeder, base_of
 from workbench.feeder._network import Network
-from workbench.feeder._opendss.circuit import PATIENCE, node_volts, run, try_solve
+from workbench.feeder._opendss.circuit import node_volts, run, try_solve
 from workbench.feeder._ports import Inverter, NotCovered, Port
 from workbench.feeder._survey.controls import SwitchedBank, Trip, read_banks, read_protection
 from workbench.feeder._survey.injections import nominal_kva, unit_ports
@@ -74,7 +74,6 @@ def read_electrical(feeder: Feeder) -> Electrical:
         regulators, inverters = read_regulators(dss, volts), read_inverters(dss, base.network)
         trips = read_protection(dss, base.network)
         run(dss, ["Set ControlMode=Off", *base.load_scale.edit_commands("", _CHECK_SCALE)])
-        run(dss, [PATIENCE] * (PATIENCE in base.setup.commands))
         lighter = (1.0, volts) if try_solve(dss) else (_CHECK_SCALE, node_volts(dss))
         # Last, since it resets them.
         banks = [] if base.network.controls_off else read_banks(dss, base.network)

@@ -32,7 +32,8 @@ class Run(ExitStack):
         # Monitors would keep every step, and neither kind bears on the power flow.
         idle = [f'Disable "{name}"' for name in base.network.of_kind("monitor", "energymeter")]
         run(self.dss, [*timeline.opening(commands), *idle])
-        if len(base.network.nodes) > _LARGE and base.setup.tolerance < _LARGE_TOLERANCE_PU:
+        is_tight = self.dss.Solution.Convergence() < _LARGE_TOLERANCE_PU
+        if len(base.network.nodes) > _LARGE and is_tight:
             run(self.dss, [f"Set Tolerance={_LARGE_TOLERANCE_PU}"])
         self.protection = Protection(self.dss, base.network.of_kind(*PROTECTION))
         self.tripped: tuple[str, ...] = ()

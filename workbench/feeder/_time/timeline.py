@@ -147,7 +147,14 @@ class Timeline:
 
     def opening(self, commands: Sequence[str] = ()) -> list[str]:
         """All that comes between the model and the first step, with a plan's commands."""
-        return [*self.base.setup.commands, *self.commands, *commands, f"Set Mode={self.mode}"]
+        setup = self.base.setup
+        return [
+            *setup.commands,
+            *setup.for_runs,
+            *self.commands,
+            *commands,
+            f"Set Mode={self.mode}",
+        ]
 
     def moving_to(self, row: int, count: int = 1) -> str:
         """After it, one Solve takes so many steps, from this one on."""

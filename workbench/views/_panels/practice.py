@@ -1,5 +1,6 @@
 """The panel of hosting capacity in practice: the map, rooftops, and a day."""
 
+import math
 from typing import Any
 
 from workbench._errors import InputError
@@ -7,7 +8,7 @@ from workbench.feeder import Feeder, base_of
 from workbench.studies import furthest, hosting_map, hosting_monte_carlo, hosting_over_time
 from workbench.views._html import Table
 from workbench.views._panels import controls, readers
-from workbench.views._panels.calls import Call, Question, Values, study_call
+from workbench.views._panels.calls import Call, Question, Values, Written, study_call
 from workbench.views._panels.chooser import Source
 from workbench.views._panels.frame import Extras, Panel, Tool
 from workbench.views._panels.shown import Shown, shown
@@ -47,6 +48,7 @@ def hosting_practice_panel(feeder: Source = "ieee123") -> Panel:
         "vmin_pu": controls.limits()["vmin_pu"],
         "max_unbalance_pct": controls.limits()["max_unbalance_pct"],
         "ampacity_a": controls.slider("Line rating (A; 0: none)", 0, 0, 1000, 10),
+        "follow_to": controls.tick("Follow every criterion to its end"),
         "allow_export": controls.tick("Allow reverse flow", True),
         "seed": controls.number("Seed", 1),
     }
@@ -60,6 +62,8 @@ def hosting_practice_panel(feeder: Source = "ieee123") -> Panel:
         options["ampacity_a"] = asked["ampacity_a"] or None
         if study is hosting_map:
             options["max_voltage_change_pct"] = asked["change"] or None
+            if asked["follow_to"]:
+                options["follow_to"] = Written(math.inf, "float('inf')")
             if asked["of"] == "load":
                 options = {k: v for k, v in options.items() if k not in inverter} | {"of": "load"}
             if given := files.read(asked):
