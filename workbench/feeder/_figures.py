@@ -108,6 +108,7 @@ class Meter:
         offsets = np.array([one.offset for one in self.watched], dtype=int)
         self.conductors = np.arange(sizes.sum()) + np.repeat(offsets - self.starts, sizes)
         self.weights = np.array([weight for one in self.watched for weight in one.weights])
+        self.sources = network.sources.dss.tolist()
         self.owners = [network.source_buses.index(bus) for bus in network.sources.bus]
         phases = network.nodes[network.nodes.phase.isin(list(PHASES))]
         self.phase_of = dict(zip(phases.ref, map(PHASES.index, phases.phase), strict=True))
@@ -254,8 +255,9 @@ class Meter:
 
     def each_source_kva(self, dss: Any) -> np.ndarray:
         total = np.zeros(len(self.network.source_buses), dtype=complex)
-        for name, owner in zip(self.network.sources.dss, self.owners, strict=True):
-            total[owner] += _delivered(dss, name)[1].sum()
+        for name, owner in zip(self.sources, self.owners, strict=True):
+            dss.Circuit.SetActiveElement(name)
+            total[owner] -= dss.CktElement.Powers().view(complex).sum()
         return total
 
     def phase_kw(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
@@ -274,9 +276,13 @@ class Meter:
         added = (pv for pv in each(dss.PVsystems) if pv.Name().startswith(self.network.prefix))
         return float(sum(-dss.CktElement.Powers()[::2].sum() for _ in added))
 
+    @cached_property
+    def _switches_banks(self) -> bool:
+        return bool(self.network.of_kind("capcontrol")) and not self.network.controls_off
+
     def banks(self, dss: Any, node_v: np.ndarray) -> np.ndarray:
         closed = []
-        controlled = {} if self.network.controls_off else controlled_banks(dss, self.network)
+        controlled = controlled_banks(dss, self.network) if self._switches_banks else {}
         for name in dict.fromkeys(controlled.values()):
             dss.Capacitors.Name(name)
             closed.append(sum(dss.Capacitors.States()) * (not dss.CktElement.IsOpen(1, 0)))

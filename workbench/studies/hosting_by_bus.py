@@ -10,7 +10,14 @@ import pandas as pd
 
 from workbench._errors import InputError, one_of, within
 from workbench._kinds import saved_as
-from workbench.engine.capacity import BusMap, Confirmed, Times, confirmed, confirmed_run, times_of
+from workbench.engine.capacity import (
+    BusMap,
+    Confirmed,
+    Times,
+    confirmed,
+    confirmed_limits,
+    times_of,
+)
 from workbench.feeder import Cause, Feeder, Machine, Shunt, all_phases, base_of
 from workbench.files import Profile
 from workbench.planning import Result, explained, named_buses, study
@@ -107,7 +114,7 @@ def hosting_map(feeder: Feeder, options: MapOptions) -> HostingMap:
     weakest = table.loc[table.capacity_kw.idxmin()]
     unit = units[weakest.name]
     if times.is_timed:
-        final = confirmed_run(setup, times, [unit], weakest.capacity_kw, weakest.row).final
+        final = confirmed_limits(setup, times, [unit], weakest.capacity_kw, weakest.row)
     else:
         final = confirmed(setup, [unit], np.array([weakest.capacity_kw]), can_redo=False)
     least_kw = table.loc[weakest.name, "capacity_kw"] = float(final.sizes[0])

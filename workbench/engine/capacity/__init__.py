@@ -8,7 +8,7 @@ from workbench.engine.capacity._map import BusMap
 from workbench.engine.capacity._over_time import capacity_over_time, hour_by_hour
 from workbench.engine.capacity._region import Region
 from workbench.engine.capacity._rooftops import RooftopScenarios, Scenario
-from workbench.engine.capacity._runs import confirmed_run
+from workbench.engine.capacity._runs import confirmed_limits, confirmed_run
 from workbench.engine.capacity._times import ALLOWANCE_PU, Times, times_of
 from workbench.engine.capacity._total import Total, find_total, settle_total
 
@@ -27,6 +27,7 @@ __all__ = [
     "Total",
     "capacity_over_time",
     "confirmed",
+    "confirmed_limits",
     "confirmed_run",
     "find_total",
     "first_met",

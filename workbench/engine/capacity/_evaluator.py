@@ -132,7 +132,14 @@ class HostingEvaluator(ExitStack):
         samples = self.samples(plans, np.ones(len(plans)), at)
         return np.array([sample.uses[CAPACITY] <= 1 for sample in samples])
 
-    def _samples(self, sizes: np.ndarray, sizes_kw: np.ndarray, at: np.ndarray) -> list[Sample]:
+    def uses_through(self, share: np.ndarray, kw: float) -> np.ndarray:
+        """[time that is looked at, use], of one candidate as `samples` takes it."""
+        own = share if np.ndim(share) else share == np.arange(self.count)
+        at = np.arange(len(self._rooms[0]))
+        return self._uses(np.tile(own * kw, (len(at), 1)), at)[0]
+
+    def _uses(self, sizes: np.ndarray, at: np.ndarray) -> tuple[Any, Any, Any, Figures]:
+        """[plan, use]; each use and its place, by [plan, limit, new or old]; and the flows."""
         rows, before, rooms = self._rooms
         after = self.figures(sizes, rows[at])
         uses = np.zeros((len(at), len(self.names), 2))  # where a limit holds today, and where not
@@ -159,6 +166,10 @@ class HostingEvaluator(ExitStack):
         each = uses.max(axis=2)
         table = np.column_stack([each.max(axis=1), uses[:, :, 0].max(axis=1), each])
         table[np.isnan(table[:, CAPACITY]) | ~after.intact] = np.inf
+        return table, uses, places, after
+
+    def _samples(self, sizes: np.ndarray, sizes_kw: np.ndarray, at: np.ndarray) -> list[Sample]:
+        (table, uses, places, after), plans = self._uses(sizes, at), np.arange(len(at))
         broken: dict[Any, Any] = {
             plan: (uses[plan], places[plan]) for plan in plans[table[:, CAPACITY] > 1]
         }

@@ -1,6 +1,7 @@
 """Each candidate's least capacities over some times."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +20,7 @@ from workbench.engine.capacity._edges import (
 )
 from workbench.engine.capacity._evaluator import HostingEvaluator
 
-_FIRST_TIMES, _MOST_SEARCHES = 4, 8192
+_FIRST_TIMES, _MOST_SEARCHES, _TIMES_AT_ONCE = 4, 8192, 1024
 _UNMENDABLE = ("overload", "reverse flow")  # no control brings these back
 
 
@@ -42,10 +43,52 @@ def least_edges(
 ) -> list[Least]:
     """`shares` have a row for each candidate, as `samples` takes them. The first `uses` count.
 
+    The likely times are searched. Each other one is solved once, and searched if it does not hold.
     screen: a time is skipped once the least capacity found so far is feasible in it.
     """
-    times, rows = evaluator.times, evaluator.times.to_search()
+    times = evaluator.times
     found = [Least([Edge(math.inf, None)] * uses, [0] * uses) for _ in shares]
+    _search(
+        evaluator, shares, found, times.likely if screen else times.to_search(), scan, tell, screen
+    )
+    if screen and len(others := times.unlikely):
+        for one, rows in _broken_times(evaluator, shares, found, others, tell).items():
+            _search(evaluator, shares[one : one + 1], [found[one]], rows, scan, tell, screen)
+    return found
+
+
+def _broken_times(
+    evaluator: HostingEvaluator,
+    shares: np.ndarray,
+    found: list[Least],
+    rows: np.ndarray,
+    tell: Callable[[float], None],
+) -> dict[int, np.ndarray]:
+    """By candidate: the rows at which its capacity, or that once mended, breaks a limit."""
+    broken = defaultdict(list)
+    for first in range(0, len(rows), size := min(evaluator.chunk, _TIMES_AT_ONCE)):
+        part = rows[first : first + size]
+        evaluator.look_at(part)
+        for one, least in enumerate(found):
+            # Where the two are the same size, the capacity's use covers both.
+            for kw, use in {least.edges[use].kw: use for use in (MENDED, CAPACITY)}.items():
+                uses = evaluator.uses_through(shares[one], kw)
+                broken[one] += part[uses[:, use] > 1].tolist()
+            tell(len(part) / len(rows) / len(found))
+    return {one: np.unique(own) for one, own in broken.items() if own}
+
+
+def _search(
+    evaluator: HostingEvaluator,
+    shares: np.ndarray,
+    found: list[Least],
+    rows: np.ndarray,
+    scan: Scan,
+    tell: Callable[[float], None],
+    screen: bool,
+) -> None:
+    """Lowers what is `found` to the edges at these times."""
+    times, uses = evaluator.times, len(found[0].edges)
     unmendable = [2 + at for at, name in enumerate(evaluator.names) if name in _UNMENDABLE]
 
     def search(least: Least, controls: float, row: int) -> Steps:
@@ -85,7 +128,6 @@ def least_edges(
                     ):
                         found[one].edges[use], found[one].rows[use] = edge, int(part[at])
         done, size = done + len(part), 4 * size
-    return found
 
 
 def columns_of(evaluator: HostingEvaluator, least: Least, cap: str = "max_kw") -> dict[str, Any]:

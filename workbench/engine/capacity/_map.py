@@ -43,6 +43,11 @@ class BusMap:
         self.most_kw, self.most_change_pct = most_kw, most_change_pct
         self.rows = list[dict[str, Any]]()
         self.notes = list(times.notes)
+        if others := len(times.unlikely):
+            self.notes.append(
+                f"Each criterion alone is of the {len(times.likely)} steps that can bind first. "
+                f"The capacities were checked at the {others:,} others too."
+            )
         self.counts = np.zeros(3, dtype=int)
         with self._evaluator(setup, [0]) as evaluator:
             self.solver = evaluator.solve
@@ -110,8 +115,10 @@ class BusMap:
 
         def check(buses: Iterable[int]) -> None:
             for bus in (bus for bus in buses if not self.rows[bus]["confirmed"]):
-                row = self.rows[bus]
-                runs = opendss_runs(self.setup, self.times, [[self.units[bus]]], [row["row"]])
+                row, unit = self.rows[bus], self.units[bus]
+                # The batch solver has checked the other steps, and the weakest bus's last run will.
+                likely = None if refused else self.times.likely
+                runs = opendss_runs(self.setup, self.times, [[unit]], [row["row"]], likely)
                 self.rows[bus] = self._settled(runs, [row])[0] | {"confirmed": True}
                 if not np.isclose(self.rows[bus]["capacity_kw"], row["capacity_kw"], rtol=0.01):
                     refused.append(bus)

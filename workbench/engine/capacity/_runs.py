@@ -130,21 +130,30 @@ def batch_runs(evaluator: HostingEvaluator, shares: np.ndarray) -> Runs:
 
 
 def opendss_runs(
-    setup: Setup, times: Times, candidates: Sequence[Sequence[Shunt]], critical: Sequence[int]
+    setup: Setup,
+    times: Times,
+    candidates: Sequence[Sequence[Shunt]],
+    critical: Sequence[int],
+    rows: np.ndarray | None = None,
 ) -> Runs:
-    """Each candidate is some equal units. critical: the row at which each is expected to break."""
+    """Each candidate is some equal units. critical: the row at which each is expected to break.
+
+    rows: the only others to solve, if the steps do not depend on each other.
+    """
     timeline = times.timeline
     bounds = times.bounds(setup.feeder, setup.limits)
     meter = Meter(timeline.base.network, sorted(bounds.want), bounds.watched)
 
+    others = np.flatnonzero(times.outputs) if rows is None else np.sort(rows)
+
     def first_break(number: int, kw: float) -> Break | None:
         units, parts = candidates[number], [np.arange(len(times))]
         if not (timeline.has_memory or any(unit.remembers for unit in units)):
-            parts = [np.array([critical[number]]), np.flatnonzero(times.outputs)]
+            parts = [np.array([critical[number]]), others]
         watch = _watch(setup, times)
         with Run(timeline, _commands(times, units, kw)) as opendss:
-            for rows, figures in (one for part in parts for one in opendss.readings(meter, part)):
-                watch.add(rows, figures)
+            for steps, figures in (one for part in parts for one in opendss.readings(meter, part)):
+                watch.add(steps, figures)
                 if watch.first_break:
                     break
         return watch.first_break
@@ -174,15 +183,36 @@ class ConfirmedRun(NamedTuple):
 def confirmed_run(
     setup: Setup, times: Times, units: Sequence[Shunt], total_kw: float, critical: int
 ) -> ConfirmedRun:
-    assert times.baseline
-    timeline, watch, plant_kw = times.timeline, _watch(setup, times), list[float]()
+    watch, plant_kw = _watch(setup, times), list[float]()
 
     def note(rows: np.ndarray, figures: Figures) -> None:
         plant_kw.extend(figures.plant_kw)
 
-    commands, each_kw = _commands(times, units, total_kw), total_kw / len(units)
+    commands = _commands(times, units, total_kw)
     simulation = simulate(watch, commands, also=note, more_readings=["plant_kw"])
+    final = _at_critical_step(times, units, total_kw, critical, watch)
+    return ConfirmedRun(final, simulation, np.array(plant_kw))
+
+
+def confirmed_limits(
+    setup: Setup, times: Times, units: Sequence[Shunt], total_kw: float, critical: int
+) -> Confirmed:
+    """As `confirmed_run`, from a run that reads only what the limits need."""
+    watch = _watch(setup, times)
+    meter = Meter(times.timeline.base.network, sorted(watch.bounds.want), watch.bounds.watched)
+    with Run(times.timeline, _commands(times, units, total_kw)) as opendss:
+        for rows, figures in opendss.readings(meter):
+            watch.add(rows, figures)
+    return _at_critical_step(times, units, total_kw, critical, watch)
+
+
+def _at_critical_step(
+    times: Times, units: Sequence[Shunt], total_kw: float, critical: int, watch: LimitWatch
+) -> Confirmed:
+    assert times.baseline
+    timeline, commands = times.timeline, _commands(times, units, total_kw)
     steps = steps_to(timeline, critical, any(unit.remembers for unit in units))
+    each_kw = total_kw / len(units)
     verified = verified_at_step(
         timeline,
         steps,
@@ -192,5 +222,4 @@ def confirmed_run(
         script=[*timeline.opening(commands), *timeline.stepping(steps)],
         violations=watch.violations(),
     )
-    final = Confirmed(np.full(len(units), each_kw), verified, times.baseline.simulation.violations)
-    return ConfirmedRun(final, simulation, np.array(plant_kw))
+    return Confirmed(np.full(len(units), each_kw), verified, times.baseline.simulation.violations)

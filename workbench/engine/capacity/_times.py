@@ -23,6 +23,7 @@ from workbench.search import Watcher
 # Over many steps there is nearly always one at which some node is over its limit already. A rise
 # there of less than this, which no meter would show, does not set a capacity.
 ALLOWANCE_PU = 0.001
+_MOST_SEARCHED, _FIRST_RANKED, _DIRECTIONS = 1000, 16, 360
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +86,28 @@ class Times:
     def label(self, row: int) -> str:
         return self.timeline.label(row) if self.baseline else "the base case"
 
+    @cached_property
+    def likely(self) -> np.ndarray:
+        """All of `to_search`; or, in a long profile, those at which a limit can bind first.
+
+        A limit's use is nearly linear in the feeder's load and in what is added, so it is greatest
+        on the hull of those two.
+        """
+        rows = self.to_search()
+        if len(rows) <= _MOST_SEARCHED:
+            return rows
+        assert self.baseline
+        steps = self.baseline.simulation.steps
+        is_likely = np.arange(len(rows)) < _FIRST_RANKED
+        for state in steps[["source_kw", "vmin_pu", "vmax_pu"]].to_numpy()[rows].T:
+            points = np.column_stack([state, self.outputs[rows]])
+            is_likely[_on_hull(points)] = True
+        return rows[is_likely]
+
+    @property
+    def unlikely(self) -> np.ndarray:
+        return np.setdiff1d(self.to_search(), self.likely)
+
     def to_search(self) -> np.ndarray:
         """The rows at which what is added gives something, the likeliest to bind first."""
         rows = np.flatnonzero(self.outputs)
@@ -97,6 +120,13 @@ class Times:
             np.argsort(np.argsort(key, kind="stable")) for key in (strain, -outputs * np.abs(light))
         ]
         return rows[np.argsort(np.minimum(*ranks), kind="stable")]
+
+
+def _on_hull(points: np.ndarray) -> np.ndarray:
+    """The furthest of these [point, 2] in each of many directions."""
+    angles = np.linspace(0, 2 * np.pi, _DIRECTIONS, endpoint=False)
+    scaled = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-12)
+    return np.array([(scaled @ [np.cos(angle), np.sin(angle)]).argmax() for angle in angles])
 
 
 def times_of(
