@@ -33,7 +33,7 @@ def test_reproduce_prints_the_ledger_and_fails_when_a_row_should_match(capsys, m
 
 def test_lab_copies_the_notebooks_and_never_over_an_edit(tmp_path, monkeypatch, capsys):
     served = []
-    monkeypatch.setattr(cli, "_compile_meanwhile", lambda: None)
+    monkeypatch.setattr(cli, "compile_meanwhile", lambda: None)
     monkeypatch.setattr(cli, "_serve", lambda command, *_: served.append(command) or 0)
     assert cli.main(["lab", str(tmp_path / "work")]) == 0
     *_, first, second = copies = sorted((tmp_path / "work").rglob("*.*"))
@@ -50,7 +50,7 @@ def test_lab_copies_the_notebooks_and_never_over_an_edit(tmp_path, monkeypatch, 
 
 
 def test_lab_in_portuguese_has_a_folder_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.setattr(cli, "_compile_meanwhile", lambda: None)
+    monkeypatch.setattr(cli, "compile_meanwhile", lambda: None)
     monkeypatch.setattr(cli, "_serve", lambda *_: 0)
     monkeypatch.chdir(tmp_path)
     assert cli.main(["lab"]) == cli.main(["lab", "--lang", "pt"]) == 0
@@ -65,7 +65,7 @@ def test_lab_says_why_it_keeps_another_language_and_prints_an_address(
     tmp_path, monkeypatch, capsys
 ):
     served = []
-    monkeypatch.setattr(cli, "_compile_meanwhile", lambda: None)
+    monkeypatch.setattr(cli, "compile_meanwhile", lambda: None)
     monkeypatch.setattr(cli, "_serve", lambda *all: served.append(all) or 0)
     cli.main(["lab", str(tmp_path)])
     english = (tmp_path / "12_a_day.ipynb").read_bytes()

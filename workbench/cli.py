@@ -12,6 +12,7 @@ from pathlib import Path
 from urllib.parse import urlencode
 
 import workbench as wb
+from workbench._head_start import compile_meanwhile
 from workbench._notebooks import LANGUAGE_VARIABLE, LANGUAGES, in_language, language_of, notebooks
 from workbench._paths import NOTEBOOKS
 from workbench.files import csv_bytes, write_file
@@ -134,7 +135,7 @@ def _lab(options: argparse.Namespace) -> int:
     command = [sys.executable, "-m", *command, *["--no-browser"] * options.no_browser]
     if port:
         command.append(f"--port={port}")
-    _compile_meanwhile()
+    compile_meanwhile()
     return _serve(command, folder, environment)
 
 
@@ -150,16 +151,6 @@ def _free_port(first: int) -> int:
             if probe.connect_ex(("127.0.0.1", port)) != 0:  # nothing answers there
                 return port
     raise wb.InputError(f"No port from {first} on is free. Give another with --port.")
-
-
-def _compile_meanwhile() -> None:
-    """numba takes some seconds the first time: spend it while the user reads."""
-    program = (
-        "import workbench as wb; feeder = wb.load('civanlar16'); "
-        "wb.compensate(feeder, target_pu=0.98); wb.reconfigure(feeder)"
-    )
-    quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-    subprocess.Popen([sys.executable, "-P", "-c", program], **quiet)  # type: ignore[call-overload]
 
 
 def _serve(command: list[str], folder: Path, environment: dict[str, str]) -> int:

@@ -11,6 +11,7 @@ import pandas as pd
 from IPython.core.getipython import get_ipython
 from matplotlib.figure import Figure
 
+from workbench._head_start import compile_meanwhile
 from workbench.views import captioned, played, png, say, table_html
 
 __all__ = ["captioned", "check", "draw_steps", "played", "start", "tell"]
@@ -21,6 +22,7 @@ def start() -> None:
     plt.style.use("workbench.lesson")
     pd.set_option("display.max_columns", None, "display.max_colwidth", 120)
     if (shell := get_ipython()) and shell.display_formatter:
+        compile_meanwhile(unless_done=True)
         plt.close(plt.figure())  # the first figure sets Jupyter's own formatter, over ours
         formatters = shell.display_formatter.formatters
         formatters["image/png"].for_type(Figure, png)

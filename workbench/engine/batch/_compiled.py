@@ -1,12 +1,17 @@
 """numba, with its compiled code kept between runs."""
 
+from contextlib import ExitStack, suppress
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
+from filelock import FileLock
 from numba import njit
 from numba.core import event
 
 from workbench._progress import notice_stream
 
+_MOST_WAIT_S = 120
 # Compiled code alone calls these, and lends them its arrays: wrappers and reference counts would
 # cost more, to compile and to run, than their work.
 _INNER: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
@@ -17,9 +22,23 @@ stage, inlined = njit(**_INNER), njit(**_INNER, forceinline=True)
 def cached(function: Any, **options: Any) -> Any:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:  # numba turns to the user's cache folder if the package's is read-only
-        return njit(cache=True, **options)(function)
+        compiled = njit(cache=True, **options)(function)
     except RuntimeError:  # neither can be written
         return njit(**options)(function)
+    lock = _lock(Path(compiled.stats.cache_path, f"{function.__module__}.lock"))
+    compiled.compile = partial(_in_turn, lock, compiled.compile)
+    return compiled
+
+
+_lock = cache(FileLock)
+
+
+def _in_turn(lock: Any, compile_or_load: Any, signature: Any) -> Any:
+    """A process that finds another compiling waits for its work, rather than repeat it."""
+    with ExitStack() as held:
+        with suppress(OSError, NotImplementedError):  # a timeout, or a disk that has no locks
+            held.enter_context(lock.acquire(timeout=_MOST_WAIT_S))
+        return compile_or_load(signature)
 
 
 def borrowing(function: Any) -> Any:
