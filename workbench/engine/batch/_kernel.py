@@ -3,6 +3,7 @@
 numba's cache watches this file alone: touch it after a change to one that it imports.
 """
 
+import math
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
@@ -98,33 +99,38 @@ def _admittance_factor(u2: Lanes, exponent: float) -> Lanes:
 
 
 @stage
-def _draw(devices: Devices, work: Scratch, count: int) -> None:
-    """The ports' currents, and the largest change² of their voltages."""
+def _draw(devices: Devices, work: Scratch, count: int, turn: int, ground: int) -> None:
+    """The ports' currents, and the largest change² of their voltages. `turn` alternates 0, 1."""
     settings, state, injected = work.settings, work.state, work.injected
     change, total, cut_off = spread(0), spread(0), spread(0)
     momentum = load(work.lanes, _MOMENTUM)
     momentum = if_above(momentum, 0, if_above(load(work.lanes, _SWEEPS), 0, momentum, 0), 0)
     damping = load(work.lanes, _DAMPING)
-    damped = any_above(damping, 0)
+    damped, paced = any_above(damping, 0), any_above(momentum, 0)
     for index in work.active[:count]:
         port = devices.ports[index]
-        if port.senses < 0:
-            vr, vi = across(state, port.a, port.b)
-        else:
+        if port.senses >= 0:
             vr, vi = dot(devices.rows, port.senses, state)
-        p_size = load(settings, port.p_size) * load(settings, port.scale)
-        q_size = load(settings, port.q_size) * load(settings, port.scale)
-        er, ei = get(work.earlier, 2 * index)
+        elif port.b == ground:
+            vr, vi = get(state, port.a)
+        else:
+            vr, vi = across(state, port.a, port.b)
+        er, ei = get(work.earlier, 2 * index + 1 - turn)
         moved = ((vr - er) * (vr - er) + (vi - ei) * (vi - ei)) * port.per_v2
-        moved = if_above(p_size * p_size + q_size * q_size, 0, moved, 0)
+        p_size = q_size = load(settings, port.p_size) * load(settings, port.scale)
+        if port.q_size == port.p_size:
+            moved = if_above(p_size * p_size, 0, moved, 0)
+        else:
+            q_size = load(settings, port.q_size) * load(settings, port.scale)
+            moved = if_above(p_size * p_size + q_size * q_size, 0, moved, 0)
         change = if_above(change, moved, change, moved)
-        fr, fi = get(work.earlier, 2 * index + 1)
-        vr = if_above(momentum, 0, vr + momentum * (vr - fr), vr)
-        vi = if_above(momentum, 0, vi + momentum * (vi - fi), vi)
+        if paced:
+            fr, fi = get(work.earlier, 2 * index + turn)
+            vr = if_above(momentum, 0, vr + momentum * (vr - fr), vr)
+            vi = if_above(momentum, 0, vi + momentum * (vi - fi), vi)
         if damped:
             vr, vi = vr + damping * (er - vr), vi + damping * (ei - vi)
-        put(work.earlier, 2 * index + 1, er, ei)
-        put(work.earlier, 2 * index, vr, vi)
+        put(work.earlier, 2 * index + turn, vr, vi)
         u2 = (vr * vr + vi * vi) * port.per_v2 + 1e-300
         total = total + u2
         p = _admittance_factor(u2, port.p_exponent)
@@ -140,8 +146,9 @@ def _draw(devices: Devices, work: Scratch, count: int) -> None:
         ir, ii = g * vr - s * vi, g * vi + s * vr
         ar, ai = get(injected, port.a)
         put(injected, port.a, ar - ir, ai - ii)
-        br, bi = get(injected, port.b)
-        put(injected, port.b, br + ir, bi + ii)
+        if port.b != ground:
+            br, bi = get(injected, port.b)
+            put(injected, port.b, br + ir, bi + ii)
     store(work.lanes, _CHANGE, change)
     store(work.lanes, _TOTAL, total)  # which is NaN if any of them is
     store(work.lanes, _CUT_OFF, cut_off)
@@ -270,7 +277,7 @@ def _in_use(devices: Devices, controls: Controls, work: Scratch) -> tuple[int, i
     return ports, windings, inverters, elements
 
 
-@stage
+@inlined
 def _pace(lanes: np.ndarray, lane: int, change: float, effort: Effort) -> None:
     """Chebyshev's momentum, from the rate of the first sweeps. It is dropped if it does harm.
 
@@ -280,7 +287,7 @@ def _pace(lanes: np.ndarray, lane: int, change: float, effort: Effort) -> None:
     sweeps, momentum = lanes[_SWEEPS, lane], lanes[_MOMENTUM, lane]
     rate2 = change / lanes[_BEFORE_LAST, lane]
     if sweeps >= 3 and momentum == 0 and 0.01 < rate2 < effort.slowest**2:
-        lanes[_MOMENTUM, lane] = 2 / (1 + (1 - rate2) ** 0.5) - 1
+        lanes[_MOMENTUM, lane] = 2 / (1 + math.sqrt(1 - rate2)) - 1
     elif sweeps > 4 and momentum > 0 and rate2 > 1:
         lanes[_MOMENTUM, lane] = -1
     lanes[_BEFORE_LAST, lane], lanes[_LAST, lane] = lanes[_LAST, lane], change
@@ -297,10 +304,13 @@ def _judge(
 ) -> int:
     """After a sweep: which lanes are solved or lost, and where a control moves. Counts the idle."""
     lanes, felt, idle = work.lanes, False, LANES
+    acting = len(controls.banks) + len(controls.trips)
+    for index in range(len(controls.regulators)):
+        acting += controls.regulators[index].max_steps
     for lane in range(LANES):
         if not lanes[_GOING, lane]:
             continue
-        change = (lanes[_CHANGE, lane] + 0 * lanes[_TOTAL, lane]) ** 0.5  # NaN carries over
+        change = math.sqrt(lanes[_CHANGE, lane] + 0 * lanes[_TOTAL, lane])  # NaN carries over
         status, sweeps = UNFINISHED, lanes[_SWEEPS, lane]
         _pace(lanes, lane, change, effort)
         if sweeps == 1:
@@ -311,10 +321,12 @@ def _judge(
             if not felt and len(controls.trips):
                 _varied_currents(devices.variants, work)
                 measure_inputs(controls, work.state, work.memory.felt)
-            status, felt = (
-                act(controls, devices.windings, work.memory, work.state, work.settings, lane),
-                True,
-            )
+                felt = True
+            status = SOLVED
+            if acting:  # the call alone costs as much as a small feeder's sweep
+                status = act(
+                    controls, devices.windings, work.memory, work.state, work.settings, lane
+                )
             lanes[_ASKED, lane] = status != UNFINISHED
             if status == UNFINISHED:
                 lanes[_SWEEPS, lane], lanes[_MOVES, lane] = -1, lanes[_MOVES, lane] + 1
@@ -357,7 +369,7 @@ def solve(
     plans: np.ndarray, effort: Effort, work: Scratch, out: Readings,
 ) -> None:  # fmt: skip
     """Solves `values[plans]` into `out`. A slow plan keeps its lane while the others change."""
-    lanes, started, idle = work.lanes, 0, LANES
+    lanes, started, idle, turn = work.lanes, 0, LANES, 0
     while started < len(plans) or idle < LANES:
         if started < len(plans):
             started += _start(grid, devices, controls, values, plans[started:], work)
@@ -369,17 +381,20 @@ def solve(
                     lanes[3, lane] = invert(
                         controls, devices.ports, active_inverters, work.state, work.settings, lane
                     )
-            _draw(devices, work, ports)
+            turn = 1 - turn
+            _draw(devices, work, ports, turn, len(grid.inverse_diagonal))
             for index in work.active_elements[:elements]:
                 set_currents(devices.variants, work.own.blocks, index, work.state)
             if inverters:
                 store(lanes, _CHANGE, load(lanes, _CHANGE) + load(lanes, 3) * load(lanes, 3))
-            _transform(devices, controls.regulators, work, windings, spread(0))
+            if windings:
+                _transform(devices, controls.regulators, work, windings, spread(0))
             idle = _judge(devices, controls, effort, work, out.status)
             if idle == LANES:
                 break
             going, wasted = load(lanes, _GOING), wasted + idle
-            _transform(devices, controls.regulators, work, windings, going)
+            if windings:
+                _transform(devices, controls.regulators, work, windings, going)
             for index in work.active_elements[:elements]:
                 drive(devices.variants, work.own.blocks, index, work.state, work.injected)
             _substitute(grid, devices.variants, work, going)

@@ -216,7 +216,10 @@ class Wiring:
         unit_names = {name: iter(one.unit_names) for name, one in matrix.regulated.items()}
         for owner, entries, current in matrix.windings:
             if isinstance(owner, int):
-                head, base_v, varied = (owner, self.one), self.units[owner].base_v, -1
+                unit = self.units[owner]
+                can_move = unit.max_steps or f"regcontrol.{unit.name}" in self.set_by
+                in_use = self.one if can_move else self._setting(0)
+                head, base_v, varied = (owner, in_use), unit.base_v, -1
             else:
                 head, base_v = (-1, self.column[id(owner)]), abs(matrix.circuit.volts[entries[0]])
                 varied = varied_at.get(owner.element, -1)
