@@ -139,23 +139,26 @@ def test_against_power_grid_model():
     assert min(slow_s) / fast_s >= 2
 
 
-def test_a_whole_genetic_run_of_study_6():
+def test_ten_runs_of_study_6():
     feeder, options = wb.thesis_case("santos2015", "study 6")
     units = Sites(base_of(feeder).network, options["buses"], "power").units
     plans = random_plans(units, 2000)
-    effort = {"method": "thesis", "runs": 1, "seed": 1, "progress": False}
-    flows = wb.balance_voltages(feeder, **effort, **options).candidates
+    effort = {"method": "thesis", "runs": 10, "seed": 1, "progress": False}
+    wb.balance_voltages(feeder, **effort, **options, genetic=wb.GeneticSettings(10, 2, 1))
+    found = []
     with base_of(feeder).solved() as dss:
         loop = TunedLoop(dss, feeder, units)
         fast_s, slow_s = seconds(
-            lambda: wb.balance_voltages(feeder, **effort, **options),
+            lambda: found.append(wb.balance_voltages(feeder, **effort, **options)),
             lambda: [loop.solve(plan) for plan in plans],
+            repeats=2,
         )
+    flows = found[0].candidates
     slow_s *= flows / len(plans)
     print(
         f"\n{flows} power flows: {fast_s:.1f} against {slow_s:.0f} s, {slow_s / fast_s:.1f} times"
     )
-    assert slow_s / fast_s >= 12
+    assert slow_s / fast_s >= 45
 
 
 def test_time_and_memory_grow_in_step_with_the_nodes():

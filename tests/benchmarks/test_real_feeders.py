@@ -1,7 +1,5 @@
 """Every study on utilities' models at its default options, and the hosting map's speed."""
 
-import subprocess
-import sys
 import time
 from contextlib import suppress
 
@@ -10,8 +8,10 @@ import pytest
 
 import workbench as wb
 from tests.benchmarks.rivals import in_own_process, seconds
-from tests.helpers import bundled, shared, twelve_months
+from tests.helpers import bundled, plain, shared, twelve_months
+from tests.time.days import made_up_year
 from workbench.feeder._feeder import base_of
+from workbench.feeder._opendss import trial
 
 pytestmark = pytest.mark.benchmark
 
@@ -117,15 +117,40 @@ def test_a_map_over_576_hours(of):
     assert time_s / alone_s < 576
 
 
-def test_the_import():
-    bare_s, ours_s, theirs_s = seconds(
-        *(
-            lambda names=names: subprocess.run(
-                [sys.executable, "-c", f"import {names}"], check=True
-            )
-            for names in ("workbench", "workbench; workbench.load", "pandas, opendssdirect")
-        ),
-        repeats=7,
+def test_a_map_over_a_year():
+    feeder, year = bundled("baranwu33"), made_up_year(0.25)
+    (day_s,) = seconds(lambda: wb.hosting_map(feeder, profile=year.iloc[:96], progress=False))
+    (year_s,) = seconds(lambda: wb.hosting_map(feeder, profile=year, progress=False), repeats=1)
+    print(f"\nA year: {year_s:.0f} s, {year_s / day_s:.0f} times a day's map")
+    assert year_s / day_s < 60
+
+
+@pytest.mark.shared
+def test_loading_and_editing_alpe():
+    master, feeders = shared("public-models", MODELS["alpe"]), []
+
+    def load():
+        trial._survivors.clear()  # so that each load has its trial
+        feeders.append(wb.load(master))
+        feeders[-1].solve()
+
+    def edit():
+        trial._survivors.clear()
+        feeders[-1].edit("New Capacitor.c bus1=749131 kv=23.1 kvar=300").solve()
+
+    plain_s, *ours_s = seconds(
+        lambda: plain(f'Redirect "{master}"', "Solve"),
+        load,
+        edit,
+        lambda: feeders[-1].scaled(1.1).solve(),
+        lambda: feeders[-1].at(hour=1).solve(),
     )
-    print(f"\n{bare_s / theirs_s:.2f} times; {ours_s / theirs_s:.2f} with all that wb.load needs")
-    assert bare_s / theirs_s < 1.4
+    times = dict(
+        zip(
+            ("load", "edit", "scaled", "at"),
+            np.round(np.divide(ours_s, plain_s), 1).tolist(),
+            strict=True,
+        )
+    )
+    print(f"\nPlain OpenDSS takes {plain_s:.2f} s; times that: {times}")
+    assert times["load"] < 8 and times["edit"] < times["load"]

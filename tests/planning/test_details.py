@@ -123,3 +123,12 @@ def test_a_sweep_keeps_an_option_apart_from_the_figure_of_its_name():
     table = wb.sweep(lambda feeder, size: {"size": 2 * size}, bundled("baranwu33"), size=[1, 2])
     assert list(table["size"]) == [1, 2]
     assert list(table.result_size) == [2, 4]
+
+
+def test_a_search_that_is_cut_short_for_the_feeders_size_says_how_to_lengthen_it(monkeypatch):
+    monkeypatch.setattr("workbench.engine.batch._evaluator._BATCH_NODE_SOLVES", 1)
+    problem = wb.Problem(bundled("baranwu33"), [wb.Generators(2)])
+    assert problem.solve(seed=1).summary.endswith("Raise evaluations= to lengthen it.")
+    assert "size" not in problem.solve(seed=1, evaluations=300).summary
+    summary = wb.balance_voltages(bundled("santos13"), budget=50_000, seed=1).summary
+    assert summary.count("was cut to 300") == summary.count("Raise max_candidates=") == 1

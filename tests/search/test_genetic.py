@@ -141,3 +141,19 @@ def test_a_users_own_objective_runs_on_either_search_within_its_evaluations(meth
     assert found.score == pytest.approx(-4, abs=0.05)
     assert sum(seen) == found.evaluations == 3000
     assert found.history.best.is_monotonic_increasing
+
+
+def test_runs_side_by_side_are_the_runs_one_by_one_and_measure_nobody_twice():
+    measured, toolbox = [], count_ones()
+
+    def measure(genes):
+        measured.extend(map(bytes, genes))
+        return genes
+
+    together = count_ones(measure=measure, score=toolbox.evaluate)
+    settings = wb.GeneticSettings(individuals=20, generations=200, chained=2, stop_after=15)
+    seeds = np.random.SeedSequence(1).spawn(3)
+    runs = search.evolve_together(together, settings, seeds)
+    assert [run.history for run in runs] == [evolve(toolbox, settings, s).history for s in seeds]
+    assert len({len(run.history) for run in runs}) > 1
+    assert len(measured) == len(set(measured)) < 20 * sum(len(run.history) for run in runs)

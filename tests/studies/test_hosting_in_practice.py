@@ -6,7 +6,8 @@ import pytest
 
 import workbench as wb
 from tests.helpers import SMALL, assert_replays, bundled, model, plain, stop_after, twelve_months
-from workbench.engine.capacity import _least, _map
+from tests.time.days import made_up_year
+from workbench.engine.capacity import _least, _map, _times
 
 SHAPED = SMALL + (
     "New Loadshape.day npts=24 interval=1 mult=[1 1 1 1 1 1 1 "
@@ -278,3 +279,24 @@ def test_inverters_sit_on_the_curves_of_ieee_1547_and_gain_capacity(control):
 def test_bad_options(options, message):
     with pytest.raises(wb.InputError, match=message):
         wb.hosting_over_time(bundled("pereyra17"), **options)
+
+
+def test_a_criterion_that_is_not_followed_to_its_end_is_a_lower_bound_and_says_so():
+    feeder, buses = bundled("baranwu33"), ["6", "18"]
+    whole, short = (wb.hosting_map(feeder, buses=buses, follow_to=far) for far in (None, 1.5))
+    assert short.table.capacity_kw.tolist() == whole.table.capacity_kw.tolist()
+    assert (short.table.by_unbalance_kw < whole.table.by_unbalance_kw).all()
+    assert (short.table.by_unbalance_kw >= short.table.followed_to_kw).all()
+    assert "follow_to" in short.summary and "follow_to" not in whole.summary
+
+
+def test_a_long_profile_gives_what_a_search_of_every_step_does(monkeypatch):
+    feeder, options = bundled("baranwu33"), {"profile": made_up_year().iloc[:240]}
+    options["buses"] = ["6", "18", "25"]
+    every = wb.hosting_map(feeder, **options).table
+    monkeypatch.setattr(_times, "_MOST_SEARCHED", 10)
+    for likely in (_times.Times.likely, property(lambda times: times.to_search()[-1:])):
+        monkeypatch.setattr(_times.Times, "likely", likely)  # the second is the worst of guesses
+        found = wb.hosting_map(feeder, **options)
+        assert found.table.capacity_kw.tolist() == pytest.approx(every.capacity_kw, rel=0.005)
+        assert "others too" in " ".join(found.notes)

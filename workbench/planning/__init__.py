@@ -20,6 +20,7 @@ from workbench.planning._request import Remedied, Request
 from workbench.planning._result import Result, fields_of, first_confirmed, or_nothing
 from workbench.planning._sentences import (
     caps_passed,
+    cut_short,
     described,
     explained,
     load_sentence,
@@ -60,6 +61,7 @@ __all__ = [
     "checked_power_factor",
     "compare",
     "customers_at",
+    "cut_short",
     "described",
     "evaluator_of",
     "explained",

@@ -102,7 +102,7 @@ class GeneticOptions(RandomOptions, PlanOptions):
         self, problem: Any, method: Any, progress: Watcher, share: int = 1, **more: Any
     ) -> Any:
         """A Problem's solution with these options, and one in `share` of their candidates."""
-        return problem.solve(
+        solution = problem.solve(
             method=method,
             evaluations=self.max_candidates and max(self.max_candidates // share, 1),
             seed=self.seed,
@@ -111,6 +111,10 @@ class GeneticOptions(RandomOptions, PlanOptions):
             progress=progress,
             **more,
         )
+        notes = (
+            note.replace("Raise evaluations=", "Raise max_candidates=") for note in solution.notes
+        )
+        return replace(solution, notes=tuple(notes))
 
 
 class UnknownOption(InputError, TypeError):

@@ -66,6 +66,7 @@ class Search:
     evaluations: int
     is_usual_length: bool
     starts: Sequence[np.ndarray]
+    cut_from: int = 0  # the evaluations that it would have had on a smaller feeder
 
     def __call__(self, seed: np.random.SeedSequence, watcher: Watcher) -> Run:
         problem, stopped = self.problem._for_run(), False
@@ -119,6 +120,7 @@ def search_of(
     evaluator = problem._ranking
     evaluator.solvers()  # made once here, rather than in each worker
 
+    cut_from = 0
     if isinstance(chosen, Exhaustive):
         count = _every_plan(problem)
     elif isinstance(chosen, GA | PSO) and chosen.evaluations and evaluations is None:
@@ -130,11 +132,12 @@ def search_of(
         if isinstance(chosen, SearchMethod):
             usual = chosen.usual_evaluations or usual
         count = evaluator.affordable(usual, evaluations)
+        cut_from = usual if evaluations is None and count < usual else 0
 
     if isinstance(start, pd.DataFrame) and "bus" in start:  # a plan of banks, from a study
         start = problem._formulation.from_plan(start)
     starts = [] if start is None else list(problem._genes(getattr(start, "x", start)))
-    return Search(problem, chosen, count, evaluations is None, starts)
+    return Search(problem, chosen, count, evaluations is None, starts, cut_from)
 
 
 def _checked_method(method: Method | None, several: bool) -> SearchMethod | Callable[..., Any]:

@@ -32,7 +32,13 @@ def explained(
     if (violations.status == "remains").any():
         sentences.append(f"Give {remedy} to accept what was broken already.")
     sentences += [*_what_is_tolerated(violations), *_when_judged(result.before)]
+    sentences += cut_short(result.notes)
     return replace(result, summary=" ".join(sentences), feasible=result.feasible and not blocking)
+
+
+def cut_short(notes: Iterable[str]) -> list[str]:
+    """The notes that a summary repeats: a search was cut short, and which option lengthens it."""
+    return [note for note in notes if note.startswith("For this feeder's size")]
 
 
 def _when_judged(flow: Flow) -> list[str]:

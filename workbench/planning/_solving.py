@@ -56,6 +56,14 @@ def solve(
     }
     if isinstance(search.method, GA | PSO):
         options["method_settings"] = vars(search.method)
+    # One that ended early, as by trying every plan, would have done no more with a longer run.
+    was_spent = any(run.history.evaluations.iloc[-1] > search.evaluations / 2 for run in found)
+    if search.cut_from and was_spent and not stopped:
+        note = (
+            f"For this feeder's size, the search was cut to {search.evaluations:,} of the usual "
+            f"{search.cut_from:,} candidates. Raise evaluations= to lengthen it."
+        )
+        result = replace(result, summary=f"{result.summary} {note}", notes=(*result.notes, note))
     return replace(
         result,
         settings=result.settings | options,

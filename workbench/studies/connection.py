@@ -19,6 +19,7 @@ from workbench.planning import (
     Request,
     Result,
     checked_power_factor,
+    cut_short,
     plan_sentences,
     study,
     what_blocks,
@@ -234,4 +235,4 @@ def _summary(result: Connection, unit: Shunt, kw: float, limit_of_most: str) -> 
         return [*sentences, "No remedy that was tried lets it all in."]
     cheapest = result.remedies.iloc[0]
     sentences += [f"The cheapest remedy costs {cheapest.cost:,.0f}.", cheapest.what]
-    return [*sentences, *on_prices(result.notes)]
+    return [*sentences, *on_prices(result.notes), *cut_short(result.notes)]

@@ -17,6 +17,7 @@ from workbench.planning import (
     Result,
     WorksProblem,
     customers_at,
+    cut_short,
     plan_sentences,
     study,
 )
@@ -189,7 +190,7 @@ def _summary(
         )
     if len(result.doubts):
         sentences.append("Some of the data look wrong: see the table of doubts.")
-    return sentences
+    return [*sentences, *cut_short(result.notes)]
 
 
 def _works(rows: Sequence[dict[str, Any]]) -> list[str]:

@@ -103,8 +103,8 @@ def _thinned(
     others = [bus for bus in sites if bus not in kept and network.records[bus].phases == "ABC"]
     kept |= set(_spread(others, most - len(kept)))
     note = (
-        f"{len(kept)} of {len(sites)} buses were tried, "
-        f"most on the way to bus {far_bus}; at= names others."
+        f"For this feeder's size, {len(kept)} of its {len(sites)} buses were tried, most on the "
+        f"way to bus {far_bus}. Use at= to name others."
     )
     return [bus for bus in sites if bus in kept], (note,)
 

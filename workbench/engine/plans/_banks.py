@@ -224,7 +224,8 @@ class Banks(_OfLayouts, Siting):
         other = (rng.random(site.shape) + suits).argmax(axis=1)
 
         part_kvar = kvar[rows, one] * rng.uniform(0.1, 0.6, len(rows))
-        near = self.near[here, rng.integers(self.near.shape[1], size=len(rows))]
+        closest = self.near(here)
+        near = closest[np.arange(len(rows)), rng.integers(closest.shape[1], size=len(rows))]
         site[rows, other] = np.where(joining, 0, near)
         size[rows, other] = self.sizes.nearest(np.where(joining, 0, part_kvar))
         change_kvar = np.where(joining, kvar[rows, other], -self.sizes.at(size[rows, other]))

@@ -81,20 +81,23 @@ class Siting(Encoding):
         return sums.reshape(len(site), width)[:, 1:]
 
     @cached_property
-    def near(self) -> np.ndarray:
-        """[site, rank]: the closest other sites on the same phases."""
-        tree = nx.Graph(
-            (bus, parent) for bus, parent in self.network.buses.parent.items() if parent
-        )
+    def _neighbourhood(self) -> tuple[Any, dict[tuple[str, str], int], np.ndarray]:
+        """The feeder's tree, each place's site, and the rows of `near` that are known so far."""
+        parents = self.network.buses.parent.items()
+        tree = nx.Graph((bus, parent) for bus, parent in parents if parent)
         tree.add_nodes_from(bus for bus, _ in self.places)
         number = {place: site for site, place in enumerate(self.places, 1)}
-        table = np.zeros((len(self.places) + 1, _NEAR), dtype=int)
-        for (bus, phases), site in number.items():
+        return tree, number, np.zeros((len(self.places) + 1, _NEAR), dtype=int)
+
+    def near(self, sites: np.ndarray) -> np.ndarray:
+        """[each of `sites`, rank]: the closest other sites on the same phases."""
+        tree, number, table = self._neighbourhood
+        for site in set(sites[(sites > 0) & (table[sites, 0] == 0)].tolist()):
+            bus, phases = self.places[site - 1]
             others = (number.get((other, phases)) for _, other in nx.bfs_edges(tree, bus))
-            table[site] = np.resize(
-                list(itertools.islice(filter(None, others), _NEAR)) or [site], _NEAR
-            )
-        return table
+            closest = list(itertools.islice(filter(None, others), _NEAR))
+            table[site] = np.resize(closest or [site], _NEAR)
+        return table[sites]
 
     def populate(self, count: int, rng: Random) -> np.ndarray:
         genes = super().populate(count, rng)
@@ -136,7 +139,7 @@ class Siting(Encoding):
 
         here, there = site[rows, unit], site[rows, other]
         anywhere = self.first[unit] + (for_place * (self.last - self.first)[unit]).astype(int)
-        near = self.near[here, (for_place**2 * _NEAR).astype(int)]
+        near = self.near(here)[rows, (for_place**2 * _NEAR).astype(int)]
         site[rows, unit] = np.choose(np.minimum(move, RESIZE), [near, anywhere, 0, there, here])
         site[rows, other] = np.where(move == SWAP, here, site[rows, other])
 

@@ -91,8 +91,8 @@ def find_works(
     notes = [note for encoding in formulation.encodings for note in encoding.notes]
     if is_narrowed:
         notes.append(
-            "The feeder is large, so spans that are alike were offered together, and only those "
-            "with the greatest drops. Name lines in wb.Conductors or wb.Regulators to try others."
+            "For this feeder's size, like spans were offered together, and only those with the "
+            "greatest drops. Name lines in wb.Conductors or wb.Regulators to try others."
         )
     if conditions.request and not search.is_small:
         notes.append("These works are among the first that were found. Cheaper ones may exist.")
