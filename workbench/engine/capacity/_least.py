@@ -65,7 +65,7 @@ def _broken_times(
     tell: Callable[[float], None],
 ) -> dict[int, np.ndarray]:
     """By candidate: the rows at which its capacity, or that once mended, breaks a limit."""
-    broken = defaultdict(list)
+    broken: dict[int, list[int]] = defaultdict(list)
     for first in range(0, len(rows), size := min(evaluator.chunk, _TIMES_AT_ONCE)):
         part = rows[first : first + size]
         evaluator.look_at(part)
@@ -95,7 +95,7 @@ def _search(
         walk = Walk(
             scan, 2 + len(evaluator.names), controls, scan.first_kw / evaluator.outputs[row]
         )
-        edges = []
+        edges: list[Edge] = []
         for use in range(uses):
             enough_kw = least.edges[use].kw if screen else math.inf
             if use > MENDED and edges[MENDED].broken:

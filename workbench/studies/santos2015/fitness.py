@@ -58,8 +58,8 @@ class Fitness:
 
     def score(self, rows: np.ndarray) -> Scored:
         is_valid, diverges, fitness, share = rows.T
-        self.judged += np.count_nonzero(is_valid)
-        self.diverged += np.count_nonzero(diverges)
+        self.judged += int(np.count_nonzero(is_valid))
+        self.diverged += int(np.count_nonzero(diverges))
         feasible = share == 1
         lowest = fitness[feasible].min() if feasible.any() else _IF_NONE_FEASIBLE
         score = np.where(feasible, fitness, share * lowest + _VALID * is_valid)

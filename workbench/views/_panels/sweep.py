@@ -170,7 +170,8 @@ def _swept(
         results[-1] = study(feeder, **options | {"progress": within_a_case})
         return results[-1]
 
-    table = sweep(keeping, feeder, workers=1, progress=progress, **held | varied)
+    options: dict[str, Any] = {**held, **varied}
+    table = sweep(keeping, feeder, workers=1, progress=progress, **options)
     if table.attrs["varied"] != list(varied):
         raise InputError("“Options to hold” has a list to vary. Choose it under “Vary” instead.")
     if table.empty:
