@@ -50,7 +50,7 @@ def test_two_decisions_of_a_kind_keep_their_values_apart():
     units = [wb.Generators(1, 100, buses=["mid"]), wb.Generators(1, 300, buses=["end"])]
     problem = wb.Problem(wb.from_dss(SMALL), units)
     (state,) = problem.states(problem.high)
-    assert state.values.filter(regex="_kw$").iloc[0].tolist() == [100, 300]
+    assert state.values[["generator_1_kw", "generator2_1_kw"]].iloc[0].tolist() == [100, 300]
 
 
 def test_a_figure_cannot_change_the_state_that_the_next_one_sees():
