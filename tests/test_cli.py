@@ -77,6 +77,7 @@ def test_lab_says_why_it_keeps_another_language_and_prints_an_address(
     assert f"http://127.0.0.1:{port}/?token={token}" in said and token not in " ".join(command)
 
 
+@pytest.mark.thorough
 def test_the_app_starts_with_what_the_readme_installs(tmp_path):
     needed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     assert any(name.startswith("voila") for name in needed)

@@ -157,6 +157,7 @@ def test_a_regulator_on_a_delta_winding(tmp_path, more, rule):
     assert np.abs(ours.voltage_pu - theirs.voltage_pu).max() < 1e-5
 
 
+@pytest.mark.thorough
 def test_compiled_code_is_cached_when_the_package_cannot_be_written(tmp_path):
     site, home = tmp_path / "site", tmp_path / "home"
     skipped = shutil.ignore_patterns("__pycache__")

@@ -241,6 +241,7 @@ def test_every_class_that_is_covered_is_tried():
 @pytest.mark.parametrize(
     "subject", [pytest.param(s, marks=[pytest.mark.slow] * (s in SLOW)) for s in SUBJECTS]
 )
+@pytest.mark.thorough
 def test_each_property(subject):
     element, added = SUBJECTS[subject]
     assert check(FEEDER + added) == ("OpenDSS" if "loadlevel" in subject else "batch")

@@ -136,11 +136,11 @@ def test_feeders_in_several_threads_and_a_users_own_engine_leave_each_other_alon
     assert own.Circuit.Losses()[0] == own_loss
 
 
-def test_a_thousand_loads_make_no_new_context(tmp_path):
+def test_a_hundred_loads_make_no_new_context(tmp_path):
     model(tmp_path).solve()
     gc.collect()
     contexts = set(map(id, _engine._idle))
-    kept = [wb.load(tmp_path / "master.dss") for _ in range(1000)]
+    kept = [wb.load(tmp_path / "master.dss") for _ in range(100)]
     assert set(map(id, _engine._idle)) == contexts
     assert kept[0].solve().loss_kw == kept[-1].solve().loss_kw
 

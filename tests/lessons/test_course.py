@@ -109,6 +109,7 @@ def test_each_student_has_a_case_of_their_own_and_always_the_same():
         course.case("hostin", 1)
 
 
+@pytest.mark.thorough
 def test_the_marker_runs_no_code_and_names_what_it_cannot_mark(tmp_path, capsys):
     case = course.case("compensation", 7)
     exact = wb.compensate(case.feeder, at=case.given["bus"]).total_kvar

@@ -94,6 +94,7 @@ def test_switched_and_three_phase_banks_are_worth_more(feeder):
     assert switched.net_value > wb.allocate_capacitors(feeder, **options).net_value
 
 
+@pytest.mark.thorough
 def test_the_default_is_never_worse_than_a_restriction_of_it():
     feeder = bundled("baranwu33")
     found = [wb.allocate_capacitors(feeder, three_phase=t, seed=1) for t in (None, True, False)]

@@ -40,6 +40,7 @@ def holds(before, after):
 
 
 @pytest.mark.parametrize(("name", "every"), [("ieee13", 1), ("ieee34", 4), ("ieee123", 12)])
+@pytest.mark.thorough
 def test_each_value_holds_in_opendss_and_one_percent_more_does_not(name, every):
     feeder = bundled(name)
     result = wb.hosting_map(feeder)
@@ -161,6 +162,7 @@ def test_a_bus_has_the_same_answer_in_any_company(profile):
 
 
 @pytest.mark.parametrize("of", ["generation", "load"])
+@pytest.mark.thorough
 def test_screening_the_hours_changes_no_answer(of, monkeypatch):
     options = {"profile": twelve_months()[::7], "of": of, "buses": ["13", "49", "65", "83", "114"]}
     screened = wb.hosting_map(bundled("ieee123"), **options)

@@ -31,6 +31,7 @@ def test_the_default_reaches_the_best_known_loss(name):
         pytest.param("baranwu69", 407_924, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.thorough
 def test_proofs_agree_with_enumeration(name, count):
     trees, result = every_tree(*tables(name)), wb.reconfigure(bundled(name), seed=1)
     assert len(trees) == count

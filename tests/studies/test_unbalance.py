@@ -160,7 +160,8 @@ def test_fitness_is_equation_2_39_and_violations_keep_their_share_of_table_2_9(t
         return [setpoint, *map(int, f"{site:03b}")]
 
     genes = np.array([bits(0, good), bits(1, good), bits(0, bad), bits(0, 7)], dtype=np.uint8)
-    scores = Fitness(coding, OwnRun(rules.problem))(genes).score
+    judge = Fitness(coding, OwnRun(rules.problem))
+    scores = judge.score(judge.measure(genes)).score
     fitness = 1500 * (1 - sums[good] / summed_in_plain_opendss([])) + 1000 * 0 + 1500
     assert scores == pytest.approx(fitness * np.array([1, 0.7, 0.4, 0]), abs=0.01)
 

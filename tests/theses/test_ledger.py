@@ -34,6 +34,7 @@ def test_pereyra_matches_to_the_printed_digit():
     assert "isprint" in ledger.note[ledger.verdict == "differs"].item()
 
 
+@pytest.mark.thorough
 def test_magalhaes_is_reproduced_and_the_default_is_the_true_optimum():
     ledger = ledger_of("magalhaes2022")
     optima = ledger[ledger.index.str.endswith("optimum_kw")]

@@ -123,6 +123,7 @@ def test_a_cap_on_operations_holds_a_schedule_back():
 
 
 @pytest.mark.parametrize("operations", [2, 4])
+@pytest.mark.thorough
 def test_a_bank_s_schedule_equals_enumeration(operations):
     load = np.array(HOMES)
     load[[7, 8, 9]], load[[12, 13, 14]] = 0.95, 0.2

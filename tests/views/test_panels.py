@@ -43,6 +43,7 @@ def test_every_panel_is_tested():
 
 
 @pytest.mark.parametrize("name", MOVES)
+@pytest.mark.thorough
 def test_a_control_changes_the_answer_and_the_line_of_python_repeats_it(name):
     panel = opened(name)
     panel._answer.view = "figures"
@@ -87,6 +88,7 @@ def test_each_takes_a_users_feeder_and_hands_out_its_work(name, tmp_path):
         ("sweep_panel", {"study": "hosting_capacity", "plot": "tornado"}),
     ],
 )
+@pytest.mark.thorough
 def test_the_other_modes_run_and_repeat(name, values):
     panel = ran(opened(name), **values)
     assert not panel._error.value

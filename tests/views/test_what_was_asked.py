@@ -101,6 +101,7 @@ def check(panel, repeated):
 
 @pytest.mark.parametrize("seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in (2, 3, 4))])
 @pytest.mark.parametrize("name", ACTIONS)
+@pytest.mark.thorough
 def test_after_any_actions_the_answer_is_that_of_its_line_of_code(name, seed):
     panel, rng, repeated = opened(name, FEEDERS[seed % 2]), random.Random(f"{name}{seed}"), {}
     current = check(ran(panel), repeated)
@@ -279,6 +280,7 @@ def test_a_list_with_a_comma_shows_how_it_was_read():
     assert "one value: 1.2" in panel._parts.remarks.value
 
 
+@pytest.mark.thorough
 def test_the_panels_of_time_and_works_hand_out_their_work(tmp_path):
     day = views.day_panel("vila")
     assert day.result.loss_kwh == bundled("vila").simulate().loss_kwh

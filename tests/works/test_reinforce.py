@@ -138,6 +138,7 @@ def test_it_finds_the_cheapest_cure_that_enumeration_does(seed):
     assert reinforced(script).cost == pytest.approx(next(cures))
 
 
+@pytest.mark.thorough
 def test_a_budget_cures_the_most_customers_and_the_curve_holds():
     plan = reinforced(village(), budget=35_000)
     assert plan.cost <= 35_000 and not plan.feasible
@@ -150,6 +151,7 @@ def test_a_budget_cures_the_most_customers_and_the_curve_holds():
     assert reinforced(village(), budget=0).plan.empty
 
 
+@pytest.mark.thorough
 def test_counted_losses_buy_more_copper_and_less_in_all():
     def net_cost(plan):
         years = [
