@@ -9,14 +9,14 @@ import pytest
 
 import workbench as wb
 from tests.helpers import ROOT
-from workbench import search, views
+from workbench import course, lessons, search, views
 
 PAGES = [*sorted(ROOT.glob("README*.md")), *sorted(ROOT.glob("docs/*.md"))]
 
 
-def public_calls():
+def public_calls(modules=(wb, search, views)):
     """Each public function, class and method, with its arguments by name."""
-    for module in (wb, search, views):
+    for module in modules:
         for name in module.__all__:
             item = getattr(module, name)
             members = vars(item).items() if inspect.isclass(item) else ()
@@ -58,7 +58,8 @@ def as_listed(argument):
 
 
 def test_no_released_name_argument_or_default_has_changed():
-    now = {name: set(map(as_listed, own.values())) for name, own, _ in public_calls()}
+    calls = public_calls((wb, search, views, lessons, course))
+    now = {name: set(map(as_listed, own.values())) for name, own, _ in calls}
     released = [line.split() for line in (ROOT / "tests/data/api.txt").read_text().splitlines()]
     assert {name for name, *_ in released} == set(now)
     assert not [(name, a) for name, *arguments in released for a in arguments if a not in now[name]]

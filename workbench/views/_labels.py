@@ -9,8 +9,8 @@ from workbench.views._style import BLUE, GREY
 
 _SIZE_PT = 8
 _SIDES = [(1, -1), (-1, -1), (-1, 1), (1, 1), (0, -1), (0, 1), (1, 0), (-1, 0)]
-_GAPS_PT = (5, 14, 26)
-_ON_A_LINE, _ON_TEXT, _OUTSIDE = 1.0, 0.2, 50.0  # for a point of line; a square point; a label
+_GAPS_PT = (5, 14, 26, 40, 56)
+_ON_A_LINE, _ON_TEXT, _OUTSIDE = 3.0, 1.0, 200.0  # for a point of line; a square point; a label
 
 
 def place_labels(axes: Axes, labels: Mapping[tuple[float, float], str], lines: np.ndarray) -> None:
@@ -19,7 +19,7 @@ def place_labels(axes: Axes, labels: Mapping[tuple[float, float], str], lines: n
     def in_points(places: np.ndarray) -> np.ndarray:
         return axes.transData.transform(places) * 72 / axes.figure.dpi
 
-    along = np.linspace(0, 1, 4)[:, None, None, None]
+    along = np.linspace(0, 1, 8)[:, None, None, None]
     drawn = in_points((lines[:, :-1] + along * np.diff(lines, axis=1)).reshape(-1, 2))
     frame = axes.bbox.get_points() * 72 / axes.figure.dpi
     taken = [np.zeros((2, 2))]
@@ -35,7 +35,7 @@ def place_labels(axes: Axes, labels: Mapping[tuple[float, float], str], lines: n
                 box = np.array([centre - extent / 2, centre + extent / 2])
                 options.append((_covered(box, drawn, np.array(taken), frame) + gap / 8, gap, box))
         _, gap, box = min(options, key=lambda option: option[0])
-        taken.append(box)
+        taken.append(box + np.array([[-3], [3]]))  # so that two do not read as one
         leader = {"arrowstyle": "-", "color": GREY, "lw": 0.6, "shrinkA": 0, "shrinkB": 3}
         axes.annotate(
             text,
