@@ -125,8 +125,8 @@ def check_hosting(truth, feeder, before, buses, export):
         )
         assert inside.past(before, export) < 100 * BASE_PU, (bus, kw)
         assert inside.opened == before.opened, (bus, kw)
-        if limit == "protection":
-            assert outside.opened > before.opened, (bus, kw)
+        if limit == "protection":  # a plant that is cut off may leave no solution
+            assert not outside.converged or outside.opened > before.opened, (bus, kw)
         elif limit not in ("max_kw", "convergence"):
             assert outside.past(before, export) > -100 * BASE_PU * ("voltage" in limit), (bus, kw)
 
