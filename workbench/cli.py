@@ -186,7 +186,7 @@ def _mark(options: argparse.Namespace) -> int:
     from workbench.course import mark  # which loads the figures too, and so takes a second
 
     marks = mark(options.folder)
-    print(marks.fillna("").to_string(index=False))
+    print(marks.astype(object).fillna("").to_string(index=False))
     if options.csv:
         write_file(options.csv, csv_bytes(marks), overwrite=False)
     return 0
